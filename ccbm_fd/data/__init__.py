@@ -1,0 +1,1 @@
+"""Cases, tables and results. Nothing here imports Firedrake, so bad input fails at once."""

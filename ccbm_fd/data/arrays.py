@@ -1,0 +1,12 @@
+"""Names for the array types that the package passes around."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Points: TypeAlias = NDArray[np.float64]
+"""Shape (n, 2). A closed outline does not repeat its first point."""

@@ -1,0 +1,76 @@
+"""A device and what was measured on it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ccbm_fd.data.arrays import Floats, Indices, Points
+from ccbm_fd.data.profile import EdgeProfile
+from ccbm_fd.data.sheet import Sheet
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One current pattern, and the potentials that it gave at the probes."""
+
+    name: str
+    current: EdgeProfile
+    """g = ∂u/∂ν, in potential per length."""
+    arc: Floats
+    """Where the probes are on the edge, strictly rising."""
+    potentials: Floats
+    """A row for each probe and a column for each repeat; NaN marks a gap. No row is all NaN,
+    unless the pattern is only to be simulated: then there are no columns."""
+    noise: float | None = None
+    """The relative standard deviation of one reading, if the user states it."""
+    lines: Indices | None = None
+    """The line of the table that each probe came from, for messages."""
+
+    @property
+    def repeats(self) -> Indices:
+        """The number of readings at each probe."""
+        return np.isfinite(self.potentials).sum(axis=1)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean reading at each probe."""
+        return np.nanmean(self.potentials, axis=1)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The names of the case's units; empty for plain numbers."""
+
+    length: str = ""
+    potential: str = ""
+    metres: float | None = None
+    """The length unit in metres."""
+    volts: float = 1.0
+    """The potential unit in volts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """All that is known before a job runs. Every number is in the case's own `units`.
+
+    The model is -div(κ grad u) + μ0 χ u = 0 with ∂u/∂ν = g, where χ marks the contacts and κ is
+    `conductance_ratio` under them and 1 elsewhere.
+    """
+
+    sheet: Sheet
+    mu0: float | None
+    """R_s / rho_c, in 1 / length². None when it is to be estimated."""
+    measurements: tuple[Measurement, ...]
+    outlines: tuple[Points, ...] = ()
+    """Known contacts, anticlockwise."""
+    initial: tuple[Points, ...] = ()
+    """A starting guess, anticlockwise."""
+    sheet_resistance: float | None = None
+    """R_s, in ohms per square."""
+    conductance_ratio: float = 1.0
+    """R_s / R_sk, where R_sk is the sheet resistance under the contacts."""
+    units: Units = field(default_factory=Units)
+    source: str = ""
+    """The case file, for messages."""
+    warnings: tuple[str, ...] = ()
+    """What the readers assumed or mended."""

@@ -1,0 +1,12 @@
+"""The error that bad input raises."""
+
+
+class InputError(ValueError):
+    """Mistakes in a case, a table or an option. Each says where it is and what is wrong."""
+
+    def __init__(self, *mistakes: str) -> None:
+        super().__init__(*mistakes)
+        self.mistakes = mistakes
+
+    def __str__(self) -> str:
+        return "\n".join(self.mistakes)

@@ -1,0 +1,130 @@
+"""What the jobs find, as plain data in the case's own units. All intervals are 95%."""
+
+from dataclasses import dataclass, field
+
+from ccbm_fd.data.arrays import Floats, Indices, Points
+from ccbm_fd.data.case import Units
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    interval: tuple[float, float] | None = None
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """One contact. The classic method and `until="locate"` give no intervals."""
+
+    outline: Points
+    centroid: Floats
+    area: float
+    model: str
+    """"disc", "ellipse", "rectangle" or "free-form"."""
+    parameters: dict[str, Estimate] = field(default_factory=dict)
+    """The model's radius, or its width, height and angle (degrees, anticlockwise from x)."""
+    centroid_covariance: Floats | None = None
+    area_interval: tuple[float, float] | None = None
+    model_probabilities: dict[str, float] = field(default_factory=dict)
+    band: Floats | None = None
+    """Shape (2, n, 2): the inner and outer limit of each outline point, along its normal."""
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeFit:
+    """The measured and the fitted potential at the probes of one current pattern."""
+
+    name: str
+    arc: Floats
+    points: Points
+    measured: Floats
+    fitted: Floats | None
+    """None when there is no contact to drain the current."""
+    noise: float
+    """The relative standard deviation of one reading."""
+    noise_source: str
+    """"stated", "repeats" or "data"."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    consistent: bool
+    """Whether the result explains the data to within their noise."""
+    reduced_chi_square: float | None
+    stop_reason: str
+    cost: str
+    """The name of the cost that was minimised."""
+    history: Floats
+    """That cost after each accepted step."""
+    patterns: tuple[EdgeFit, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Indicator:
+    """The field whose minima suggested the contacts, on the vertices of a triangulation."""
+
+    name: str
+    points: Points
+    cells: Indices
+    values: Floats
+    minima: Points
+    basins: Indices
+    """For each vertex, the minimum in whose iso-level basin it lies, or -1."""
+
+
+@dataclass(frozen=True, eq=False)
+class TopologicalGradient:
+    """The first-order δJ at μ = 0, in potential² x length²."""
+
+    minimum: float
+    position: Floats
+    beta: float
+
+
+@dataclass(frozen=True, eq=False)
+class ProbabilityMap:
+    """`values[j, i]` is the probability that (x[i], y[j]) lies in a contact."""
+
+    x: Floats
+    y: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class MissedContactTest:
+    """A test, at the fitted μ, for one more contact anywhere in the sheet."""
+
+    p_value: float
+    position: Floats
+    """Where one more contact would explain most."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """What every job reports."""
+
+    sheet: tuple[Points, ...]
+    """The outer edge, then the holes."""
+    units: Units
+    inputs: dict[str, str]
+    """The case and the options, as the report lists them."""
+    versions: dict[str, str]
+    seconds: dict[str, float]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReconstructionFindings(Findings):
+    method: str
+    contacts: tuple[Contact, ...]
+    fit: Fit
+    topological_gradient: TopologicalGradient
+    indicator: Indicator
+    edge_profile_count: int | None = None
+    """The count that the crossing normals of the edge profile suggest (classic method)."""
+    count_probabilities: dict[int, float] = field(default_factory=dict)
+    count_log_evidence: dict[int, float] = field(default_factory=dict)
+    """Relative to the chosen count."""
+    missed_contact: MissedContactTest | None = None
+    probability: ProbabilityMap | None = None

@@ -1,0 +1,1 @@
+"""Meshes, the edge of the sheet, linear solvers and MPI helpers."""

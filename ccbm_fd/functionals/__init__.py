@@ -1,0 +1,1 @@
+"""Cost functionals written in UFL: the extension point, and the built-in ones."""

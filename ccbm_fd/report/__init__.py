@@ -1,0 +1,1 @@
+"""Terminal summaries, figures, the HTML page and ParaView output."""

@@ -1,0 +1,1 @@
+"""What shape the contacts have: outline models, mesh motion and optimisers."""

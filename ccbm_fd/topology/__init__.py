@@ -1,0 +1,1 @@
+"""Where the contacts are: topological gradients, minima, sinks and edge profiles."""

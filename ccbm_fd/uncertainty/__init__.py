@@ -1,0 +1,1 @@
+"""How sure a result is: the statistical map, intervals and tests of the fit."""
