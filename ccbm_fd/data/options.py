@@ -1,0 +1,98 @@
+"""The limits on options, and what a job may demand of a case.
+
+Each check returns its mistakes, so that a job can `refuse` all of them together.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.mistakes import quoted, suggestion
+
+FEWEST_PROBES = 8
+"""Readings, over all current patterns, below which no job that fits them can judge its fit."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers from `low` to `high`, both included."""
+
+    low: float
+    high: float
+    whole: bool = False
+
+    def __contains__(self, value: object) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
+            return False
+        return bool(self.low <= value <= self.high)  # type: ignore[operator]
+
+    def __str__(self) -> str:
+        if self.whole:
+            return f"a whole number from {self.low:,} to {self.high:,}"
+        return f"a number from {self.low:g} to {self.high:g}"
+
+
+RANGES = {
+    "alpha": Range(1e-12, 0.5),
+    "beta": Range(1e-6, 1e9),
+    "count": Range(1, 50, whole=True),
+    "noise": Range(0, 10),
+    "probes": Range(FEWEST_PROBES, 100_000, whole=True),
+    "repeats": Range(1, 1_000, whole=True),
+    "resolution": Range(8, 2_000, whole=True),
+    "samples": Range(2, 10_000_000, whole=True),
+    "scan": Range(2, 1_000, whole=True),
+    "seed": Range(0, 2**63 - 1, whole=True),
+    "steps": Range(0, 100_000, whole=True),
+    "width": Range(1e-4, 10),
+}
+
+
+def range_mistakes(options: Mapping[str, object]) -> list[str]:
+    """Check options against `RANGES`, by name. None stands for a default, and passes."""
+    return [
+        f"{name} must be {RANGES[name]}, not {quoted(value)}"
+        for name, value in options.items()
+        if value is not None and value not in RANGES[name]
+    ]
+
+
+def choice_mistakes(name: str, value: object, choices: Iterable[str]) -> list[str]:
+    """Check an option that is one of a few words. None stands for a default, and passes."""
+    choices = list(choices)
+    if value is None or value in choices:
+        return []
+    return [f"{name} cannot be {quoted(value)}; {suggestion(value, choices)}"]
+
+
+def case_mistakes(
+    case: Case, *, mu0: bool = False, potentials: bool = False, outlines: bool = False
+) -> list[str]:
+    """What `case` lacks of the parts that a job needs."""
+    if not isinstance(case, Case):
+        return [f"case must be a Case, as load_case returns it, not {quoted(case)}"]
+    mistakes = []
+    if mu0 and case.mu0 is None:
+        mistakes.append(
+            "[contact] needs mu0, or transfer_length, or sheet_resistance with "
+            "contact_resistivity; for known outlines, `ccbm resistivity` estimates it"
+        )
+    if outlines and not case.outlines:
+        mistakes.append("[contact] needs outlines: this job works on contacts that are known")
+    if potentials:
+        mistakes += _potential_mistakes(case)
+    return [f"{case.source or 'the case'}: {mistake}" for mistake in mistakes]
+
+
+def _potential_mistakes(case: Case) -> list[str]:
+    if unmeasured := [m.name for m in case.measurements if not m.potentials.size]:
+        return [
+            f"measurement {quoted(name)} has no potentials: give it a table with a column f, "
+            "or make one with `ccbm simulate`"
+            for name in unmeasured
+        ]
+    probes = sum(len(m.arc) for m in case.measurements)
+    if probes < FEWEST_PROBES:
+        return [f"only {probes} probes have a potential; at least {FEWEST_PROBES} are needed"]
+    return []

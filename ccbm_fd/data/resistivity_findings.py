@@ -1,0 +1,40 @@
+"""What `resistivity` finds, as plain data. Each estimate names its unit; all intervals are 95%."""
+
+from dataclasses import dataclass, field
+
+from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.data.findings import Estimate, Findings, Fit
+
+
+@dataclass(frozen=True, eq=False)
+class DrainedContact:
+    """A known contact, and what flows through it. Each tuple has an entry per current pattern."""
+
+    outline: Points
+    """As fitted: the drawn outline, after any misalignment and bias."""
+    centroid: Floats
+    area: float
+    shares: tuple[Estimate, ...]
+    """The fraction of the pattern's net current that leaves here."""
+    currents: tuple[Estimate, ...] = ()
+    """In amperes. Empty without the sheet resistance."""
+    resistances: tuple[Estimate, ...] = ()
+    """In ohms: the power lost in and under the contact, over its current squared. This is the
+    front resistance of the transmission-line model. Empty without the sheet resistance."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResistivityFindings(Findings):
+    mu0: Estimate
+    """R_s / rho_c, in 1 / length²."""
+    transfer_length: Estimate
+    """sqrt(rho_c / R_sk), in the case's length unit. R_sk is R_s unless the case gives it."""
+    contact_resistivity: Estimate | None
+    """rho_c in Ω·cm², or in Ω·length² if the case names no length unit. None without R_s."""
+    contacts: tuple[DrainedContact, ...]
+    fit: Fit
+    geometry: dict[str, Estimate] = field(default_factory=dict)
+    """What was fitted besides μ0. With `align`: "shift_x", "shift_y" and, where it can be seen,
+    "rotation" (degrees, anticlockwise). With `fit_size`: "bias", by which every edge moved out."""
+    drawn: tuple[Points, ...] = ()
+    """The outlines as the case gives them."""
