@@ -1,0 +1,93 @@
+"""Direct solves with one factorisation and blocks of right-hand sides."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+import petsctools
+import ufl
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+
+from ccbm_fd.data.arrays import Floats
+
+SolverOptions: TypeAlias = Mapping[str, object]
+
+
+class Operator:
+    """The matrix of a bilinear form. Blocks have a column for each vector, and the owned rows."""
+
+    def __init__(self, form: ufl.Form, bcs: Sequence[fd.DirichletBC] = ()) -> None:
+        self._assembler = get_assembler(form, bcs=tuple(bcs), mat_type="aij")
+        self._tensor = self._assembler.assemble()
+        self.matrix = self._tensor.petscmat
+
+    def reassemble(self) -> None:
+        """Follow the mesh and the coefficients, in place."""
+        self._assembler.assemble(tensor=self._tensor)
+
+    def multiply(self, block: Floats) -> Floats:
+        columns = _dense(self.matrix, block)
+        product = self.matrix.matMult(columns)
+        values = product.getDenseArray().copy(order="F")
+        for matrix in (columns, product):
+            matrix.destroy()
+        return values
+
+
+class BlockSolver(Operator):
+    """Factorises at the first solve. After `reassemble` the symbolic factorisation is reused.
+
+    `positive` promises a symmetric positive definite matrix, which halves the work. `options` are
+    PETSc's, and are merged over the defaults.
+    """
+
+    def __init__(
+        self,
+        form: ufl.Form,
+        *,
+        positive: bool,
+        bcs: Sequence[fd.DirichletBC] = (),
+        options: SolverOptions | None = None,
+    ) -> None:
+        super().__init__(form, bcs)
+        if positive:
+            self.matrix.setOption(PETSc.Mat.Option.SPD, True)
+            self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self.ksp = PETSc.KSP().create(self.matrix.comm)
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setErrorIfNotConverged(True)
+        merged = {**_direct(positive, self.matrix.comm.size, options or {}), **(options or {})}
+        self._options = petsctools.OptionsManager(merged, options_prefix=None)
+        self._options.set_from_options(self.ksp)
+
+    def solve(self, block: Floats) -> Floats:
+        """The solution for each column of `block`."""
+        loads = _dense(self.matrix, block)
+        values = np.zeros(block.shape, order="F")
+        solutions = _dense(self.matrix, values)
+        with self._options.inserted_options():
+            self.ksp.matSolve(loads, solutions)
+        for matrix in (loads, solutions):
+            matrix.destroy()
+        return values
+
+
+def _direct(positive: bool, ranks: int, chosen: SolverOptions) -> dict[str, object]:
+    """Default options, less those that the user's choice of method would leave unused."""
+    if "pc_type" in chosen:
+        return {"ksp_rtol": 1e-12}
+    cholmod = positive and ranks == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
+    return {
+        "ksp_type": "preonly",
+        "pc_type": "cholesky" if positive else "lu",
+        "pc_factor_mat_solver_type": "cholmod" if cholmod else "mumps",
+    }
+
+
+def _dense(operator: PETSc.Mat, block: Floats) -> PETSc.Mat:
+    """A PETSc view of a block that `operator` can act on."""
+    sizes = operator.getSizes()[1], (PETSc.DECIDE, block.shape[1])
+    values = np.asfortranarray(block).ravel(order="F")
+    return PETSc.Mat().createDense(sizes, array=values, comm=operator.comm)
