@@ -1,0 +1,102 @@
+"""The results of the jobs: their findings, with the means to show, save and load them."""
+
+from dataclasses import InitVar, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+from ccbm_fd.data import storage
+from ccbm_fd.data.files import staged
+from ccbm_fd.data.findings import Findings, ReconstructionFindings
+from ccbm_fd.data.map_findings import MapFindings
+from ccbm_fd.data.ranks import on_root
+from ccbm_fd.data.resistivity_findings import ResistivityFindings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mpi4py.MPI import Comm
+else:
+    Comm = Any  # importing it would start MPI
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Findings):
+    """What all results can do. `comm` holds the ranks that computed this one."""
+
+    _job: ClassVar[str]
+    _archive: ClassVar[str] = "arrays.npz"
+    comm: InitVar[Comm | None] = None
+
+    def __post_init__(self, comm: Comm | None) -> None:
+        object.__setattr__(self, "comm", comm)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"comm": None}  # a communicator means nothing to another process
+
+    def summary(self) -> str:
+        """The table that the command prints."""
+        from ccbm_fd.report import terminal
+
+        return terminal.summary(self)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The Matplotlib figures, by name."""
+        from ccbm_fd.report import figures
+
+        return figures.draw(self)
+
+    def save(self, directory: str | Path, *, figures: bool = True, paraview: bool = False) -> None:
+        """Write `result.json`, the arrays, `report.html` and, if asked, figures and fields.
+
+        An earlier result in `directory` is replaced whole, or after an error left as it was.
+        Under MPI every rank of the job must call this: one writes, and its error reaches all.
+        """
+        on_root(vars(self)["comm"], lambda: self._write(Path(directory), figures, paraview))
+
+    def _write(self, directory: Path, figures: bool, paraview: bool) -> None:
+        from ccbm_fd.report import page
+
+        earlier = storage.listed_files(directory)
+        with staged(directory, last=storage.RESULT) as stage:
+            pictures = []
+            for name, figure in (self.figures() if figures else {}).items():
+                pictures.append(stage / f"{name}.png")
+                figure.savefig(pictures[-1])
+            page.write(self, pictures, stage / "report.html")
+            if paraview:
+                from ccbm_fd.report import fields
+
+                fields.write(self, stage)
+            storage.write(self, stage, job=self._job, archive=self._archive)
+        for stale in set(earlier) - set(storage.listed_files(directory)):
+            stale.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reconstruction(ReconstructionFindings, Result):
+    """The contacts that `reconstruct` found, and how sure they are."""
+
+    _job = "reconstruct"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StatisticalMap(MapFindings, Result):
+    """The Monte Carlo statistics that `statistical_map` gathered."""
+
+    _job = "map"
+    _archive = "map.npz"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Resistivity(ResistivityFindings, Result):
+    """The μ0 that `resistivity` estimated, and what follows from it."""
+
+    _job = "resistivity"
+
+
+AnyResult: TypeAlias = Reconstruction | StatisticalMap | Resistivity
+
+
+def load_result(directory: str | Path) -> AnyResult:
+    """The whole result that `save`, or a command, wrote to `directory`."""
+    kinds: tuple[type[AnyResult], ...] = (Reconstruction, StatisticalMap, Resistivity)
+    return storage.read(Path(directory), {kind._job: kind for kind in kinds})
