@@ -1,0 +1,92 @@
+"""What the statistical map finds, as plain data in the case's own units."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ccbm_fd.data.arrays import Floats, Indices, Mask
+from ccbm_fd.data.findings import Estimate, Findings, TopologicalGradient
+
+RED_ZONE_MARGIN = 0.05
+"""The published red zone lies within this share of the lowest mean."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScanStatistics:
+    """Statistics of P = ∫ δJ exp(-|x - p|² / width²), with an entry for each scan point p."""
+
+    noise: float | None
+    """The level of the synthetic noise; None when the samples are measured repeats."""
+    samples: int
+    critical_value: float
+    """The interval is mean ± critical_value x std / √samples."""
+    mean: Floats
+    std: Floats
+    """Of one sample, not of the mean."""
+    bias: Floats
+    """The quadratic bias that was taken off the plain sample mean to give `mean`."""
+
+    @property
+    def lower(self) -> Floats:
+        return self.mean - self._half_width
+
+    @property
+    def upper(self) -> Floats:
+        return self.mean + self._half_width
+
+    @property
+    def confidence_zone(self) -> Mask:
+        """The points that the test flags: their whole interval is negative."""
+        return self.upper < 0
+
+    @property
+    def red_zone(self) -> Mask:
+        """The flagged points whose mean is within 5% of the lowest."""
+        return self.confidence_zone & (self.mean <= (1 - RED_ZONE_MARGIN) * self.mean.min())
+
+    @property
+    def flagged_share(self) -> float:
+        return float(self.confidence_zone.mean())
+
+    @property
+    def _half_width(self) -> Floats:
+        return self.critical_value * self.std / np.sqrt(self.samples)
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """How far the mean of n samples lies from the map of the unperturbed data.
+
+    Each error is a root mean square over the scan points and over all disjoint batches of n.
+    """
+
+    samples: Indices
+    error: Floats
+    uncorrected_error: Floats
+    """The same with the quadratic bias left in: it levels off."""
+    slope: float
+    """Of log `error` against log `samples`; -0.5 in theory."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MapFindings(Findings, ScanStatistics):
+    """The statistical map. `x`, `y` and the statistics are flat, over scan points in the sheet."""
+
+    x: Floats
+    y: Floats
+    spacing: tuple[float, float] | None
+    """The steps in x and y of the grid whose cell centres were scanned; None for given points."""
+    width: float
+    alpha: float
+    family_wise: bool
+    """Whether the intervals hold at all scan points at once, and not just at each."""
+    source: str
+    """Where the samples came from: "repeats" or "synthetic"."""
+    functional: str
+    topological_gradient: TopologicalGradient
+    convergence: Convergence | None = None
+    """None for measured repeats, without noise, and with too few samples."""
+    sweep: tuple[ScanStatistics, ...] = ()
+    """The map again at each further level of synthetic noise."""
+    projections: dict[str, Estimate] = field(default_factory=dict)
+    """∫ δJ φ for each of the user's test functions φ, with its 1 - alpha interval."""
