@@ -1,0 +1,1 @@
+"""Small dense statistics that every fit shares: noise, damped steps and evidence."""
