@@ -52,16 +52,20 @@ class Result(Findings):
         """
         on_root(vars(self)["comm"], lambda: self._write(Path(directory), figures, paraview))
 
+    def _pictures(self) -> dict[str, bytes]:
+        from ccbm_fd.report import figures
+
+        return {name: figures.png(figure) for name, figure in self.figures().items()}
+
     def _write(self, directory: Path, figures: bool, paraview: bool) -> None:
         from ccbm_fd.report import page
 
         earlier = storage.listed_files(directory)
         with staged(directory, last=storage.RESULT) as stage:
-            pictures = []
-            for name, figure in (self.figures() if figures else {}).items():
-                pictures.append(stage / f"{name}.png")
-                figure.savefig(pictures[-1])
-            page.write(self, pictures, stage / "report.html")
+            pictures = self._pictures() if figures else {}
+            for name, picture in pictures.items():
+                (stage / f"{name}.png").write_bytes(picture)
+            (stage / "report.html").write_text(page.html(self, pictures), "utf-8", "replace")
             if paraview:
                 from ccbm_fd.report import fields
 

@@ -1,10 +1,11 @@
 """Findings on disk: `result.json`, and a NumPy archive beside it for the large arrays.
 
-The layout follows the dataclasses, field by field. A reader skips fields that it does not know
-and gives missing ones their defaults, so adding a field with a default keeps the format.
+The layout follows the dataclasses, with their public fields and properties. A reader skips what it
+does not know and gives missing fields their defaults, so a new field with a default fits in.
 """
 
 import hashlib
+import inspect
 import io
 import json
 import math
@@ -79,7 +80,9 @@ def _digest(content: bytes) -> str:
 def _encode(value: Any, path: tuple[str, ...], arrays: Arrays) -> Any:
     """Plain JSON data. Strict JSON has no NaN or infinity: they become null and "inf"."""
     if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
+        derived = inspect.getmembers(type(value), inspect.isdatadescriptor)
+        names = [field.name for field in fields(value)] + [name for name, _ in derived]
+        value = {name: getattr(value, name) for name in names if not name.startswith("_")}
     if isinstance(value, np.ndarray) and INLINE.isdisjoint(path):
         arrays[key := ".".join(path)] = value
         return {"array": key}

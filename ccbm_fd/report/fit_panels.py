@@ -1,0 +1,102 @@
+"""Panels that show how well a model fits the data."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ccbm_fd.data import polygons
+from ccbm_fd.data.findings import EdgeFit, Findings, Fit
+from ccbm_fd.report.drawing import BLUE, GREY, INK, plain, say
+from ccbm_fd.report.notation import labelled
+
+HEIGHT = 3.5
+"""Inches that the panels need."""
+GAP = 4.0
+"""Usual probe spacings beyond which the fitted curve is not drawn from one probe to the next."""
+MOST_CORNERS = 16
+MOST_NAMES = 8
+LONGEST_NAME = 24
+
+
+def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
+    """The potentials along the edge, their residuals, and the history of the cost."""
+    layout = [["edge", "cost"], ["residual", "cost"]]
+    panels = strip.subplot_mosaic(layout, width_ratios=[2.2, 1], height_ratios=[2, 1])
+    edge, residual = panels["edge"], panels["residual"]
+    edge.sharex(residual)
+    edge.tick_params(labelbottom=False)
+    for index, pattern in enumerate(fit.patterns):
+        _draw_pattern(edge, residual, pattern, f"C{index}")
+    _name_patterns(edge, fit)
+    _mark_corners([edge, residual], findings)
+    length, potential = plain(findings.units.length), plain(findings.units.potential)
+    edge.set(title="Potential on the edge", ylabel=labelled("f", potential))
+    residual.axhline(0, color=INK, linewidth=0.6)
+    residual.set_xlabel(
+        labelled("distance along the edge, anticlockwise from the triangle", length)
+    )
+    residual.set_ylabel(labelled("f - fit", potential))
+    if all(pattern.fitted is None for pattern in fit.patterns):
+        say(residual, "nothing was fitted")
+    _draw_history(panels["cost"], fit)
+
+
+def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Line2D]:
+    """On a view of the sheet: the probes, and where distance along the edge starts."""
+    probes = np.vstack([pattern.points for pattern in fit.patterns])
+    size = 3.5 if max(len(pattern.arc) for pattern in fit.patterns) < 100 else 1.8
+    axes.plot(*findings.sheet[0][0], "^", color=INK, markersize=8, clip_on=False, zorder=4)
+    return axes.plot(*probes.T, "o", color=INK, markersize=size, label="probes", zorder=4)
+
+
+def _draw_pattern(edge: Axes, residual: Axes, pattern: EdgeFit, colour: str) -> None:
+    size, alpha = (4.0, 0.8) if len(pattern.arc) < 100 else (2.5, 0.45)
+    dots = f"o{colour}"
+    edge.plot(pattern.arc, pattern.measured, dots, markersize=size, alpha=alpha, mew=0)
+    if pattern.fitted is None:
+        return
+    residual.plot(pattern.arc, pattern.measured - pattern.fitted, dots, ms=size, alpha=alpha, mew=0)
+    along = np.diff(pattern.arc)
+    across = np.linalg.norm(np.diff(pattern.points, axis=0), axis=1)
+    breaks = 1 + np.flatnonzero(np.maximum(along, across) > GAP * np.median(along))
+    curve = np.insert([pattern.arc, pattern.fitted], breaks, np.nan, axis=1)
+    edge.plot(*curve, color=colour, linewidth=1.3)
+
+
+def _name_patterns(edge: Axes, fit: Fit) -> None:
+    colour = "C0" if len(fit.patterns) == 1 else GREY
+    handles = [Line2D([], [], color=colour, marker="o", ms=4, linestyle="", label="measured")]
+    if any(pattern.fitted is not None for pattern in fit.patterns):
+        handles.append(Line2D([], [], color=colour, label="fitted"))
+    if 1 < len(fit.patterns) <= MOST_NAMES:
+        for index, pattern in enumerate(fit.patterns):
+            name = f"{index + 1}: {plain(pattern.name[:LONGEST_NAME])}"
+            handles.append(Line2D([], [], color=f"C{index}", linewidth=4, label=name))
+    low, high = edge.get_ylim()
+    edge.set_ylim(low, high + (high - low) * 0.2 * -(-len(handles) // 5))  # room for the legend
+    edge.legend(handles=handles, ncols=5, loc="upper center")
+
+
+def _mark_corners(panels: list[Axes], findings: Findings) -> None:
+    start = 0.0
+    for loop in findings.sheet:
+        ends = start + np.cumsum(polygons.side_lengths(loop))
+        for axes in panels:
+            for corner in ends if len(loop) <= MOST_CORNERS else ends[-1:]:
+                axes.axvline(corner, color=GREY, linewidth=0.5, alpha=0.5, zorder=0)
+        start = ends[-1]
+    panels[0].set_xlim(0, start)
+
+
+def _draw_history(axes: Axes, fit: Fit) -> None:
+    axes.set(title="Cost", xlabel="step", ylabel=plain(fit.cost))
+    if not len(fit.history):
+        axes.set_xticks([])
+        say(axes, "no steps were taken")
+        return
+    axes.plot(fit.history, "o-" if len(fit.history) < 60 else "-", color=BLUE, markersize=3)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    if 0 < 10 * fit.history.min() < fit.history.max():
+        axes.set_yscale("log")

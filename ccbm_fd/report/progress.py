@@ -1,0 +1,44 @@
+"""What a command says on standard error while its job runs."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ccbm_fd.data.progress import Callback, Step, ignore
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callback]:
+    """A callback that draws a bar for the current stage, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield ignore
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    bars = Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[note]}", markup=False),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    stage = "starting"
+    task = bars.add_task(stage, total=None, note="")
+
+    def show(step: Step) -> None:
+        nonlocal stage, task
+        if step.stage != stage:
+            bars.remove_task(task)
+            stage, task = step.stage, bars.add_task(step.stage, total=step.total, note="")
+        note = f"{step.index}/{step.total}" if step.total else str(step.index)
+        if step.cost is not None:
+            note += f"  cost {step.cost:.3e}"
+        bars.update(task, completed=step.index, total=step.total, note=note)
+
+    with bars:
+        yield show

@@ -1,0 +1,75 @@
+"""The figure of `reconstruct`: where the search looked, what it found, and how well that fits."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.tri import Triangulation
+
+from ccbm_fd.data.findings import Indicator, ReconstructionFindings
+from ccbm_fd.report import drawing, fit_panels
+from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
+from ccbm_fd.report.notation import counted
+
+LEVELS = 20
+PROBABILITY = LinearSegmentedColormap.from_list("probability", [drawing.PAPER, FILL])
+
+
+def draw(findings: ReconstructionFindings) -> dict[str, Figure]:
+    figure, (search, found), strip = drawing.sheet_figure(findings, 2, below=fit_panels.HEIGHT)
+    drawing.legend_below(search, draw_indicator(search, findings.indicator))
+    for contact in findings.contacts:
+        search.plot(*drawing.ring(contact.outline).T, color=INK, linewidth=0.8, linestyle="--")
+    handles = _draw_contacts(found, findings) + fit_panels.mark_probes(
+        found, findings, findings.fit
+    )
+    drawing.legend_below(found, handles)
+    fit_panels.draw_fit(strip, findings, findings.fit)
+    return {"reconstruction": figure}
+
+
+def draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:
+    mesh = Triangulation(indicator.points[:, 0], indicator.points[:, 1], indicator.cells)
+    filled = axes.tricontourf(mesh, indicator.values, LEVELS, cmap="YlGnBu_r", alpha=0.85)
+    axes.tricontour(filled, colors="white", linewidths=0.35, linestyles="solid")
+    drawing.colour_bar(axes, filled)
+    name = drawing.plain(indicator.name)
+    axes.set_title(f"Search: {name}" + ("" if len(indicator.minima) else ", no interior minimum"))
+    handles: list[Artist] = []
+    if len(indicator.minima):
+        x, y = indicator.minima.T
+        handles += axes.plot(x, y, "X", color=RED, mec="white", ms=8, label="minimum", zorder=5)
+    if (in_basin := indicator.basins >= 0).any():
+        axes.tricontourf(mesh, in_basin.astype(float), [0.5, 1.5], colors="cyan", alpha=0.55)
+        handles.append(Patch(color="cyan", alpha=0.55, label="basin"))
+    return handles
+
+
+def _draw_contacts(axes: Axes, findings: ReconstructionFindings) -> list[Artist]:
+    axes.set_title(f"{counted(len(findings.contacts), 'contact')}, {findings.method} method")
+    if (chance := findings.probability) is not None:
+        values = np.nan_to_num(chance.values)
+        image = axes.pcolormesh(
+            chance.x, chance.y, values, cmap=PROBABILITY, vmin=0, vmax=1, shading="gouraud"
+        )
+        drawing.clip_to_sheet(axes, findings, image)
+        drawing.colour_bar(axes, image, "probability of contact")
+    handles: dict[str, Artist] = {}
+    for number, contact in enumerate(findings.contacts, 1):
+        x, y = drawing.ring(contact.outline).T
+        if chance is None:
+            axes.fill(x, y, color=FILL)
+        (handles["outline"],) = axes.plot(x, y, color=BLUE, lw=1.3, label="outline", zorder=3)
+        axes.plot(*contact.centroid, "+", color=INK, markersize=5, zorder=4)
+        outermost = contact.outline
+        if contact.band is not None:
+            inner, outermost = contact.band
+            band = drawing.region([outermost, inner[::-1]])
+            patch = PathPatch(
+                band, color=ORANGE, alpha=0.6, linewidth=0, label="95% band", zorder=2
+            )
+            handles["band"] = axes.add_patch(patch)
+        drawing.number_contact(axes, outermost, str(number))
+    return list(handles.values())

@@ -1,0 +1,186 @@
+"""The findings in words and tables, for both the terminal and the page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccbm_fd.data.arrays import Floats
+from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, ReconstructionFindings
+from ccbm_fd.data.map_findings import MapFindings
+from ccbm_fd.data.resistivity_findings import ResistivityFindings
+from ccbm_fd.report.notation import counted, labelled, rounded, squared, with_interval, with_margin
+
+Z95 = 1.959964
+PLACE_DOUBT = 1e-3
+"""A place with no interval is rounded as if it were known to this share of the sheet's size."""
+NOISE_SOURCES = {"stated": "as stated", "repeats": "from the repeats", "data": "from the data"}
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: Sequence[Row]
+    header: Row = ()
+
+
+@dataclass(frozen=True)
+class Synopsis:
+    title: str
+    headline: str
+    tables: Sequence[Table]
+    details: Sequence[Table] = ()
+    """Tables for the page alone."""
+
+
+def synopsis(findings: Findings) -> Synopsis:
+    match findings:
+        case ReconstructionFindings():
+            return _reconstruction(findings)
+        case MapFindings():
+            return _map(findings)
+        case ResistivityFindings():
+            return _resistivity(findings)
+    raise TypeError(f"{type(findings).__name__} has no synopsis")
+
+
+def _reconstruction(found: ReconstructionFindings) -> Synopsis:
+    length, numbered = found.units.length, list(enumerate(found.contacts, 1))
+    header = ["", "model", labelled("x", length), labelled("y", length)]
+    header.append(labelled("area", squared(length)))
+    contacts = [[str(number), c.model, *_place_and_area(found, c)] for number, c in numbered]
+    parameters = [
+        ["" if line else str(number), name, with_interval(estimate)]
+        for number, contact in numbered
+        for line, (name, estimate) in enumerate(contact.parameters.items())
+    ]
+    checks = _fit_rows(found.fit)
+    if (chance := found.count_probabilities.get(len(contacts))) is not None:
+        checks.append(["probability of this count", f"{chance:.1%}"])
+    if found.edge_profile_count is not None:
+        checks.append(["count from the edge profile", str(found.edge_profile_count)])
+    if (missed := found.missed_contact) is not None:
+        place = _place(found, missed.position)
+        checks.append(["test for a missed contact", f"p = {missed.p_value:.2g}, at {place}"])
+    counts = [
+        [str(count), f"{evidence:.1f}", f"{found.count_probabilities.get(count, 0):.1%}"]
+        for count, evidence in sorted(found.count_log_evidence.items())
+    ]
+    models = [
+        [str(number), ", ".join(f"{name} {p:.0%}" for name, p in c.model_probabilities.items())]
+        for number, c in numbered
+        if c.model_probabilities
+    ]
+    sure = any(contact.area_interval for contact in found.contacts)
+    return Synopsis(
+        "Contact reconstruction",
+        f"Found {counted(len(contacts), 'contact')} by the {found.method} method.",
+        [
+            Table("Contacts" + (", with 95% intervals" if sure else ""), contacts, header),
+            Table("Their parameters", parameters),
+            Table("Fit", checks),
+        ],
+        [
+            Table("Evidence for each count", counts, ["contacts", "log evidence", "probability"]),
+            Table("Probability of each outline model", models),
+            _noise_table(found.fit),
+            Table("Topological gradient at μ = 0", _gradient_rows(found)),
+        ],
+    )
+
+
+def _map(found: MapFindings) -> Synopsis:
+    noise = "measured repeats" if found.noise is None else f"synthetic, noise {found.noise:g}"
+    scope = "over all points at once" if found.family_wise else "at each point"
+    lowest = int(found.mean.argmin())
+    interval = Estimate(found.mean[lowest], (found.lower[lowest], found.upper[lowest]))
+    place = _place(found, np.array([found.x[lowest], found.y[lowest]]))
+    rows = [
+        ["samples", f"{found.samples:,} ({noise})"],
+        ["confidence", f"{100 * (1 - found.alpha):.12g}% {scope}"],
+        ["lowest mean", f"{with_interval(interval)} at {place}"],
+        ["red zone", counted(int(found.red_zone.sum()), "point")],
+    ]
+    if found.convergence is not None:
+        rows.append(["convergence slope", f"{found.convergence.slope:.2f} (-0.5 in theory)"])
+    sweep = [
+        [f"{level.noise:g}", f"{level.flagged_share:.1%}", str(level.red_zone.sum())]
+        for level in found.sweep
+    ]
+    projections = [[name, with_interval(value)] for name, value in found.projections.items()]
+    return Synopsis(
+        "Statistical map",
+        f"The test flags {found.flagged_share:.1%} of {counted(len(found.x), 'scan point')}.",
+        [
+            Table("Map", rows),
+            Table("Noise sweep", sweep, ["noise", "flagged", "points in the red zone"]),
+            Table("Test functions", projections),
+        ],
+        [Table("Topological gradient at μ = 0", _gradient_rows(found))],
+    )
+
+
+def _resistivity(found: ResistivityFindings) -> Synopsis:
+    estimates = {"μ0": found.mu0, "transfer length": found.transfer_length}
+    if found.contact_resistivity is not None:
+        estimates = {"contact resistivity": found.contact_resistivity} | estimates
+    name, foremost = next(iter(estimates.items()))
+    rows = [[label, with_interval(value)] for label, value in (estimates | found.geometry).items()]
+    flows = [
+        [str(number), pattern.name]
+        + [with_interval(row[index]) for row in (c.shares, c.currents, c.resistances) if row]
+        for number, c in enumerate(found.contacts, 1)
+        for index, pattern in enumerate(found.fit.patterns)
+    ]
+    header = ["", "pattern", "share of the current", "current", "resistance"]
+    return Synopsis(
+        "Contact resistivity",
+        f"Estimated {name}: {with_interval(foremost)}",
+        [
+            Table("Estimates, with 95% intervals", rows),
+            Table("Contacts", flows, header[: max(map(len, flows), default=0)]),
+            Table("Fit", _fit_rows(found.fit)),
+        ],
+        [_noise_table(found.fit)],
+    )
+
+
+def _place_and_area(findings: Findings, contact: Contact) -> list[str]:
+    if contact.centroid_covariance is None:
+        place = _coordinates(findings, contact.centroid)
+    else:
+        margins = Z95 * np.sqrt(np.diag(contact.centroid_covariance))
+        place = list(map(with_margin, contact.centroid, margins))
+    return [*place, with_interval(Estimate(contact.area, contact.area_interval))]
+
+
+def _coordinates(findings: Findings, point: Floats) -> list[str]:
+    size = np.ptp(findings.sheet[0], axis=0).max()
+    return [rounded(coordinate, PLACE_DOUBT * size) for coordinate in point]
+
+
+def _place(findings: Findings, point: Floats) -> str:
+    return f"({', '.join(_coordinates(findings, point))}) {findings.units.length}".strip()
+
+
+def _fit_rows(fit: Fit) -> list[Row]:
+    verdict = "yes" if fit.consistent else "NO"
+    if fit.reduced_chi_square is not None:
+        verdict += f" (reduced χ² {fit.reduced_chi_square:.3g})"
+    return [["explains the data", verdict], ["stopped", fit.stop_reason]]
+
+
+def _noise_table(fit: Fit) -> Table:
+    rows = [
+        [p.name, f"{100 * p.noise:.3g}%", NOISE_SOURCES.get(p.noise_source, p.noise_source)]
+        for p in fit.patterns
+    ]
+    return Table("Noise of one reading", rows)
+
+
+def _gradient_rows(found: ReconstructionFindings | MapFindings) -> list[Row]:
+    gradient = found.topological_gradient
+    minimum = f"{gradient.minimum:.4g} at {_place(found, gradient.position)}"
+    return [["minimum", minimum], ["β", f"{gradient.beta:g}"]]
