@@ -54,6 +54,11 @@ class Sheet:
         """The longest side of the bounding box."""
         return float(np.ptp(self.bounds, axis=0).max())
 
+    @property
+    def span(self) -> float:
+        """The side of a square of the same area. Unlike `size`, it is small for a thin strip."""
+        return float(np.sqrt(self.polygon.area))
+
     @cached_property
     def loop_starts(self) -> Floats:
         """The arc length at which each loop starts, and last the perimeter."""
@@ -97,6 +102,10 @@ class Sheet:
     def contains(self, points: Points) -> np.ndarray:
         """Whether each point lies strictly inside."""
         return shapely.contains_xy(self.polygon, points[:, 0], points[:, 1])
+
+    def clearance(self, points: Points) -> Floats:
+        """The distance of each point from the edge, negative outside."""
+        return np.where(self.contains(points), 1, -1) * self.locate(points)[1]
 
     def rescaled(self, origin: Floats, length: float) -> "Sheet":
         """The sheet in the coordinates (x - origin) / length."""

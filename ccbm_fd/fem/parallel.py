@@ -1,33 +1,12 @@
 """MPI helpers."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
 import numpy as np
 from mpi4py import MPI
 
 from ccbm_fd.data.arrays import Floats, Indices
 
-Value = TypeVar("Value")
-
 VERTICES_PER_RANK = 2500
 """Below this, a rank spends longer talking to its neighbours than computing."""
-
-
-def on_root(comm: MPI.Comm, function: Callable[[], Value]) -> Value:
-    """Run `function` on rank 0. Every rank returns its value, or raises its exception."""
-    if comm.size == 1:
-        return function()
-    outcome: Value | Exception | None = None
-    if comm.rank == 0:
-        try:
-            outcome = function()
-        except Exception as error:
-            outcome = error
-    shared = comm.bcast(outcome)
-    if isinstance(shared, Exception):
-        raise shared
-    return shared
 
 
 def mesh_comm(comm: MPI.Comm, vertices: float) -> MPI.Comm:

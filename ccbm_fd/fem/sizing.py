@@ -16,7 +16,7 @@ SINGULAR_REFINEMENT = 10
 SINGULAR_GROWTH = 0.5
 """How fast cells grow back with the distance from such a point."""
 CONTACT_REACH = 0.3
-"""The distance, in sheet sizes, within which a contact makes the edge potential vary quickly."""
+"""The distance, in sheet spans, within which a contact makes the edge potential vary quickly."""
 REENTRANT_TURN = -np.pi / 6
 """Milder inward corners, such as those of a polygon that stands for a curve, need no grading."""
 SHARP_STEP = 0.3
@@ -48,7 +48,7 @@ def edge_nodes(
     sheet: Sheet, size: float, interfaces: Sequence[Points] = (), singular: Points | None = None
 ) -> Floats:
     """Arc lengths of nodes `size` apart, and closer near contacts and singular points."""
-    limits = [_graded(nodes, polygons.side_lengths(nodes), size / (CONTACT_REACH * sheet.size))
+    limits = [_graded(nodes, polygons.side_lengths(nodes), size / (CONTACT_REACH * sheet.span))
               for nodes in interfaces]  # fmt: skip
     if singular is not None and len(singular):
         finest = np.full(len(singular), size / SINGULAR_REFINEMENT)
