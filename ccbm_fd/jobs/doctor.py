@@ -1,0 +1,135 @@
+"""Checks of the installation. Each runs in a process of its own, as a broken library may crash."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+PATIENCE = 120
+"""Seconds for one check. A first import is slow, and a mismatched MPI may hang for ever."""
+
+BUILD = "activate a Firedrake environment, or let `make demo` build one; see docs/install.md"
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    ok: bool
+    finding: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What `doctor` found. Printing it gives a line for each check, and how to mend a fault."""
+
+    checks: tuple[Check, ...]
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok for check in self.checks)
+
+    def __str__(self) -> str:
+        lines = []
+        for check in self.checks:
+            lines.append(f"{'ok' if check.ok else 'FAULT':6}{check.name:11}{check.finding}")
+            if not check.ok:
+                lines.append(f"{'':17}To mend it: {check.remedy}")
+        return "\n".join(lines)
+
+
+def doctor() -> Diagnosis:
+    """Check the extension, Firedrake, h5py, Gmsh and MPI in this Python's environment."""
+    return Diagnosis((_extension(), _firedrake(), _h5py(), _gmsh(), _mpi()))
+
+
+def _extension() -> Check:
+    ran, said = _run("import ccbm_fd._native; print('loads')")
+    remedy = "" if ran else "reinstall: pip install --force-reinstall --no-deps PATH_TO_CCBM_FD"
+    return Check("extension", ran, said, remedy)
+
+
+def _firedrake() -> Check:
+    ran, said = _run(
+        "from firedrake.petsc import PETSc; import numpy; "
+        "print(numpy.dtype(PETSc.ScalarType).name, PETSc.Sys.hasExternalPackage('mumps'))"
+    )
+    if not ran:
+        return Check("Firedrake", False, f"cannot be imported: {said}", BUILD)
+    scalars, mumps = said.split()
+    if scalars != "float64":
+        finding = f"has {scalars} scalars; pyadjoint and ccbm-fd need real ones, float64"
+        return Check("Firedrake", False, finding, f"leave this build aside: {BUILD}")
+    if mumps != "True":
+        return Check("Firedrake", False, "its PETSc has no MUMPS", "rebuild PETSc --with-mumps")
+    return Check("Firedrake", True, "real scalars, MUMPS")
+
+
+def _h5py() -> Check:
+    ran, said = _run("import h5py; print(h5py.get_config().mpi)")
+    if ran and said == "True":
+        return Check("h5py", True, "parallel")
+    return Check(
+        "h5py",
+        False,
+        "is serial; Firedrake needs it built with MPI" if ran else f"cannot be imported: {said}",
+        "with HDF5_DIR set to PETSc's HDF5, run CC=mpicc HDF5_MPI=ON "
+        "pip install --force-reinstall --no-deps --no-cache-dir --no-binary h5py h5py",
+    )
+
+
+def _gmsh() -> Check:
+    ran, said = _run("import gmsh; gmsh.initialize(readConfigFiles=False); print(gmsh.__version__)")
+    if ran:
+        return Check("Gmsh", True, said)
+    return Check(
+        "Gmsh",
+        False,
+        f"will not load: {said}",
+        "pip install gmsh (on ARM Linux, the system's python3-gmsh), and its libraries: "
+        "apt-get install libgl1 libglu1-mesa libxcursor1 libxft2 libxinerama1",
+    )
+
+
+def _mpi() -> Check:
+    remedy = "mpiexec, mpi4py and PETSc must come from one MPI: put its mpiexec first on the PATH"
+    launcher = shutil.which("mpiexec")
+    if launcher is None:
+        return Check("MPI", False, "there is no mpiexec on the PATH", remedy)
+    ran, said = _run(
+        "from mpi4py import MPI; from petsc4py import PETSc; "
+        "MPI.COMM_WORLD.rank or print(MPI.COMM_WORLD.size, PETSc.COMM_WORLD.size)",
+        [launcher, "-n", "2"],
+    )
+    if not ran:
+        return Check("MPI", False, f"{launcher} -n 2 fails: {said}", remedy)
+    if said != "2 2":
+        finding = f"mismatched: {launcher} starts two processes that do not see each other"
+        return Check("MPI", False, finding, remedy)
+    return Check("MPI", True, f"{launcher} starts two ranks that mpi4py and PETSc agree on")
+
+
+def _run(code: str, launcher: Sequence[str] = ()) -> tuple[bool, str]:
+    """Whether `code` ran, and the last line of its output or else of its error."""
+    # A launcher refuses to start inside another's job, which it knows by these variables.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMI"))} | {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    command = [*launcher, sys.executable, "-P", "-c", code]
+    try:
+        done = subprocess.run(
+            command, env=environment, input="", capture_output=True, text=True, timeout=PATIENCE
+        )
+    except subprocess.TimeoutExpired:
+        return False, f"no answer in {PATIENCE} s"
+    except OSError as error:
+        return False, str(error)
+    output = done.stderr if done.returncode else done.stdout
+    lines = [line.strip() for line in output.splitlines() if line.strip("- ")]
+    errors = [line for line in lines if "Error" in line]
+    return not done.returncode, (errors or lines or [f"exit status {done.returncode}"])[-1]

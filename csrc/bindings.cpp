@@ -1,0 +1,100 @@
+// The Python face of the C++ code. Every array is checked here, so that none can crash it.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "minima.hpp"
+#include "scan.hpp"
+
+namespace py = pybind11;
+
+namespace {
+
+// Other layouts and narrower types are copied; a cast that could lose data is a TypeError.
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+
+void require(bool condition, const std::string& message) {
+  if (!condition) throw py::value_error(message);
+}
+
+template <class T>
+ccbm::Table<const T> table(const Array<T>& array, const std::string& name, py::ssize_t columns) {
+  require(array.ndim() == 2 && array.shape(1) == columns,
+          name + " must have shape (n, " + std::to_string(columns) + ")");
+  return {array.data(), std::size_t(array.shape(0)), std::size_t(columns)};
+}
+
+void require_finite(const Array<double>& array, const std::string& name) {
+  const auto finite = [](double value) { return std::isfinite(value); };
+  require(std::all_of(array.data(), array.data() + array.size(), finite), name + " must be finite");
+}
+
+void require_below(const Array<std::int64_t>& array, py::ssize_t end, const std::string& name) {
+  const auto in_range = [end](std::int64_t index) { return 0 <= index && index < end; };
+  require(std::all_of(array.data(), array.data() + array.size(), in_range),
+          name + " must hold indices from 0 to " + std::to_string(end - 1));
+}
+
+py::tuple find_minima(const Array<std::int64_t>& cells, const Array<double>& values, int rings,
+                      double min_depth, double height) {
+  const ccbm::Cells triangles = table(cells, "cells", 3);
+  require(values.ndim() == 1, "values must have one dimension");
+  require(std::max(cells.size(), values.size()) < ccbm::none / 2, "the mesh is too large");
+  require_below(cells, values.size(), "cells");
+  require_finite(values, "values");
+  require(rings >= 1, "rings must be at least 1");
+  require(min_depth >= 0 && height >= 0, "min_depth and height must not be negative");
+
+  Array<std::int64_t> basins(values.size());
+  std::vector<ccbm::Minimum> minima;
+  {
+    const py::gil_scoped_release released;
+    minima = ccbm::find_minima(triangles, values.data(), std::size_t(values.size()),
+                               {rings, min_depth, height}, basins.mutable_data());
+  }
+  const auto count = py::ssize_t(minima.size());
+  Array<std::int64_t> vertices(count);
+  Array<double> depths(count);
+  Array<bool> on_edge(count);
+  for (std::size_t k = 0; k < minima.size(); ++k) {
+    vertices.mutable_data()[k] = minima[k].vertex;
+    depths.mutable_data()[k] = minima[k].depth;
+    on_edge.mutable_data()[k] = minima[k].on_edge;
+  }
+  return py::make_tuple(vertices, depths, on_edge, basins);
+}
+
+Array<double> gaussian_scan(const Array<double>& nodes, const Array<double>& weights,
+                            const Array<double>& centres, double width) {
+  const auto from = table(nodes, "nodes", 2), to = table(centres, "centres", 2);
+  require(weights.ndim() == 2 && weights.shape(0) == nodes.shape(0),
+          "weights must have a row for each node and a column for each field");
+  require_finite(nodes, "nodes");
+  require_finite(centres, "centres");
+  require(width > 0 && std::isnormal(width * width), "width must be positive and finite");
+  const auto fields = table(weights, "weights", weights.shape(1));
+
+  Array<double> sums({centres.shape(0), weights.shape(1)});
+  {
+    const py::gil_scoped_release released;
+    ccbm::gaussian_scan(from, fields, to, width, {sums.mutable_data(), to.rows, fields.columns});
+  }
+  require_finite(sums, "weights");  // far fewer to check, and any bad weight in reach shows here
+  return sums;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_native, module) {
+  using py::arg;
+  module.doc() = "The compiled kernels of ccbm_fd; _native.pyi documents them.";
+  module.attr("SCAN_TOLERANCE") = ccbm::scan_tolerance;
+  module.def("find_minima", find_minima, arg("cells"), arg("values"), arg("rings"),
+             arg("min_depth"), arg("height"));
+  module.def("gaussian_scan", gaussian_scan, arg("nodes"), arg("weights"), arg("centres"),
+             arg("width"));
+}
