@@ -25,6 +25,8 @@ class Measurement:
     """The relative standard deviation of one reading, if the user states it."""
     lines: Indices | None = None
     """The line of the table that each probe came from, for messages."""
+    source: str = ""
+    """That table's file."""
 
     @property
     def repeats(self) -> Indices:

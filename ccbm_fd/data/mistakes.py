@@ -27,11 +27,11 @@ def gathering(mistakes: list[str], where: str = "") -> Iterator[None]:
         mistakes.extend(f"{where}: {text}" if where else text for text in error.mistakes)
 
 
-def abridged(messages: Sequence[str]) -> list[str]:
+def abridged(messages: Sequence[str], most: int = MOST_ALIKE) -> list[str]:
     """The first few of many like messages."""
-    listed = list(messages[:MOST_ALIKE])
-    if len(messages) > MOST_ALIKE:
-        listed[-1] += f" (and {len(messages) - MOST_ALIKE} more like it)"
+    listed = list(messages[:most])
+    if len(messages) > most:
+        listed[-1] += f" (and {len(messages) - most} more like it)"
     return listed
 
 

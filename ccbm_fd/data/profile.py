@@ -1,5 +1,6 @@
 """Functions along the edge of the sheet."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,19 @@ class EdgeProfile:
     def integral(self) -> float:
         return float(np.diff(self.knots) @ (self.starts + self.ends) / 2)
 
+    @property
+    def magnitude(self) -> "EdgeProfile":
+        """The absolute value, exact at the knots."""
+        return EdgeProfile(self.knots, np.abs(self.starts), np.abs(self.ends))
+
     def rescaled(self, length: float, value: float) -> "EdgeProfile":
         """The profile with arc lengths divided by `length`, and values by `value`."""
         return EdgeProfile(self.knots / length, self.starts / value, self.ends / value)
+
+
+@dataclass(frozen=True, eq=False)
+class StatedProfile(EdgeProfile):
+    """A current that the case file gives as pads, a constant or a formula."""
+
+    statement: Mapping[str, object]
+    """Its key and value there, so that a saved case says it in the same words."""

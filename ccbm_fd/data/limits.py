@@ -1,0 +1,16 @@
+"""The largest input that is read: far above real use, and checked before anything is built."""
+
+MOST_CASE_BYTES = 4 * 2**20
+MOST_TABLE_BYTES = 64 * 2**20
+MOST_LAYOUT_BYTES = 256 * 2**20
+"""Of a Gmsh or GDSII file."""
+MOST_ROWS = 100_000
+MOST_COLUMNS = 2_000
+MOST_CELLS = 2_500_000
+MOST_MEASUREMENTS = 256
+MOST_OUTLINES = 200
+MOST_VERTICES = 20_000
+"""Of one polygon."""
+MOST_FORMULA_CHARACTERS = 1_000
+LARGEST_NUMBER = 1e60
+"""Costs are fourth powers of what is read, and must not overflow."""

@@ -1,0 +1,1 @@
+"""The parts of `load_case`: one reader for each thing that a case file can name."""
