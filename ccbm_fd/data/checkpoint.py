@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.errors import InputError
 from ccbm_fd.data.files import staged
+from ccbm_fd.data.mistakes import quoted
 from ccbm_fd.data.ranks import on_root
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ class Checkpoint:
             return "belongs to another case"
         saved, wanted = header["options"], self._options
         changes = [
-            f"{name} was {saved.get(name)} and is now {wanted.get(name)}"
+            f"{name} was {quoted(saved.get(name))} and is now {quoted(wanted.get(name))}"
             for name in sorted({*saved, *wanted})
             if saved.get(name) != wanted.get(name)
         ]

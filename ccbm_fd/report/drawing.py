@@ -49,9 +49,8 @@ def sheet_figure(
     shape = float(np.clip(height / width, 1 / THINNEST, THINNEST))
     columns = 1 if shape < 1 / WIDE else min(views, columns)
     rows = math.ceil(views / columns)
-    above = rows * (
-        min((WIDTH / columns - (1.7 if below else 0.7)) * shape, 6.0 if shape > 1 else 4.4) + 1.25
-    )
+    view_width = WIDTH / columns - (1.7 if below else 0.7)  # the rest is labels and colour bars
+    above = rows * (min(view_width * shape, 6.0 if shape > 1 else 4.4) + 1.35)
     figure = Figure(figsize=(WIDTH, above + below), layout="constrained")
     top, strip = figure.subfigures(2, height_ratios=[above, below]) if below else (figure, figure)
     panels = [top.add_subplot(rows, columns, index + 1) for index in range(views)]

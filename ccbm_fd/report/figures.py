@@ -22,6 +22,8 @@ STYLE = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
+    "figure.constrained_layout.h_pad": 0.09,
+    "figure.constrained_layout.w_pad": 0.09,
     "font.size": 9.5,
     "legend.columnspacing": 1.2,
     "legend.fontsize": 9,

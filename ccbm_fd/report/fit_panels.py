@@ -52,7 +52,7 @@ def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Line2D]:
 
 
 def _draw_pattern(edge: Axes, residual: Axes, pattern: EdgeFit, colour: str) -> None:
-    size, alpha = (4.0, 0.8) if len(pattern.arc) < 100 else (2.5, 0.45)
+    size, alpha = (4.0, 0.8) if len(pattern.arc) < 100 else (2.8, 0.55)
     dots = f"o{colour}"
     edge.plot(pattern.arc, pattern.measured, dots, markersize=size, alpha=alpha, mew=0)
     if pattern.fitted is None:

@@ -14,6 +14,7 @@ from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
 from ccbm_fd.report.notation import counted
 
 LEVELS = 20
+BASIN = "#ffb3c1"
 PROBABILITY = LinearSegmentedColormap.from_list("probability", [drawing.PAPER, FILL])
 
 
@@ -42,8 +43,8 @@ def draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:
         x, y = indicator.minima.T
         handles += axes.plot(x, y, "X", color=RED, mec="white", ms=8, label="minimum", zorder=5)
     if (in_basin := indicator.basins >= 0).any():
-        axes.tricontourf(mesh, in_basin.astype(float), [0.5, 1.5], colors="cyan", alpha=0.55)
-        handles.append(Patch(color="cyan", alpha=0.55, label="basin"))
+        axes.tricontourf(mesh, in_basin.astype(float), [0.5, 1.5], colors=BASIN)
+        handles.append(Patch(color=BASIN, label="basin"))
     return handles
 
 
