@@ -37,22 +37,22 @@ class Forward:
         """For each pattern, the matrix from edge values to the values at its probes."""
         loads = np.column_stack([self.edge.load(m.current) for m in case.measurements])
         self._loads = self.edge.scatter(loads)
-        self.states = np.zeros_like(self._loads)
-        """The owned values of u, a column for each pattern."""
         self._state = fd.Function(self.space)
         self._extra_conductance = fd.Constant(case.conductance_ratio - 1)
         self._solver = BlockSolver(
             self._form(fd.TrialFunction(self.space)), positive=True, options=options
         )
-        self._assembled_for = sheet_mesh.points, mu0
+        self.states = self._solver.solve(self._loads)
+        """The owned values of u, a column for each pattern."""
+        self._solved_for = sheet_mesh.points, mu0
 
     def solve(self) -> Floats:
         """The potentials at the probes."""
-        points, mu0 = self._assembled_for
+        points, mu0 = self._solved_for
         if points is not self.sheet_mesh.points or mu0 != float(self.mu0):
             self._solver.reassemble()
-            self._assembled_for = self.sheet_mesh.points, float(self.mu0)
-        self.states = self._solver.solve(self._loads)
+            self.states = self._solver.solve(self._loads)
+            self._solved_for = self.sheet_mesh.points, float(self.mu0)
         return self._at_probes(self.states)[:, 0]
 
     def shape_jacobian(self, motions: Floats) -> Floats:

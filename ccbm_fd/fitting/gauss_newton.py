@@ -35,7 +35,7 @@ class TrustedSteps:
         self, point: Posterior, scales: Floats, residuals_at: Residuals
     ) -> tuple[Floats, Floats] | None:
         """Parameters of lower cost and their residuals, or None if no short step finds any."""
-        jacobian = point.jacobian * scales / point.inflation
+        jacobian = point.weighted_jacobian * scales
         hessian = jacobian.T @ jacobian + np.diag((scales / point.prior.spread) ** 2)
         curvatures, directions = np.linalg.eigh(hessian)
         slopes = directions.T @ (scales * point.gradient)
@@ -55,7 +55,7 @@ class TrustedSteps:
                 if cost - new >= GOOD_GAIN * promised:
                     break
                 # Precise data make a narrow, curved valley: steer back to its floor.
-                drift = directions.T @ (jacobian.T @ (residuals - expected)) / point.inflation
+                drift = directions.T @ (jacobian.T @ ((residuals - expected) / point.inflations))
                 parameters = parameters - scales * (directions @ (drift / damped))
             length = float(np.linalg.norm(move))
             if cost - best_cost >= GOOD_GAIN * promised:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import dct
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.data.arrays import Floats, Indices, Mask
 from ccbm_fd.data.case import Case, Measurement
 
 ADDITIVE_SHARES = (0.0, 0.1, 0.5, 1.0)
@@ -15,6 +15,8 @@ ADDITIVE_EVIDENCE = 3.0
 """The gain in log likelihood that it takes to give up purely relative noise."""
 SMALLEST_LEVEL = 1e-2
 """No reading is weighted as if it were below this share of its pattern's typical reading."""
+SMOOTH_TERMS = 48
+"""The cosine terms along the edge, of each pattern, in which the errors of a model mostly lie."""
 ROUNDING = 1e-8
 """The least relative error of any value, so that exact data have finite weights."""
 
@@ -47,10 +49,32 @@ class Noise:
         """What a residual is divided by."""
         return np.hypot(self.measurement, self.discretisation)
 
+    @cached_property
+    def orders(self) -> Indices:
+        """For each row of a whitened array, the number of half waves that its term makes."""
+        return np.concatenate([np.arange(len(pattern.deviation)) for pattern in self.patterns])
+
+    @property
+    def smooth(self) -> Mask:
+        return self.orders < SMOOTH_TERMS
+
+    def whiten(self, values: Floats) -> Floats:
+        """The cosine spectrum of `values` / `deviation`, pattern by pattern and column by column.
+
+        The transform is orthogonal, so noise comes out independent and standard normal.
+        """
+        parts = np.split((values.T / self.deviation).T, np.flatnonzero(self.orders == 0)[1:])
+        return np.concatenate([dct(part, norm="ortho", axis=0) for part in parts])
+
 
 def readings(case: Case) -> Floats:
     """The mean reading at the probes of each pattern in turn."""
     return np.concatenate([measurement.mean for measurement in case.measurements])
+
+
+def typical_readings(case: Case) -> Floats:
+    """For each probe, the mean size of its pattern's readings."""
+    return np.concatenate([np.full(len(m.arc), np.abs(m.mean).mean()) for m in case.measurements])
 
 
 def by_pattern(case: Case, values: Floats) -> list[Floats]:
