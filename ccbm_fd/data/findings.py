@@ -121,6 +121,8 @@ class ReconstructionFindings(Findings):
     fit: Fit
     topological_gradient: TopologicalGradient
     indicator: Indicator
+    beta: float = 200.0
+    """The coupling of the search and of the CCBM cost, in 1 / (longest side)."""
     edge_profile_count: int | None = None
     """The count that the crossing normals of the edge profile suggest (classic method)."""
     count_probabilities: dict[int, float] = field(default_factory=dict)

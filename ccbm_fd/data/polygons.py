@@ -1,6 +1,7 @@
 """Measures of closed outlines."""
 
 import numpy as np
+import shapely
 
 from ccbm_fd.data.arrays import Floats, Points
 
@@ -43,3 +44,9 @@ def turning_angles(outline: Points) -> Floats:
 def circle(centre: Floats, radius: float, count: int = 128) -> Points:
     angles = 2 * np.pi * np.arange(count) / count
     return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def overlap(first: Points, second: Points) -> float:
+    """Intersection over union (IoU)."""
+    a, b = (shapely.Polygon(outline).buffer(0) for outline in (first, second))
+    return float(a.intersection(b).area / a.union(b).area)

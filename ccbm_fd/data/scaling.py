@@ -10,6 +10,7 @@ import numpy as np
 
 from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.data.case import Case, Units
+from ccbm_fd.data.progress import Callback
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,10 @@ class Scaling:
 
     def to_physical(self, points: Points) -> Points:
         return self.origin + self.length * points
+
+    def reporting_to(self, callback: Callback) -> Callback:
+        """A callback for scaled steps, which passes them on with the outlines in the case's unit."""
+        return lambda step: callback(replace(step, outlines=tuple(map(self.to_physical, step.outlines))))
 
     def apply(self, case: Case) -> Case:
         """The dimensionless case."""
