@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.mistakes import quoted, suggestion
 
+NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8
 """Readings, over all current patterns, below which no job that fits them can judge its fit."""
 

@@ -15,7 +15,7 @@ class DrainedContact:
     centroid: Floats
     area: float
     shares: tuple[Estimate, ...]
-    """The fraction of the pattern's net current that leaves here."""
+    """The fraction of the current that the pattern drives which leaves here."""
     currents: tuple[Estimate, ...] = ()
     """In amperes. Empty without the sheet resistance."""
     resistances: tuple[Estimate, ...] = ()

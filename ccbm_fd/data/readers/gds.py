@@ -36,7 +36,7 @@ def read_layer(section: Section, value: object, units: Units) -> list[Points]:
     present = sorted(library.layers_and_datatypes())
     tags = [t for t in present if t == (choice["layer"], choice.get("datatype", t[1]))]
     cell = _cell(path, library, text(choice["cell"]) if "cell" in choice else None)
-    _check_size(path, cell, tags)
+    _prune(path, cell, tags)
     pieces = [
         shapely.make_valid(shapely.Polygon(piece.points))
         for layer, datatype in tags
@@ -87,13 +87,17 @@ def _cell(path: Path, library: Any, name: str | None) -> Any:
     return cells[name]
 
 
-def _check_size(path: Path, top: Any, tags: list[tuple[int, int]]) -> None:
+def _prune(path: Path, top: Any, tags: list[tuple[int, int]]) -> None:
+    """Drop the placed cells that have nothing on the layer, and refuse if too much is left."""
+
     @cache
     def count(cell: Any) -> int:
         if isinstance(cell, str):
             raise InputError(f"{path}: the cell {quoted(cell)} is placed, but is not in the file")
         own = sum((piece.layer, piece.datatype) in tags for piece in cell.polygons)
         own += sum((line.layers[0], line.datatypes[0]) in tags for line in cell.paths)
+        # Flattening would walk through even an empty array, place by place.
+        cell.remove(*(reference for reference in cell.references if not count(reference.cell)))
         return own + sum(max(r.repetition.size, 1) * count(r.cell) for r in cell.references)
 
     try:

@@ -66,13 +66,14 @@ def place_probes(rows: Rows, sheet: Sheet, warnings: list[str]) -> Probes:
     if len(far) > len(arc) / 2:
         mistakes.append(f"{rows.path}: most rows miss the edge; compare their unit with [domain]'s")
     refuse(mistakes)
-    if moved := np.count_nonzero(distances > ROUNDING_DISTANCE * _breadth(sheet)):
-        warnings.append(
-            f"{rows.path}, line {rows.lines[distances.argmax()]}: the probe was "
-            f"{distances.max():.3g} off the edge, and was moved onto it"
-            + f", as were {moved - 1} others"
-            * (moved > 1)
-        )
+    rounding = ROUNDING_DISTANCE * _breadth(sheet)
+    moved = [
+        f"{rows.path}, line {rows.lines[k]}: the probe was {distances[k]:.3g} off the edge, "
+        "and was moved onto it"
+        for k in np.argsort(-distances)
+        if distances[k] > rounding
+    ]
+    warnings += abridged(moved, 1)
     order = np.argsort(arc, kind="stable")
     new_place = np.diff(arc[order]) > SAME_POINT * sheet.perimeter
     places = [np.sort(group) for group in np.split(order, np.flatnonzero(new_place) + 1)]
@@ -82,12 +83,12 @@ def place_probes(rows: Rows, sheet: Sheet, warnings: list[str]) -> Probes:
     if shared:
         _check_one_g(rows, shared)
         potentials = _merged(rows, places)
-        warnings.append(
-            f"{rows.path}, lines {rows.lines[shared[0][0]]} and {rows.lines[shared[0][1]]}: "
-            "rows at one place were taken as repeats, and exact copies were dropped"
-            + f" (also at {len(shared) - 1} other places)"
-            * (len(shared) > 1)
-        )
+        doubled = [
+            f"{rows.path}, lines {rows.lines[group[0]]} and {rows.lines[group[1]]}: rows at one "
+            "place were taken as repeats, and exact copies were dropped"
+            for group in shared
+        ]
+        warnings += abridged(doubled, 1)
     return Probes(
         rows.lines[first], arc[first], None if rows.g is None else rows.g[first], potentials
     )

@@ -23,6 +23,8 @@ RESOLUTION = 0.02
 """Departures below this share of the potential may be a meter's last digit."""
 DEAD = 1e-2
 """Below this share of both neighbours, a potential that cannot change sign is no potential."""
+OPPOSED = 0.3
+"""A reading of the wrong sign that is this share of the mean is no noise round a small value."""
 OVERLOAD = 100.0
 """No potential exceeds the typical one by this many times ∫ |g|: the sheet would be as many
 squares long. Meters write 9.9e37 for an overload."""
@@ -34,7 +36,8 @@ NEIGHBOURHOOD = 5
 def suspect_readings(measurement: Measurement, sheet: Sheet) -> tuple[Mask, Mask]:
     """Which readings are dead, and which wild."""
     readings, current = measurement.potentials.copy(), measurement.current
-    dead = (readings == 0) & (sign_of(current) != 0)
+    one_sign = sign_of(current) != 0
+    dead = (readings == 0) & one_sign
     ceiling = OVERLOAD * (np.nanmedian(np.abs(readings)) + current.magnitude.integral)
     wild = np.abs(readings) > ceiling
     readings[dead | wild] = np.nan
@@ -46,10 +49,12 @@ def suspect_readings(measurement: Measurement, sheet: Sheet) -> tuple[Mask, Mask
         probes = np.flatnonzero(alive & (loops == loop))
         if len(probes) >= NEIGHBOURHOOD:
             arc, values = measurement.arc[probes], np.nanmedian(readings[probes], axis=1)
-            beside = np.minimum(np.abs(np.roll(values, 1)), np.abs(np.roll(values, -1)))
-            faint = (np.abs(values) < DEAD * beside) & (sign_of(current) != 0)
-            dead[probes[faint]] = True
             wild[probes[_spikes(arc, values, current, ends)]] = True
+            if one_sign:
+                beside = np.minimum(np.abs(np.roll(values, 1)), np.abs(np.roll(values, -1)))
+                dead[probes[np.abs(values) < DEAD * beside]] = True
+                opposed = values * np.sign(np.median(values)) < -OPPOSED * np.abs(values).mean()
+                wild[probes[opposed]] = True
     measured = np.isfinite(measurement.potentials)
     return dead & measured, wild & measured & ~dead
 

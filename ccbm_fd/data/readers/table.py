@@ -100,9 +100,8 @@ def _aligned(
     for line, cells in rows:
         surplus = any(map(starts_as_number, cells[len(header) :]))
         if grid.separator and (len(cells) < needed or surplus):
-            hint = "; decimal commas need semicolons between cells" * (
-                surplus and grid.separator == ","
-            )
+            commas = surplus and grid.separator == ","
+            hint = "; decimal commas need semicolons between cells" if commas else ""
             ragged.append(f"{path}, line {line}: {len(cells)} cells under {width} headings{hint}")
         else:
             aligned.append((line, [*cells, *[""] * (width - len(cells))]))
@@ -125,7 +124,7 @@ def _numbers(
     unreadable: list[str] = []
     for place, column in enumerate(used):
         optional = column in columns.potentials
-        hint = "; leave the cell empty if nothing was measured" * optional
+        hint = "; leave the cell empty if nothing was measured" if optional else ""
         wrong = []
         for row, (line, cells) in enumerate(rows):
             cell = cells[column.index]

@@ -1,0 +1,1 @@
+"""Extracting the contact resistivity when the outlines are known."""
