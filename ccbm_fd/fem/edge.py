@@ -62,9 +62,13 @@ class EdgeTrace:
         entries = weights.ravel(), self._segments[segment].ravel(), starts
         return sparse.csr_array(entries, shape=(len(arc), len(self.arc)))
 
+    def quadrature(self, knots: Floats) -> tuple[Floats, Floats]:
+        """Arc lengths and weights along the edge, for integrands that are smooth between `knots`."""
+        return _gauss_rule(np.union1d(self._knots, knots))
+
     def load(self, profile: EdgeProfile) -> Floats:
         """∫ profile φ ds for each edge node's φ: exact, even for a pad narrower than a cell."""
-        arc, weights = _gauss_rule(np.union1d(self._knots, profile.knots))
+        arc, weights = self.quadrature(profile.knots)
         return self.at(arc).T @ (weights * profile(arc))
 
     def project(self, profile: EdgeProfile) -> Floats:
