@@ -1,5 +1,8 @@
 """The compiled kernels. Each releases the GIL, and raises ValueError or TypeError on bad arrays."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ccbm_fd.data.arrays import Floats, Indices, Mask, Points
 
 SCAN_TOLERANCE: float
@@ -14,3 +17,20 @@ def gaussian_scan(nodes: Points, weights: Floats, centres: Points, width: float)
 
     The error is at most SCAN_TOLERANCE x Σ_j |weights[j, f]|.
     """
+
+class SymmetricFactors:
+    """A[i, j] = (L D Lᵀ)[places[i], places[j]], for a complex symmetric matrix A.
+
+    L is given in compressed columns, of which only the part below the unit diagonal is read.
+    """
+
+    def __init__(
+        self,
+        starts: Indices,
+        rows: Indices,
+        entries: NDArray[np.complex128],
+        pivots: NDArray[np.complex128],
+        places: Indices,
+    ) -> None: ...
+    def solve_in_place(self, real: Floats, imaginary: Floats) -> None:
+        """Replace each column b = real + i imaginary by A⁻¹ b. Both arrays are C-contiguous."""

@@ -1,13 +1,16 @@
 // The Python face of the C++ code. Every array is checked here, so that none can crash it.
+#include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
 #include <algorithm>
 #include <cmath>
 #include <string>
+#include <string_view>
 
 #include "minima.hpp"
 #include "scan.hpp"
+#include "substitution.hpp"
 
 namespace py = pybind11;
 
@@ -17,8 +20,8 @@ namespace {
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
 
-void require(bool condition, const std::string& message) {
-  if (!condition) throw py::value_error(message);
+void require(bool condition, std::string_view message) {
+  if (!condition) throw py::value_error(std::string(message));
 }
 
 template <class T>
@@ -87,6 +90,48 @@ Array<double> gaussian_scan(const Array<double>& nodes, const Array<double>& wei
   return sums;
 }
 
+ccbm::Factors make_factors(const Array<std::int64_t>& starts, const Array<std::int64_t>& rows,
+                           const Array<std::complex<double>>& entries,
+                           const Array<std::complex<double>>& pivots,
+                           const Array<std::int64_t>& places) {
+  const py::ssize_t size = pivots.size();
+  require(starts.size() == size + 1 && places.size() == size && rows.size() == entries.size(),
+          "the sizes of the factors do not agree");
+  require(std::max(size, rows.size()) < ccbm::none, "the factors are too large");
+  require_below(starts, rows.size() + 1, "starts");
+  require_below(rows, size, "rows");
+  require_below(places, size, "places");
+
+  ccbm::Factors factors;
+  factors.rows.reserve(std::size_t(rows.size()));
+  factors.entries.reserve(std::size_t(rows.size()));
+  factors.column_starts.push_back(0);
+  for (py::ssize_t column = 0; column < size; ++column) {
+    const std::int64_t start = starts.data()[column], end = starts.data()[column + 1];
+    require(start <= end, "starts must rise");
+    require(pivots.data()[column] != 0.0, "the matrix is singular");
+    for (std::int64_t k = start; k < end; ++k) {
+      if (rows.data()[k] <= column) continue;
+      factors.rows.push_back(ccbm::Index(rows.data()[k]));
+      factors.entries.push_back(entries.data()[k]);
+    }
+    factors.column_starts.push_back(ccbm::Index(factors.rows.size()));
+    factors.inverse_pivots.push_back(1.0 / pivots.data()[column]);
+    factors.places.push_back(ccbm::Index(places.data()[column]));
+  }
+  return factors;
+}
+
+void solve_in_place(const ccbm::Factors& factors, Array<double> real, Array<double> imaginary) {
+  require(real.ndim() == 2 && std::size_t(real.shape(0)) == factors.places.size(),
+          "real must have a row for each unknown and a column for each right-hand side");
+  const auto shape = table(imaginary, "imaginary", real.shape(1));
+  require(shape.rows == factors.places.size(), "imaginary must have the shape of real");
+  double *const re = real.mutable_data(), *const im = imaginary.mutable_data();
+  const py::gil_scoped_release released;
+  ccbm::substitute(factors, {re, shape.rows, shape.columns}, {im, shape.rows, shape.columns});
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
@@ -97,4 +142,8 @@ PYBIND11_MODULE(_native, module) {
              arg("min_depth"), arg("height"));
   module.def("gaussian_scan", gaussian_scan, arg("nodes"), arg("weights"), arg("centres"),
              arg("width"));
+  py::class_<ccbm::Factors>(module, "SymmetricFactors")
+      .def(py::init(&make_factors), arg("starts"), arg("rows"), arg("entries"), arg("pivots"),
+           arg("places"))
+      .def("solve_in_place", solve_in_place, arg("real").noconvert(), arg("imaginary").noconvert());
 }

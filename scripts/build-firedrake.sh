@@ -132,7 +132,7 @@ install_system_packages
 
 if [[ ! -x $python ]]; then rm -f "$prefix"/*.done; fi # the Python that it was built on has gone
 if [[ ! -e $prefix/firedrake.done ]]; then
-  echo "Building Firedrake $firedrake_version in $prefix: about 11 minutes on two cores, once."
+  echo "Building Firedrake $firedrake_version in $prefix: 10 to 30 minutes on two cores, once."
   trap stop_steps EXIT
   trap 'echo "Interrupted. Run make again to resume."; exit 130' INT TERM HUP
   unset PETSC_DIR PETSC_ARCH PYTHONPATH MAKEFLAGS MAKELEVEL MFLAGS # the caller's would mislead PETSc

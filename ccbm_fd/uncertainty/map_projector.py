@@ -1,0 +1,114 @@
+"""From samples of the readings to projections of the topological gradient."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+from ccbm_fd._native import gaussian_scan
+from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.errors import InputError
+from ccbm_fd.data.mistakes import quoted
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.fem.mesh import SheetMesh
+from ccbm_fd.fem.solver import Operator, SolverOptions
+from ccbm_fd.functionals.ccbm import CCBM
+from ccbm_fd.functionals.empty_sheet import EmptySheet, TapedEmptySheet, empty_sheet
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.uncertainty.map_serial_ccbm import SerialCCBM
+
+TestFunctions: TypeAlias = Mapping[str, Callable[[ufl.core.expr.Expr], ufl.core.expr.Expr]]
+
+MOST_SERIAL_VERTICES = 300_000
+"""Beyond this a mesh takes over 1 GB, and MUMPS's ordering and dense kernels begin to pay."""
+BLOCK_ENTRIES = 8_000_000
+"""Numbers in one block of fields on one rank: 64 MB."""
+LARGEST_BLOCK = 64
+"""Samples; enough to make the scan's exponentials a small part of its work."""
+TAPED_BLOCK = 8
+"""A tape gains nothing from blocks, and small ones keep the progress and the checkpoint fresh."""
+
+
+class Projector:
+    """∫ δJ φ for the Gaussian at each scan point, and then for each of the user's test functions.
+
+    A Gaussian is interpolated at the vertices, so its projection is Σ_j φ(x_j) (M δJ)_j with the
+    mass matrix M. Arguments and results are in the case's own units, except `width`.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        functional: Functional,
+        sheet_mesh: SheetMesh,
+        points: Points,
+        width: float,
+        test_functions: TestFunctions,
+        solver_options: SolverOptions | None,
+    ) -> None:
+        self._scaling = scaling = Scaling.of(case)
+        self._unit = functional.unit(scaling)
+        self._comm = sheet_mesh.comm
+        self._nodes = sheet_mesh.mesh.coordinates.dat.data_ro
+        self._centres, self._width = scaling.to_scaled(points), width
+        self._sheet, self._weigh = _prepare(functional, scaling.apply(case), sheet_mesh, solver_options)
+        self._tests = self._test_loads(test_functions)
+        *self._pattern_ends, self.probes = np.cumsum([len(m.arc) for m in case.measurements])
+        self.warnings = self._sheet.warnings
+        self.scanned = len(points)
+        self.outputs = len(points) + len(test_functions)
+        rows = max(len(sheet_mesh.points) // self._comm.size, self.outputs, self.probes)
+        largest = TAPED_BLOCK if isinstance(self._sheet, TapedEmptySheet) else LARGEST_BLOCK
+        self.block_size = int(np.clip(BLOCK_ENTRIES // rows, 1, largest))
+
+    def __call__(self, readings: Floats) -> Floats:
+        """A row of outputs for each column of readings, on every rank of the mesh."""
+        if not readings.shape[1]:
+            return np.empty((0, self.outputs))
+        gradients = self._gradients(readings)
+        scanned = gaussian_scan(self._nodes, self._weigh(gradients), self._centres, self._width)
+        outputs = np.ascontiguousarray(np.vstack([scanned, self._tests @ gradients]).T)
+        self._comm.Allreduce(MPI.IN_PLACE, outputs)
+        return self._unit * self._scaling.length**2 * outputs
+
+    def lowest(self, readings: Floats) -> tuple[float, Floats]:
+        """The least δJ at a vertex, for one set of readings, and where it is."""
+        gradient = self._gradients(readings[:, None])[:, 0]
+        own = [(gradient[k], *self._nodes[k]) for k in np.argsort(gradient)[:1]]
+        value, *position = min(self._comm.allreduce(own))
+        return float(self._unit * value), self._scaling.to_physical(np.array(position))
+
+    def _gradients(self, readings: Floats) -> Floats:
+        patterns = np.split(readings / self._scaling.potential, self._pattern_ends)
+        return self._sheet.gradients(patterns)
+
+    def _test_loads(self, test_functions: TestFunctions) -> Floats:
+        """∫ φ ψ_j, with a row for each test function φ and a column for each owned vertex's ψ_j."""
+        space = self._sheet.space
+        loads = np.empty((len(test_functions), len(self._nodes)))
+        for row, (name, function) in zip(loads, test_functions.items(), strict=True):
+            origin, length = fd.Constant(self._scaling.origin), fd.Constant(self._scaling.length)
+            test = function(origin + length * fd.SpatialCoordinate(space.mesh()))
+            if not np.isscalar(test) and getattr(test, "ufl_shape", None) != ():
+                raise InputError(f"the test function {quoted(name)} must give a UFL scalar")
+            row[:] = fd.assemble(test * fd.TestFunction(space) * fd.dx(degree=6)).dat.data_ro
+            if not np.isfinite(self._comm.allreduce(row.sum())):
+                raise InputError(f"the test function {quoted(name)} is not finite on the sheet")
+        return loads
+
+
+def _prepare(
+    functional: Functional, case: Case, sheet_mesh: SheetMesh, options: SolverOptions | None
+) -> tuple[EmptySheet, Callable[[Floats], Floats]]:
+    """The fastest source of δJ, and the product with the mass matrix that suits its blocks."""
+    serial = sheet_mesh.comm.size == 1 and len(sheet_mesh.points) <= MOST_SERIAL_VERTICES
+    if type(functional) is CCBM and serial and not options:
+        fast = SerialCCBM(functional.beta, case, fd.FunctionSpace(sheet_mesh.mesh, "CG", 1))
+        return fast, fast.mass.dot
+    sheet = empty_sheet(functional, case, sheet_mesh, options)
+    mass = Operator(fd.TrialFunction(sheet.space) * fd.TestFunction(sheet.space) * fd.dx)
+    return sheet, mass.multiply
