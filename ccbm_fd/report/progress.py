@@ -3,8 +3,25 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 from ccbm_fd.data.progress import Callback, Step, ignore
+
+
+@cache
+def announce_compilation() -> None:
+    """From now on, say so the first time that Firedrake has to build a shared library.
+
+    Firedrake has no hook for this and resets its loggers on import, so watch for the compiler.
+    """
+    notice = ["Compiling forms, which can take a minute. They are kept, so later runs are faster."]
+
+    def watch(event: str, details: tuple[Any, ...]) -> None:
+        if event == "subprocess.Popen" and notice and "-shared" in str(details[1]):
+            print(notice.pop(), file=sys.stderr, flush=True)
+
+    sys.addaudithook(watch)
 
 
 @contextmanager

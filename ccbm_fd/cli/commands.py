@@ -1,0 +1,113 @@
+"""Each command as a call of one public function, with its files and its messages."""
+
+import sys
+import tempfile
+from collections.abc import Iterable
+from contextlib import nullcontext
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import ccbm_fd
+from ccbm_fd.cli import launcher
+from ccbm_fd.cli.arguments import CHECKPOINT
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.errors import InputError
+from ccbm_fd.data.mistakes import gathering, refuse
+from ccbm_fd.data.options import RANGES, range_mistakes
+from ccbm_fd.data.progress import ignore
+from ccbm_fd.data.ranks import on_root
+from ccbm_fd.report.notation import counted, printable
+from ccbm_fd.report.progress import announce_compilation, progress_bars
+
+JOBS = {"reconstruct": "reconstruct", "map": "statistical_map", "resistivity": "resistivity"}
+RESUMABLE = ("reconstruct", "map")
+
+
+def run(options: dict[str, Any]) -> int:
+    """Run the command that the parsed `options` name, and return its exit status."""
+    command = options.pop("command")
+    if options.pop("version"):
+        _say(f"ccbm-fd {metadata.version('ccbm-fd')}")
+        return 0
+    if command is None:
+        raise InputError("give a command (see `ccbm --help`)")
+    if command == "doctor":
+        diagnosis = on_root(launcher.world(), ccbm_fd.doctor)
+        _say(str(diagnosis))
+        return 0 if diagnosis.ok else 1
+
+    options.pop("traceback", None)
+    path, out = options.pop("case"), options.pop("out")
+    saving = {name: options.pop(name) for name in ("figures", "paraview") if name in options}
+    case = on_root(launcher.world(), lambda: _checked_case(command, path, out, options))
+    if launcher.is_root():
+        announce_compilation()
+    if command == "simulate":
+        _simulate(case, out, options)
+    else:
+        _solve(command, case, out, options, saving)
+    return 0
+
+
+def _simulate(case: Case, out: Path, options: dict[str, Any]) -> None:
+    simulated = ccbm_fd.simulate(case, **options)
+    path = on_root(launcher.world(), lambda: ccbm_fd.save_case(simulated, out))
+    _warn(simulated.warnings)
+    _say(f"Wrote {path}, with {counted(len(simulated.measurements), 'current pattern')}.")
+
+
+def _solve(
+    command: str, case: Case, out: Path, options: dict[str, Any], saving: dict[str, bool]
+) -> None:
+    if "solver_options" in options:
+        options["solver_options"] = dict(options["solver_options"])
+    checkpoint = out / CHECKPOINT
+    if command in RESUMABLE:
+        options["checkpoint"] = checkpoint
+        if options.get("resume") and not checkpoint.exists():
+            _warn([f"{out} holds no interrupted run, so this one starts afresh"])
+        elif checkpoint.exists() and not options.get("resume"):
+            _warn([f"{out} holds an interrupted run; without --resume this one replaces it"])
+
+    with progress_bars() if launcher.is_root() else nullcontext(ignore) as callback:
+        result = getattr(ccbm_fd, JOBS[command])(case, **options, callback=callback)
+    result.save(out, **saving)
+    if command in RESUMABLE and launcher.is_root():
+        checkpoint.unlink(missing_ok=True)
+    _warn(result.warnings)
+    _say(f"{result.summary()}\n\nWrote {out / 'result.json'} and {out / 'report.html'}.")
+
+
+def _checked_case(command: str, path: Path, out: Path, options: dict[str, Any]) -> Case:
+    """The case, unless there is a mistake in it, in the options or in the output folder."""
+    mistakes: list[str] = []
+    with gathering(mistakes):
+        case = ccbm_fd.load_case(path)
+    with gathering(mistakes, f"--out {out}"):
+        _check_folder(out)
+        if command == "simulate" and (out / "case.toml").resolve() == path.resolve():
+            raise InputError("the new case would replace the one that it is made from")
+    refuse(mistakes, range_mistakes({name: options[name] for name in options if name in RANGES}))
+    return case
+
+
+def _check_folder(out: Path) -> None:
+    """Find out by trying, and leave nothing behind."""
+    try:
+        nearest = next(p for p in (out, *out.absolute().parents) if p.exists() or p.is_symlink())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is not a folder")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"cannot write there: {error.strerror}") from None
+
+
+def _say(text: str) -> None:
+    if launcher.is_root():
+        print(text, flush=True)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings if launcher.is_root() else ():
+        print(f"warning: {printable(warning)}", file=sys.stderr)
