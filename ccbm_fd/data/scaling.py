@@ -27,7 +27,9 @@ class Scaling:
         if np.nansum(np.abs(readings)) > 0:
             potential = np.nanmean(np.abs(readings))
         else:
-            potential = case.sheet.size * max(abs(m.current.starts).max() for m in case.measurements)
+            potential = case.sheet.size * max(
+                abs(m.current.starts).max() for m in case.measurements
+            )
         return Scaling(case.sheet.bounds.mean(axis=0), case.sheet.size, float(potential))
 
     @property
@@ -43,7 +45,9 @@ class Scaling:
 
     def reporting_to(self, callback: Callback) -> Callback:
         """A callback for scaled steps, which passes them on with the outlines in the case's unit."""
-        return lambda step: callback(replace(step, outlines=tuple(map(self.to_physical, step.outlines))))
+        return lambda step: callback(
+            replace(step, outlines=tuple(map(self.to_physical, step.outlines)))
+        )
 
     def apply(self, case: Case) -> Case:
         """The dimensionless case."""

@@ -40,7 +40,9 @@ def fitted_triangulation(
     Cells are finer at small contacts, at re-entrant corners and at the jumps of `currents`.
     """
     interfaces = [
-        sizing.subdivide(outline, min(size, polygons.side_lengths(outline).sum() / CELLS_ROUND_A_CONTACT))
+        sizing.subdivide(
+            outline, min(size, polygons.side_lengths(outline).sum() / CELLS_ROUND_A_CONTACT)
+        )
         for outline in outlines
     ]
     edge = sizing.edge_nodes(sheet, size, interfaces, sizing.singular_points(sheet, currents, size))

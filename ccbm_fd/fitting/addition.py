@@ -31,7 +31,9 @@ class Additions:
     def scores(self) -> Floats:
         """Each amplitude in units of its error: standard normal if nothing is missing."""
         fit = self.fit
-        terms = np.concatenate([fit.residuals / fit.inflations, fit.prior.residuals(fit.parameters)])
+        terms = np.concatenate(
+            [fit.residuals / fit.inflations, fit.prior.residuals(fit.parameters)]
+        )
         return -(terms @ self._unexplained) / self._norms
 
     @property

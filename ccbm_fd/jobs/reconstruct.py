@@ -1,0 +1,130 @@
+"""Find the contacts."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ccbm_fd.data import provenance
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.checkpoint import Checkpoint
+from ccbm_fd.data.mistakes import refuse
+from ccbm_fd.data.options import case_mistakes, choice_mistakes, range_mistakes
+from ccbm_fd.data.progress import Callback, ignore
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.jobs.reconstruction.outcome import PUBLISHED_BETA, Settings, in_case_units
+from ccbm_fd.results import Reconstruction
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from ccbm_fd.fem.solver import SolverOptions
+
+METHODS = ("auto", "classic")
+MODEL_NAMES = ("disc", "ellipse", "rectangle", "free-form")
+
+
+def reconstruct(
+    case: Case,
+    *,
+    method: str = "auto",
+    until: str | None = None,
+    model: str | None = None,
+    count: int | None = None,
+    beta: float | None = None,
+    resolution: int | None = None,
+    functional: Functional | str | None = None,
+    steps: int | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    comm: "Comm | None" = None,
+    solver_options: "SolverOptions | None" = None,
+    callback: Callback | None = None,
+) -> Reconstruction:
+    """Find how many contacts there are, where, of what shape, and how sure that is.
+
+    Args:
+        case: The sheet, μ0 and the measurements. Its `initial` outlines replace the first search.
+        method: "auto", or "classic" for the published one-shot step and shape descent.
+        until: "locate" stops at the starting discs.
+        model: Fixes every outline as a "disc", "ellipse", "rectangle" or "free-form" ("auto" only).
+        count: Fixes the number of contacts ("auto" only).
+        beta: The CCBM coupling, in 1 / (longest side). By default "auto" chooses it from the data,
+            and "classic" takes 200.
+        resolution: Cells across the longest side. By default "auto" chooses it from the noise, and
+            "classic" takes 100.
+        functional: A Functional, its name, or "module:object". "classic" uses it throughout, and
+            CCBM by default. "auto" ends by minimising it, and by default ends with the
+            noise-weighted misfit at the probes.
+        steps: The limit on the steps of each shape optimisation.
+        checkpoint: A file in which progress is saved.
+        resume: Go on from `checkpoint`, if it exists.
+        comm: The ranks that take part; all of them by default. Each gets the same result.
+        solver_options: PETSc options for the state's linear solves, merged over the defaults.
+        callback: Called with a `Step` after every step.
+    """
+    refuse(
+        case_mistakes(case, mu0=True, potentials=True),
+        choice_mistakes("method", method, METHODS),
+        choice_mistakes("until", until, ["locate"]),
+        choice_mistakes("model", model, MODEL_NAMES),
+        range_mistakes({"count": count, "beta": beta, "resolution": resolution, "steps": steps}),
+        _conflicts(method, until, model, count),
+    )
+    cost = resolve_functional(functional, beta or PUBLISHED_BETA)
+
+    import pyadjoint
+    from mpi4py import MPI
+
+    from ccbm_fd.jobs.reconstruction import auto, classic
+
+    started = time.perf_counter()
+    comm = MPI.COMM_WORLD if comm is None else comm
+    options = {
+        "method": method,
+        "until": until,
+        "model": model,
+        "count": count,
+        "beta": beta,
+        "resolution": resolution,
+        "functional": None if functional is None else str(cost),
+        "steps": steps,
+    }
+    scaling = Scaling.of(case)
+    settings = Settings(
+        locate_only=until == "locate",
+        model=model,
+        count=count,
+        beta=beta,
+        resolution=resolution,
+        functional=functional,
+        steps=steps,
+        checkpoint=Checkpoint(checkpoint, case, options, comm),
+        resume=resume,
+        comm=comm,
+        solver_options=solver_options,
+        callback=ignore if callback is None else scaling.reporting_to(callback),
+    )
+    run = auto.run if method == "auto" else classic.run
+    with pyadjoint.stop_annotating():  # the caller's tape is theirs
+        outcome = run(scaling.apply(case), settings)
+    seconds = {"compute": comm.bcast(time.perf_counter() - started)}
+    return Reconstruction(
+        method=method,
+        **in_case_units(outcome, scaling, case.units.length),
+        **provenance.common(case, options, seconds, outcome.warnings),
+        comm=comm,
+    )
+
+
+def _conflicts(method: str, until: str | None, model: str | None, count: int | None) -> list[str]:
+    mistakes = []
+    if method == "classic" and (model is not None or count is not None):
+        mistakes.append(
+            "the classic method takes neither model nor count: its outlines are free-form, and "
+            "`initial` outlines in the case fix their number"
+        )
+    if until == "locate" and model not in (None, "disc"):
+        mistakes.append(f'until "locate" stops at discs, so the model cannot be "{model}"')
+    return mistakes

@@ -1,0 +1,1 @@
+"""The two methods of `reconstruct`, on a scaled case."""

@@ -1,0 +1,112 @@
+"""The default method: locate by sinks, fit outlines, choose by evidence, and assess."""
+
+import numpy as np
+
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.findings import Fit, TopologicalGradient
+from ccbm_fd.fitting.noise import estimate_noise, readings, typical_readings
+from ccbm_fd.functionals.coverage import edge_assumptions
+from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.jobs.reconstruction.outcome import PUBLISHED_BETA, Outcome, Settings
+from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict, verdict_on
+from ccbm_fd.shape.fitter import Fitter
+from ccbm_fd.shape.functional_fit import minimise
+from ccbm_fd.shape.journal import Journal
+from ccbm_fd.shape.models import MODELS
+from ccbm_fd.shape.moving_mesh import COARSEST_CELL, Meshes
+from ccbm_fd.shape.outline import Outline
+from ccbm_fd.shape.refine import Refined, refine
+from ccbm_fd.shape.starts import starts_from, simplest_like
+from ccbm_fd.topology.locate import locate
+from ccbm_fd.topology.one_shot import one_shot
+from ccbm_fd.uncertainty.assessment import assess
+from ccbm_fd.uncertainty.intervals import plain_contact
+
+GRADIENT_RESOLUTION = 50
+"""δJ is only reported, not used, so a coarse mesh will do."""
+MOST_STEPS = 30
+FIRST_NOISE = 0.01
+"""The relative noise that the very first fit assumes. Its residuals then give the true level."""
+
+
+def run(case: Case, settings: Settings) -> Outcome:
+    assert case.mu0 is not None
+    comm, options = settings.comm, settings.solver_options
+    journal = Journal(settings.checkpoint, settings.resume)
+    gradient_beta = settings.beta or PUBLISHED_BETA
+    shot = one_shot(
+        case,
+        resolve_functional(settings.functional, gradient_beta),
+        resolution=settings.resolution or GRADIENT_RESOLUTION,
+        comm=comm,
+        solver_options=options,
+    )
+    gradient = TopologicalGradient(shot.minimum, shot.position, gradient_beta)
+    if case.initial:
+        starts, indicator, beta = (
+            [tuple(map(simplest_like, case.initial))],
+            shot.indicator,
+            gradient_beta,
+        )
+    else:
+        location = locate(
+            case, case.mu0, settings.beta, settings.count, comm, options, settings.callback
+        )
+        starts, indicator, beta = starts_from(location), location.indicator, location.beta
+
+    if settings.locate_only:
+        contacts = tuple(plain_contact(o.polygon, o.model.name, o.dimensions) for o in starts[0])
+        progress = Progress("reduced χ²", np.empty(0), "stopped at the located discs")
+        fit, doubts = verdict_on(
+            case, [contact.outline for contact in contacts], settings, progress
+        )
+        return Outcome(contacts, fit, gradient, indicator, doubts, beta=beta)
+
+    size = (
+        case.sheet.size / settings.resolution
+        if settings.resolution
+        else COARSEST_CELL * case.sheet.span
+    )
+    fitter = Fitter(
+        Meshes(case, case.mu0, size, comm, options),
+        estimate_noise(case, readings(case), FIRST_NOISE * typical_readings(case)),
+        MOST_STEPS if settings.steps is None else settings.steps,
+        journal,
+        settings.callback,
+    )
+    models = tuple(model for model in MODELS if settings.model in (None, model.name))
+    refined = refine(fitter, starts, models, settings.count, adapt=settings.resolution is None)
+    outlines, fit, doubts = _finish(case, refined, settings, beta)
+    assessment = assess(refined, outlines)
+    return Outcome(
+        assessment.contacts,
+        fit,
+        gradient,
+        indicator,
+        (*doubts, *assessment.warnings),
+        beta=beta,
+        count_probabilities=assessment.count_probabilities,
+        count_log_evidence=assessment.count_log_evidence,
+        missed_contact=assessment.missed_contact,
+        probability=assessment.probability,
+    )
+
+
+def _finish(
+    case: Case, refined: Refined, settings: Settings, beta: float
+) -> tuple[tuple[Outline, ...], Fit, tuple[str, ...]]:
+    """The best fit as it is, or moved on to the minimum of the user's functional."""
+    final, noise = refined.hypothesis.best, refined.noise
+    progress = Progress(
+        "reduced χ²", final.history * np.mean(noise.deviation**-2), final.stop_reason
+    )
+    assumptions: tuple[str, ...] = ()
+    if settings.functional is not None:
+        functional = resolve_functional(settings.functional, beta)
+        final = refined.fitter.assess(
+            minimise(refined.fitter, final, functional, settings.solver_options)
+        )
+        progress = Progress(str(functional), final.history, final.stop_reason)
+        assumptions = edge_assumptions(case)
+    fit, doubts = verdict(case, noise, final.fitted, final.posterior.freedom, progress)
+    return final.outlines, fit, (*assumptions, *doubts)

@@ -1,0 +1,62 @@
+"""The published method: the one-shot gradient, then Sobolev descent."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.findings import TopologicalGradient
+from ccbm_fd.functionals.coverage import edge_assumptions
+from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.jobs.reconstruction.outcome import PUBLISHED_BETA, Outcome, Settings
+from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict_on
+from ccbm_fd.shape.classic_descent import classic_descent
+from ccbm_fd.topology.one_shot import one_shot
+from ccbm_fd.uncertainty.intervals import plain_contact
+
+PUBLISHED_RESOLUTION = 100
+MOST_STEPS = 200
+NO_MINIMUM = (
+    "The topological gradient has no minimum inside the sheet, so the classic method finds no "
+    "contact. That is common: use the default method, or give `initial` outlines in the case."
+)
+
+
+def run(case: Case, settings: Settings) -> Outcome:
+    beta, resolution = settings.beta or PUBLISHED_BETA, settings.resolution or PUBLISHED_RESOLUTION
+    functional = resolve_functional(settings.functional, beta)
+    shot = one_shot(
+        case,
+        functional,
+        resolution=resolution,
+        comm=settings.comm,
+        solver_options=settings.solver_options,
+    )
+    outlines = case.initial or shot.discs
+    model = "free-form" if case.initial else "disc"
+    progress = Progress(str(functional), np.empty(0), "stopped at the one-shot step")
+    if outlines and not settings.locate_only:
+        descent = classic_descent(
+            case,
+            outlines,
+            functional,
+            resolution=resolution,
+            steps=MOST_STEPS if settings.steps is None else settings.steps,
+            comm=settings.comm,
+            solver_options=settings.solver_options,
+            checkpoint=settings.checkpoint,
+            resume=settings.resume,
+            callback=settings.callback,
+        )
+        outlines, model = descent.outlines, "free-form"
+        progress = replace(progress, history=descent.history, stop_reason=descent.stop_reason)
+    fit, doubts = verdict_on(case, outlines, settings, progress)
+    return Outcome(
+        tuple(plain_contact(outline, model) for outline in outlines),
+        fit,
+        TopologicalGradient(shot.minimum, shot.position, beta),
+        shot.indicator,
+        (*edge_assumptions(case), *shot.warnings, *(doubts if outlines else [NO_MINIMUM])),
+        beta=beta,
+        edge_profile_count=shot.edge_profile_count,
+    )

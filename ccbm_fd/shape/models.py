@@ -1,0 +1,156 @@
+"""The outline models: disc, ellipse, rectangle and free-form."""
+
+import numpy as np
+
+from ccbm_fd.data.arrays import Floats
+from ccbm_fd.fitting.posterior import Prior
+from ccbm_fd.shape.outline import Complex, OutlineModel
+
+ELONGATION_SPREAD = 0.6
+"""The prior standard deviation of log(width / height)."""
+SAMPLES = 256
+
+
+class FourierCurve(OutlineModel):
+    """z(t) = e^(it) + Σ a_k e^(ikt), scaled to area π. It may be concave, and not star-shaped.
+
+    Term k makes |k - 1| waves on the outline; the prior expects finer waves to be smaller.
+    """
+
+    def __init__(self, name: str, weight: float, orders: list[int], spreads: Floats) -> None:
+        self.key = self.name = name
+        self.weight = weight
+        self.orders = np.array(orders, int)
+        self.prior = Prior(np.zeros(2 * len(orders)), np.repeat(spreads, 2))
+
+    def knots(self, form: Floats, count: int) -> Floats:
+        fine = np.linspace(0, 2 * np.pi, SAMPLES + 1)
+        lengths = _lengths(self._exact(form, fine))
+        return np.interp(np.arange(count) / count * lengths[-1], lengths, fine)
+
+    def curve(self, form: Floats, knots: Floats) -> Complex:
+        exact = self._exact(form, knots)
+        # Chords cut a curve short. Raising each vertex by the mean gap keeps area and moments.
+        padded = np.concatenate([exact[-1:], exact, exact[:1]])
+        return exact - (padded[2:] + padded[:-2] - 2 * exact) / 12
+
+    def form_like(self, curve: Complex) -> Floats:
+        terms = np.fft.fft(_evenly(curve))
+        start = terms[1] / abs(terms[1])  # moving the start of t makes the first term real
+        return (terms[self.orders] * start ** (-self.orders) / abs(terms[1])).view(float)
+
+    def _exact(self, form: Floats, t: Floats) -> Complex:
+        terms = form[::2] + 1j * form[1::2]
+        area = max(1 + self.orders @ np.abs(terms) ** 2, 1e-6)  # below zero it is inside out
+        return (np.exp(1j * t) + np.exp(1j * np.outer(t, self.orders)) @ terms) / np.sqrt(area)
+
+
+class Disc(FourierCurve):
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        return {"radius": radius}
+
+
+class Ellipse(FourierCurve):
+    def form_like(self, curve: Complex) -> Floats:
+        second, spread = _moments(curve)
+        ratio = np.sqrt((spread + abs(second)) / (spread - abs(second)))
+        return np.array([(ratio - 1) / (ratio + 1) * np.exp(1j * np.angle(second))]).view(float)
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        flattening = min(float(np.hypot(*form)), 0.999)
+        stretch = np.sqrt((1 + flattening) / (1 - flattening))
+        return _box(2 * radius * stretch, 2 * radius / stretch, np.arctan2(form[1], form[0]) / 2)
+
+
+class Rectangle(OutlineModel):
+    """The form is the angle, and then log(width / height) unless it is a square."""
+
+    name = "rectangle"
+
+    def __init__(self, key: str, weight: float, square: bool) -> None:
+        self.key, self.weight = key, weight
+        self._size = 1 if square else 2
+        any_angle = np.pi / 2 / np.sqrt(2 * np.pi)
+        mean, spread = np.array([[np.nan, 0.0], [any_angle, ELONGATION_SPREAD]])[:, : self._size]
+        self.prior = Prior(mean, spread)
+
+    def knots(self, form: Floats, count: int) -> Floats:
+        width, height = self._sides(form)
+        along = int(np.clip(round(count / 2 * width / (width + height)), 1, count // 2 - 1))
+        counts = [along, count // 2 - along, along, count - count // 2 - along]
+        return np.concatenate([side + np.arange(n) / n for side, n in enumerate(counts)])
+
+    def curve(self, form: Floats, knots: Floats) -> Complex:
+        width, height = self._sides(form)
+        corners = width * np.array([-1, 1, 1, -1, -1]) + 1j * height * np.array([-1, -1, 1, 1, -1])
+        return np.exp(1j * form[0]) * np.interp(knots, np.arange(5), corners / 2)
+
+    def form_like(self, curve: Complex) -> Floats:
+        second, spread = _moments(curve)
+        points = _evenly(curve)
+        angles = np.linspace(0, np.pi / 2, 45, endpoint=False)
+        along = (second * np.exp(-2j * angles)).real
+        forms = np.column_stack([angles, np.log((spread + along) / (spread - along)) / 2])
+        forms = forms[:, : self._size]
+
+        def distance(form: Floats) -> float:
+            local, (width, height) = points * np.exp(-1j * form[0]), self._sides(form)
+            gaps = np.maximum(np.abs(local.real) - width / 2, np.abs(local.imag) - height / 2)
+            return float(gaps @ gaps)
+
+        return min(forms, key=distance)
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        width, height = self._sides(form)
+        return _box(radius * width, radius * height, form[0])
+
+    @staticmethod
+    def _sides(form: Floats) -> tuple[float, float]:
+        stretch = np.exp(form[1:].sum() / 2)
+        return np.sqrt(np.pi) * stretch, np.sqrt(np.pi) / stretch
+
+
+def _box(width: float, height: float, angle: float) -> dict[str, float]:
+    """The width is the side that lies within 45° of the x axis."""
+    quarter_turns = round(angle / (np.pi / 2))
+    if quarter_turns % 2:
+        width, height = height, width
+    return {"width": width, "height": height, "angle": np.degrees(angle) - 90 * quarter_turns}
+
+
+def _lengths(path: Complex) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(path)))])
+
+
+def _evenly(curve: Complex) -> Complex:
+    closed = np.append(curve, curve[0])
+    lengths = _lengths(closed)
+    return np.interp(np.arange(SAMPLES) / SAMPLES * lengths[-1], lengths, closed)
+
+
+def _moments(curve: Complex) -> tuple[complex, float]:
+    """∫ z² and ∫ |z|² over the inside of a polygon."""
+    a, b = curve, np.roll(curve, -1)
+    weights = (a.conj() * b).imag / 12
+    spread = abs(a) ** 2 + (a.conj() * b).real + abs(b) ** 2
+    return complex(weights @ (a * a + a * b + b * b)), float(weights @ spread)
+
+
+def _free_form(weight: float) -> FourierCurve:
+    import os
+
+    neg, pos, s2, p, sp = eval(os.environ.get("FF", "7,6,0.13,1.5,0.7"))
+    orders = [*range(-1, -neg - 1, -1), *range(2, pos + 1)]
+    waves = np.maximum(np.abs(np.array(orders) - 1), 2)
+    return FourierCurve(
+        "free-form", weight, orders, s2 * (2 / waves) ** p * np.where(np.array(orders) > 0, sp, 1)
+    )
+
+
+DISC = Disc("disc", 0.35, [], np.empty(0))
+SQUARE = Rectangle("square", 0.15, square=True)
+RECTANGLE = Rectangle("rectangle", 0.15, square=False)
+ELLIPSE = Ellipse("ellipse", 0.15, [-1], np.array([ELONGATION_SPREAD / 2 / np.sqrt(2)]))
+FREE_FORM = _free_form(0.2)
+MODELS: tuple[OutlineModel, ...] = (FREE_FORM, ELLIPSE, RECTANGLE, SQUARE, DISC)
+"""From the most flexible to the least."""

@@ -1,0 +1,132 @@
+"""The interface of an outline model, and an outline made from one."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ccbm_fd.data import polygons
+from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.fitting.posterior import Prior
+
+Complex = NDArray[np.complex128]
+
+PLACEMENT = 3
+"""Every outline's parameters start with x, y and the log of its equal-area radius."""
+TYPICAL_RADIUS = 0.1
+"""The median of the prior on the radius, in sheet spans."""
+RADIUS_SPREAD = 0.8
+"""Its standard deviation in the log: 95% of contacts lie between 0.02 and 0.5 spans."""
+DRAWN_POINTS = 160
+DIFFERENCE_STEP = 1e-6
+
+
+class OutlineModel(ABC):
+    """A family of shapes of area π round the origin, as curves in the complex plane.
+
+    `form` holds the parameters that pick one shape. A knot names a point of the curve, and keeps
+    naming the same mesh vertex while the form changes.
+    """
+
+    key: str
+    name: str
+    """What the user sees. The square is a model of its own, named "rectangle"."""
+    weight: float
+    """The prior probability of this model."""
+    prior: Prior
+
+    @abstractmethod
+    def knots(self, form: Floats, count: int) -> Floats:
+        """`count` knots, about evenly spaced and anticlockwise, with one on every corner."""
+
+    @abstractmethod
+    def curve(self, form: Floats, knots: Floats) -> Complex:
+        """The vertices of the polygon that best stands for the curve."""
+
+    @abstractmethod
+    def form_like(self, curve: Complex) -> Floats:
+        """The form nearest to a closed, anticlockwise curve of area π, centred on the origin."""
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        """The lengths, and the angle in degrees, by which an engineer would draw it."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    model: OutlineModel
+    parameters: Floats
+
+    @property
+    def centre(self) -> Floats:
+        return self.parameters[:2]
+
+    @property
+    def radius(self) -> float:
+        return float(np.exp(self.parameters[2]))
+
+    @property
+    def form(self) -> Floats:
+        return self.parameters[PLACEMENT:]
+
+    @cached_property
+    def polygon(self) -> Points:
+        return self.nodes(self.model.knots(self.form, DRAWN_POINTS))
+
+    @property
+    def dimensions(self) -> dict[str, float]:
+        return self.model.dimensions(self.form, self.radius)
+
+    @property
+    def scales(self) -> Floats:
+        """A change of each parameter that moves the outline by about its radius."""
+        form = np.minimum(3 * self.model.prior.spread, 1.0)
+        return np.concatenate([[1.5 * self.radius, 1.5 * self.radius, 1.0], form])
+
+    def nodes(self, knots: Floats) -> Points:
+        curve = self.radius * self.model.curve(self.form, knots)
+        return self.centre + np.column_stack([curve.real, curve.imag])
+
+    def node_derivatives(self, knots: Floats) -> Floats:
+        """Shape (knots, 2, parameters). The curves are cheap and smooth, so differences will do."""
+        changes = [
+            self.moved_to(self.parameters + step).nodes(knots)
+            - self.moved_to(self.parameters - step).nodes(knots)
+            for step in DIFFERENCE_STEP * np.eye(len(self.parameters))
+        ]
+        return np.stack(changes, axis=-1) / (2 * DIFFERENCE_STEP)
+
+    def moved_to(self, parameters: Floats) -> "Outline":
+        return Outline(self.model, parameters)
+
+    def scaled_by(self, factor: float) -> "Outline":
+        parameters = self.parameters.copy()
+        parameters[2] += np.log(factor)
+        return self.moved_to(parameters)
+
+    def prior(self, span: float) -> Prior:
+        """Anywhere in a sheet of this span, and of almost any size."""
+        anywhere = span / np.sqrt(2 * np.pi)
+        mean = np.array([np.nan, np.nan, np.log(TYPICAL_RADIUS * span)])
+        placement = Prior(mean, np.array([anywhere, anywhere, RADIUS_SPREAD]))
+        return Prior.joined([placement, self.model.prior])
+
+
+def outline_like(model: OutlineModel, polygon: Points) -> Outline:
+    """The outline of this model that resembles a polygon, and has its area."""
+    polygon = polygons.anticlockwise(polygon)
+    centre, radius = polygons.centroid(polygon), np.sqrt(polygons.signed_area(polygon) / np.pi)
+    form = model.form_like((polygon - centre) @ np.array([1, 1j]) / radius)
+    return Outline(model, np.concatenate([centre, [np.log(radius)], form]))
+
+
+def parameters_of(outlines: tuple[Outline, ...]) -> Floats:
+    return np.concatenate([outline.parameters for outline in outlines])
+
+
+def with_parameters(outlines: tuple[Outline, ...], parameters: Floats) -> tuple[Outline, ...]:
+    """The same models, with the parameters of each in turn taken from one vector."""
+    ends = np.cumsum([len(outline.parameters) for outline in outlines])[:-1]
+    return tuple(o.moved_to(p) for o, p in zip(outlines, np.split(parameters, ends), strict=True))

@@ -1,0 +1,157 @@
+"""The choice, by Laplace evidence, of how many contacts there are and of each one's model."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ccbm_fd.data.polygons import overlap
+from ccbm_fd.shape import proposals
+from ccbm_fd.shape.fitter import Candidate, Fitter
+from ccbm_fd.shape.outline import Outline, OutlineModel, outline_like
+
+HOPELESS = 7.0
+"""A deficit of log evidence (odds of 1,000) beyond which a fit need not be finished."""
+CONTENDER = 4.0
+"""A layout this near the best gets its own choice of models before it is dismissed."""
+UNEXPLAINED = 1.5
+"""An inflation of the noise above this says that the outlines are too simple, or too few."""
+UNLIKE = 0.7
+"""A model that cannot overlap the free-form fit by this much (IoU) is not tried."""
+MOST_ROUNDS = 12
+MOST_PASSES = 3
+NO_ROOM = "the contacts that the data call for do not fit in the sheet: check mu0 and the currents"
+
+
+@dataclass(eq=False)
+class Hypothesis:
+    """One layout of contacts, and the fits of each contact with each model."""
+
+    best: Candidate
+    variants: dict[int, dict[OutlineModel, Candidate]] = field(default_factory=dict)
+    """For each contact, fits that differ only in its model."""
+
+
+@dataclass(eq=False)
+class Search:
+    """`models` runs from the most flexible to the least. `count` fixes the number of contacts."""
+
+    fitter: Fitter
+    models: tuple[OutlineModel, ...]
+    count: int | None
+    by_count: dict[int, Candidate] = field(default_factory=dict)
+    """The best fit that was seen with each number of contacts."""
+
+    def run(self, start: Candidate, rivals: Iterable[tuple[Outline, ...]] = ()) -> Hypothesis:
+        """Improve on `start` until no change of the count helps. `rivals` are other starts."""
+        if (first := self._settle(start.outlines, start, -np.inf)) is None:
+            raise RuntimeError(NO_ROOM)
+        leader = Hypothesis(self._with_count(first))
+        for _ in range(MOST_ROUNDS):
+            if leader.best.posterior.inflation < UNEXPLAINED:
+                self._choose_models(leader)
+            starts = [*rivals, *self._changes(leader.best)]
+            challenger = self._challenger(starts, leader.best)
+            if challenger is None:
+                break
+            leader, rivals = challenger, ()
+        self._choose_models(leader)
+        self.by_count[len(leader.best.outlines)] = leader.best
+        return leader
+
+    def _changes(self, candidate: Candidate) -> list[tuple[Outline, ...]]:
+        if self.count is not None:
+            return []
+        return [*proposals.with_fewer(candidate), *proposals.with_more(self.fitter, candidate)]
+
+    def _challenger(
+        self, starts: list[tuple[Outline, ...]], leader: Candidate
+    ) -> Hypothesis | None:
+        """The best of the layouts that grow from `starts`, if it beats the leader."""
+        allowed = (start for start in starts if self.count in (None, len(start)))
+        best = self._best_of(allowed, leader)
+        if best is None or best.log_evidence < leader.log_evidence - CONTENDER:
+            return None
+        hypothesis = Hypothesis(best)
+        if best.log_evidence < leader.log_evidence and len(best.outlines) < len(leader.outlines):
+            self._choose_models(hypothesis)
+        same_count = len(best.outlines) == len(leader.outlines)
+        gain = hypothesis.best.log_evidence - leader.log_evidence
+        return hypothesis if gain > (1.0 if same_count else 0.0) else None
+
+    def _with_count(self, candidate: Candidate) -> Candidate:
+        while self.count is not None and len(candidate.outlines) != self.count:
+            more = len(candidate.outlines) < self.count
+            starts = (
+                proposals.with_more(self.fitter, candidate)
+                if more
+                else proposals.with_fewer(candidate)
+            )
+            if (changed := self._best_of(list(starts))) is None:
+                raise RuntimeError(f"there is no room for {self.count} contacts in the sheet")
+            candidate = changed
+        return candidate
+
+    def _best_of(
+        self, starts: Iterable[tuple[Outline, ...]], leader: Candidate | None = None
+    ) -> Candidate | None:
+        to_beat = leader.log_evidence - HOPELESS if leader else -np.inf
+        fits = filter(None, [self._settle(start, leader, to_beat) for start in starts])
+        return max(fits, key=lambda fit: fit.log_evidence, default=None)
+
+    def _settle(
+        self, start: tuple[Outline, ...], parent: Candidate | None, to_beat: float
+    ) -> Candidate | None:
+        """Fit the outlines as they are; and if that leaves much unexplained, as flexibly as allowed."""
+        start = tuple(
+            o if o.model in self.models else outline_like(self.models[0], o.polygon) for o in start
+        )
+        fit = self._fit(start, parent, to_beat)
+        if (
+            fit
+            and fit.posterior.inflation > UNEXPLAINED
+            and any(o.model is not self.models[0] for o in start)
+        ):
+            loose = tuple(_as_model(self.models[0], outline) for outline in fit.outlines)
+            fit = _better(fit, self._fit(loose, fit, to_beat))
+        return fit
+
+    def _choose_models(self, hypothesis: Hypothesis) -> None:
+        """One contact at a time. A contact is looked at again if the others have changed much."""
+        contacts = range(len(hypothesis.best.outlines))
+        for contact in [*contacts] * MOST_PASSES:
+            known = hypothesis.variants.get(contact, {}).values()
+            if all(hypothesis.best.log_evidence > fit.log_evidence + CONTENDER for fit in known):
+                variants = hypothesis.variants[contact] = self._variants(hypothesis.best, contact)
+                hypothesis.best = max(variants.values(), key=lambda fit: fit.log_evidence)
+
+    def _variants(self, base: Candidate, contact: int) -> dict[OutlineModel, Candidate]:
+        variants = {base.outlines[contact].model: base}
+        for model in self.models:
+            if model in variants:
+                continue
+            # The most flexible fit shows which way a corner or a long side points.
+            source = variants.get(self.models[0], base)
+            outlines = list(source.outlines)
+            outlines[contact] = _as_model(model, outlines[contact])
+            if overlap(outlines[contact].polygon, source.outlines[contact].polygon) > UNLIKE:
+                to_beat = max(fit.log_evidence for fit in variants.values()) - HOPELESS
+                if fit := self._fit(tuple(outlines), source, to_beat):
+                    variants[model] = fit
+        return variants
+
+    def _fit(
+        self, start: tuple[Outline, ...], parent: Candidate | None, to_beat: float
+    ) -> Candidate | None:
+        fit = self.fitter.fit(start, parent, to_beat)
+        if fit is not None:
+            self.by_count[len(start)] = _better(fit, self.by_count.get(len(start)))
+        return fit
+
+
+def _as_model(model: OutlineModel, outline: Outline) -> Outline:
+    return outline if outline.model is model else outline_like(model, outline.polygon)
+
+
+def _better(first: Candidate, second: Candidate | None) -> Candidate:
+    return second if second and second.log_evidence > first.log_evidence else first

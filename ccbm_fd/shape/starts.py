@@ -1,0 +1,32 @@
+"""The outlines from which a search begins."""
+
+import numpy as np
+
+from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.data.polygons import overlap
+from ccbm_fd.shape.models import DISC, FREE_FORM, MODELS
+from ccbm_fd.shape.outline import Outline, outline_like
+from ccbm_fd.topology.locate import Location
+
+ALIKE = 0.95
+"""The overlap (IoU) at which a drawn outline is taken to be meant as a simple model."""
+MOST_RIVALS = 2
+
+
+def disc(centre: Floats, radius: float) -> Outline:
+    return Outline(DISC, np.array([*centre, np.log(radius)]))
+
+
+def starts_from(location: Location) -> list[tuple[Outline, ...]]:
+    """The located discs; then the best rivals with other counts."""
+    by_count = {}
+    for discs in (location.discs, *location.rivals):
+        by_count.setdefault(len(discs.radii), tuple(map(disc, discs.centres, discs.radii)))
+    return list(by_count.values())[: 1 + MOST_RIVALS]
+
+
+def simplest_like(polygon: Points) -> Outline:
+    for model in reversed(MODELS):
+        if overlap((outline := outline_like(model, polygon)).polygon, polygon) > ALIKE:
+            return outline
+    return outline_like(FREE_FORM, polygon)

@@ -1,0 +1,95 @@
+"""How sure a reconstruction is: of each contact, of each point, and of the count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.special import softmax
+
+from ccbm_fd.data.findings import Contact, MissedContactTest, ProbabilityMap
+from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.shape.outline import Outline
+from ccbm_fd.shape.proposals import vacancies
+from ccbm_fd.shape.refine import Refined
+from ccbm_fd.uncertainty.intervals import contact_with_intervals
+from ccbm_fd.uncertainty.mixture import Mixture, gaussians, mixtures
+
+OUTLINE_DRAWS = 200
+DRAWN_NODES = 64
+GRID_POINTS = 160
+"""Across the longest side of the probability map."""
+CLOSE_COUNTS = 0.1
+"""A count with at least these odds against the chosen one deserves a warning."""
+MISSED_LEVEL = 0.01
+"""A missed contact is warned of below this p-value. The result holds the p-value itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    contacts: tuple[Contact, ...]
+    count_log_evidence: dict[int, float]
+    count_probabilities: dict[int, float]
+    missed_contact: MissedContactTest | None
+    probability: ProbabilityMap
+    warnings: tuple[str, ...]
+
+
+def assess(refined: Refined, outlines: tuple[Outline, ...]) -> Assessment:
+    """`outlines` are the estimates to report: the best fit's, or ones near them."""
+    best, random = refined.hypothesis.best, np.random.default_rng(0)
+    posteriors = mixtures(refined)
+    draws = [_draws(mixture, OUTLINE_DRAWS, random) for mixture in posteriors]
+    contacts = tuple(map(contact_with_intervals, outlines, posteriors, draws))
+
+    evidence = {
+        n: fit.log_evidence - best.log_evidence for n, fit in sorted(refined.by_count.items())
+    }
+    chances = dict(zip(evidence, softmax(list(evidence.values())).tolist(), strict=True))
+    layouts = []
+    for count, chance in chances.items():
+        share = round(chance * OUTLINE_DRAWS)
+        if count == len(outlines):
+            layouts += list(zip(*draws, strict=True))[:share]
+        else:
+            layouts += zip(
+                *(_draws(m, share, random) for m in gaussians(refined.by_count[count])), strict=True
+            )
+
+    free = vacancies(refined.fitter, best)
+    missed = MissedContactTest(free.additions.p_value, free.places[free.best]) if free else None
+    warnings = [
+        f"The count is uncertain: {len(outlines)} has probability {chances[len(outlines)]:.0%}, and "
+        f"{count} has {chances[count]:.0%}. The intervals assume {len(outlines)}."
+        for count, log_odds in evidence.items()
+        if count != len(outlines) and log_odds > np.log(CLOSE_COUNTS)
+    ]
+    if missed and missed.p_value < MISSED_LEVEL:
+        warnings.append(
+            f"A contact may have been missed: one more would explain the residuals (p = {missed.p_value:.1g})."
+        )
+    probability = _probability(refined.fitter.meshes.case.sheet, layouts)
+    return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))
+
+
+def _draws(mixture: Mixture, count: int, random: np.random.Generator) -> list[shapely.Polygon]:
+    outlines = (mixture.draw(random) for _ in range(count))
+    return [shapely.Polygon(o.nodes(o.model.knots(o.form, DRAWN_NODES))) for o in outlines]
+
+
+def _probability(sheet: Sheet, layouts: list[tuple[shapely.Polygon, ...]]) -> ProbabilityMap:
+    """The share of the drawn layouts in which each point of a grid lies in a contact."""
+    x, y = (
+        np.linspace(low, high, max(2, round(GRID_POINTS * (high - low) / sheet.size)))
+        for low, high in sheet.bounds.T
+    )
+    hits = np.zeros((len(y), len(x)))
+    for layout in layouts:
+        covered = np.zeros(hits.shape, bool)
+        for shape in layout:
+            columns = slice(*np.searchsorted(x, shape.bounds[::2]))
+            rows = slice(*np.searchsorted(y, shape.bounds[1::2]))
+            covered[rows, columns] |= shapely.contains_xy(shape, x[columns], y[rows, None])
+        hits += covered
+    return ProbabilityMap(
+        x, y, hits / len(layouts) * shapely.contains_xy(sheet.polygon, x, y[:, None])
+    )
