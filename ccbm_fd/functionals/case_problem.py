@@ -1,0 +1,52 @@
+"""From a case's tables to a Problem."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+from scipy.sparse.linalg import spsolve
+
+from ccbm_fd.data.arrays import Floats
+from ccbm_fd.data.case import Case
+from ccbm_fd.fem.edge import EdgeTrace
+from ccbm_fd.fem.mesh import SheetMesh
+from ccbm_fd.fem.readings import ReadingLoads
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.problem import Problem
+
+
+class CaseProblem(Problem):
+    """A functional on a scaled case, with the contacts of `sheet_mesh`, whose moves it follows."""
+
+    def __init__(
+        self,
+        functional: Functional,
+        case: Case,
+        sheet_mesh: SheetMesh,
+        degree: int = 1,
+        solver_options: SolverOptions | None = None,
+    ) -> None:
+        self.edge = edge = EdgeTrace(fd.FunctionSpace(sheet_mesh.mesh, "CG", degree), case.sheet)
+        self._loads = [ReadingLoads(edge, measurement.arc) for measurement in case.measurements]
+        self._potentials = [fd.Function(edge.space) for _ in case.measurements]
+        self.measure([measurement.mean for measurement in case.measurements])
+        super().__init__(
+            functional,
+            sheet_mesh.mesh,
+            g=[edge.function(edge.project(m.current)) for m in case.measurements],
+            f=self._potentials,
+            mu0=case.mu0 or 1.0,  # without contacts, only an area penalty feels it
+            contacts=sheet_mesh.indicator,
+            conductance_ratio=case.conductance_ratio,
+            degree=degree,
+            solver_options=solver_options,
+        )
+
+    def measure(self, readings: Sequence[Floats]) -> None:
+        """Take f from these readings at the probes of each pattern.
+
+        Projection, unlike sampling, lets every probe count on a mesh that is coarser than they are.
+        """
+        for f, loads, values in zip(self._potentials, self._loads, readings, strict=True):
+            on_edge = spsolve(self.edge.mass.tocsc(), loads(values[:, None]))
+            f.dat.data_wo[:] = self.edge.scatter(on_edge)

@@ -1,0 +1,36 @@
+"""What must be assumed about f where there are no probes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.mistakes import quoted
+from ccbm_fd.data.sheet import Sheet
+
+WIDEST_HARMLESS_GAP = 0.05
+"""In sheet sizes. With f'' near 2 f, a straight line across it errs by under 0.1% of f."""
+
+
+def edge_assumptions(case: Case) -> tuple[str, ...]:
+    """Warnings for a method that needs f on the whole edge, if probes are sparse or missing."""
+    return tuple(
+        f"measurement {quoted(measurement.name)}: this method needs the potential on the whole "
+        f"edge, so it was taken {assumption}"
+        for measurement in case.measurements
+        for assumption in _assumptions(case.sheet, measurement)
+    )
+
+
+def _assumptions(sheet: Sheet, measurement: Measurement) -> Iterator[str]:
+    loop, lengths = sheet.loop_of(measurement.arc), np.diff(sheet.loop_starts)
+    probed = np.unique(loop)
+    arcs = [(measurement.arc[loop == k], lengths[k]) for k in probed]
+    widest = max(np.diff(arc, append=arc[0] + length).max() for arc, length in arcs)
+    if widest > WIDEST_HARMLESS_GAP * sheet.size:
+        yield (
+            f"to be linear between the {len(measurement.arc)} probes; the widest gap is "
+            f"{widest / sheet.perimeter:.0%} of the edge"
+        )
+    if unprobed := len(lengths) - len(probed):
+        yield f"to equal the mean reading on the {unprobed} of the edge's loops with no probe"

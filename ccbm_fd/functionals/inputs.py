@@ -1,0 +1,131 @@
+"""The mesh and the Functions that a functional is evaluated on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from ufl.core.expr import Expr
+from ufl.domain import extract_domains
+
+from ccbm_fd.data.errors import InputError
+from ccbm_fd.data.mistakes import quoted
+from ccbm_fd.fem.solver import BlockSolver
+from ccbm_fd.functionals.functional import Fields
+
+Scalar: TypeAlias = Expr | float
+"""A number, a Function or a UFL expression."""
+Pattern: TypeAlias = tuple[fd.Function, fd.Function]
+"""g and f."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    mesh: fd.MeshGeometry
+    patterns: tuple[Pattern, ...]
+    contacts: fd.Function
+    added_mu: fd.Function
+    """P1, on top of μ0 χ. The derivative with respect to it is the topological gradient."""
+    mu0: float
+    conductance_ratio: float
+
+    def fields(self) -> list[Fields]:
+        """One for each pattern."""
+        mu0 = fd.Constant(self.mu0)
+        mu = mu0 * self.contacts + self.added_mu
+        kappa = 1 + fd.Constant(self.conductance_ratio - 1) * self.contacts
+        return [Fields(mu, mu / mu0, kappa, g, f) for g, f in self.patterns]
+
+    def twin(self) -> "Inputs":
+        """A copy on a mesh of its own, which can be taped and moved without touching this one."""
+        mesh = fd.Mesh(self.mesh.coordinates.copy(deepcopy=True))
+        return replace(
+            self,
+            mesh=mesh,
+            patterns=tuple((copy_to(mesh, g), copy_to(mesh, f)) for g, f in self.patterns),
+            contacts=copy_to(mesh, self.contacts),
+            added_mu=copy_to(mesh, self.added_mu),
+        )
+
+
+def copy_to(mesh: fd.MeshGeometry, function: fd.Function) -> fd.Function:
+    """The same nodal values on a mesh with the same cells."""
+    copy = fd.Function(fd.FunctionSpace(mesh, function.ufl_element()), name=function.name())
+    copy.dat.data_wo[:] = function.dat.data_ro
+    return copy
+
+
+def follow(copy: fd.Function, original: fd.Function) -> bool:
+    """Bring `copy` up to date, and say whether it was behind on any rank."""
+    behind = not np.array_equal(copy.dat.data_ro, original.dat.data_ro)
+    if behind := copy.comm.allreduce(behind, MPI.LOR):
+        copy.dat.data_wo[:] = original.dat.data_ro
+    return behind
+
+
+def input_mistakes(mesh: object, positive: Mapping[str, object]) -> list[str]:
+    """Check the user's mesh, and numbers that must be positive."""
+    mistakes = [
+        f"{name} must be a positive number, not {quoted(value)}"
+        for name, value in positive.items()
+        if not (isinstance(value, Real) and 0 < float(value) < np.inf)
+    ]
+    if not isinstance(mesh, fd.MeshGeometry) or mesh.geometric_dimension != 2:
+        mistakes.append("mesh must be a Firedrake mesh in the plane")
+    return mistakes
+
+
+def read_patterns(
+    space: fd.FunctionSpace, g: Scalar | Sequence[Scalar], f: Scalar | Sequence[Scalar]
+) -> tuple[Pattern, ...]:
+    """The user's g and f in `space`: one of each, or a list of each for several patterns."""
+    currents, potentials = (x if isinstance(x, list | tuple) else [x] for x in (g, f))
+    if not currents or len(currents) != len(potentials):
+        raise InputError(
+            f"each current pattern needs a g and an f; got {len(currents)} and {len(potentials)}"
+        )
+    return tuple(
+        (read_scalar("g", space, current, on_edge=True), read_scalar("f", space, potential))
+        for current, potential in zip(currents, potentials, strict=True)
+    )
+
+
+def read_scalar(
+    name: str, space: fd.FunctionSpace, value: Scalar, *, on_edge: bool = False
+) -> fd.Function:
+    """`value` itself if it is a Function in `space`; else interpolated, or projected `on_edge`.
+
+    Projection keeps the total current, and allows the normal, which has no value at a corner.
+    """
+    if not isinstance(value, Expr | Real) or getattr(value, "ufl_shape", ()):
+        raise InputError(f"{name} must be a number or a scalar UFL expression, not {quoted(value)}")
+    if isinstance(value, Expr) and set(extract_domains(value)) - {space.mesh()}:
+        raise InputError(f"{name} is defined on another mesh; interpolate it onto this one first")
+    if isinstance(value, Real):
+        function = fd.Function(space).assign(value)
+    elif isinstance(value, fd.Function) and value.function_space() == space:
+        function = value
+    elif on_edge:
+        function = _project_on_edge(name, space, value)
+    else:
+        function = fd.Function(space).interpolate(value)
+    _require_finite(name, function)
+    return function
+
+
+def _project_on_edge(name: str, space: fd.FunctionSpace, value: Expr) -> fd.Function:
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
+    load = fd.assemble(value * v * fd.ds)
+    _require_finite(name, load)
+    # The rows inside the sheet are empty, which conjugate gradients do not mind.
+    options = {"ksp_type": "cg", "pc_type": "jacobi"}
+    solver = BlockSolver(u * v * fd.ds, positive=False, options=options)
+    return fd.Function(space, val=solver.solve(load.dat.data_ro[:, None])[:, 0])
+
+
+def _require_finite(name: str, function: fd.Function | fd.Cofunction) -> None:
+    if not function.comm.allreduce(bool(np.isfinite(function.dat.data_ro).all()), MPI.LAND):
+        raise InputError(f"{name} is NaN or infinite somewhere on the mesh")

@@ -1,0 +1,39 @@
+"""Costs built on the physical, Neumann problem."""
+
+from collections.abc import Mapping
+
+from ufl import Form, ds
+from ufl.core.expr import Expr
+
+from ccbm_fd.functionals.functional import Fields, Functional
+from ccbm_fd.functionals.physics import conduction
+
+
+class LeastSquares(Functional):
+    """J = ∮ (u - f)², where u is the potential that the current g drives."""
+
+    unknowns = 1
+    dimension = (2, 1)
+
+    def equations(self, u: Expr, v: Expr, fields: Fields) -> Form:
+        return conduction(u, v, fields) - fields.g * v[0] * ds
+
+    def cost(self, u: Expr, fields: Fields) -> Form:
+        return (u[0] - fields.f) ** 2 * ds
+
+
+class KohnVogelius(Functional):
+    """J = ∫ κ |∇w|² + μ w², where w is the potential that g drives less the one that equals f."""
+
+    unknowns = 2
+    dimension = (2, 0)
+
+    def equations(self, u: Expr, v: Expr, fields: Fields) -> Form:
+        return conduction(u, v, fields) - fields.g * v[0] * ds
+
+    def dirichlet(self, fields: Fields) -> Mapping[int, Expr]:
+        return {1: fields.f}
+
+    def cost(self, u: Expr, fields: Fields) -> Form:
+        gap = u[0] - u[1]
+        return conduction(gap, gap, fields)

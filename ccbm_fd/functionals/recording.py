@@ -1,0 +1,116 @@
+"""One evaluation of a functional, on a tape of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+import numpy_adjoint  # noqa: F401 (lets pyadjoint tape the NumPy floats that `assemble` returns)
+import ufl
+from pyadjoint import (
+    AdjFloat,
+    Block,
+    Control,
+    Tape,
+    continue_annotation,
+    set_working_tape,
+    stop_annotating,
+)
+
+from ccbm_fd.data.arrays import Floats
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.inputs import Inputs, copy_to
+from ccbm_fd.functionals.states import States, require_form
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    tape: Tape
+    value: AdjFloat
+    controls: dict[str, Control]
+    """"shape", a displacement of the mesh, and "mu", a change of μ. Both start at zero."""
+
+
+class Recorder:
+    """Builds a functional's forms once, on `inputs`, which must be a twin: taping marks them."""
+
+    def __init__(
+        self, functional: Functional, inputs: Inputs, options: SolverOptions | None
+    ) -> None:
+        self.inputs = inputs
+        self.states: list[States] = []
+        self._costs: list[tuple[float, ufl.Form]] = []
+        fields = inputs.fields()
+        for weight, term in functional.terms:
+            unknowns = [None]
+            if term.unknowns:
+                self.states.append(States(term, inputs, options))
+                unknowns = [equation.state for equation in self.states[-1].equations]
+            for state, pattern in zip(unknowns, fields, strict=False):
+                cost = term.cost(state, pattern)
+                require_form(f"{term}.cost", cost, rank=0)
+                self._costs.append((weight, cost))
+        self._edge = fd.DirichletBC(inputs.mesh.coordinates.function_space(), 0, "on_boundary")
+
+    def record(self, home: fd.MeshGeometry, *, replayable: bool = False) -> Recording:
+        """Solve and evaluate, with controls on the mesh `home`. The caller's tape sees nothing."""
+        inputs = self.inputs
+        coordinates, added_mu = inputs.mesh.coordinates, inputs.added_mu
+        shift, change = (
+            fd.Function(home.coordinates.function_space()),
+            copy_to(home, added_mu).zero(),
+        )
+        controls = {"shape": Control(shift, riesz_map="H1"), "mu": Control(change)}
+        # An earlier tape's record of these would otherwise be taken for their present values.
+        for function in (inputs.contacts, *(each for pair in inputs.patterns for each in pair)):
+            function.clear_block_variable()
+        handovers = (
+            (shift, inputs.mesh, coordinates.copy(deepcopy=True), self._edge),
+            (change, added_mu, added_mu.copy(deepcopy=True), None),
+        )
+        with stop_annotating(), set_working_tape() as tape:
+            continue_annotation()
+            for control, target, start, fixed in handovers:
+                block = _Handover(control, start, fixed)
+                tape.add_block(block)
+                block.add_output(target.create_block_variable())
+            for states in self.states:
+                states.solve(replayable=replayable)
+            parts = [weight * fd.assemble(cost) for weight, cost in self._costs]
+            return Recording(tape, sum(parts[1:], parts[0]), controls)
+
+
+class _Handover(Block):
+    """Adds a control on the user's mesh to a field of the twin, except where `fixed` holds it."""
+
+    def __init__(
+        self, control: fd.Function, start: fd.Function, fixed: fd.DirichletBC | None
+    ) -> None:
+        super().__init__()
+        self.add_dependency(control)
+        self._start, self._fixed = start, fixed
+        self._home = control.function_space()
+
+    def recompute_component(self, inputs: Sequence[fd.Function], *_: Any) -> fd.Function:
+        total = self.evaluate_tlm_component(inputs, inputs)
+        total.dat.data[:] += self._start.dat.data_ro
+        return total
+
+    def evaluate_tlm_component(
+        self, inputs: Sequence[fd.Function], directions: Sequence[fd.Function], *_: Any
+    ) -> fd.Function:
+        return fd.Function(self._start.function_space(), val=self._free(directions[0]))
+
+    def evaluate_adj_component(
+        self, inputs: Sequence[fd.Function], adjoints: Sequence[fd.Cofunction], *_: Any
+    ) -> fd.Cofunction:
+        return fd.Cofunction(self._home.dual(), val=self._free(adjoints[0]))
+
+    evaluate_hessian_component = evaluate_adj_component
+
+    def _free(self, function: fd.Function | fd.Cofunction) -> Floats:
+        values = function.dat.data_ro_with_halos.copy()
+        if self._fixed is not None:
+            values[self._fixed.nodes] = 0
+        return values

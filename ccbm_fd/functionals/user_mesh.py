@@ -1,0 +1,68 @@
+"""A case from the user's own Firedrake mesh and data."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+import numpy as np
+import shapely
+from pyadjoint import stop_annotating
+
+from ccbm_fd.data import polygons
+from ccbm_fd.data.arrays import Points
+from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.errors import InputError
+from ccbm_fd.data.mistakes import refuse
+from ccbm_fd.data.profile import EdgeProfile
+from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.fem.edge import EdgeTrace
+from ccbm_fd.functionals.inputs import Scalar, input_mistakes, read_patterns
+
+STRAIGHT = 1e-9
+"""A turn, in radians, that is only the rounding of vertices on a straight side."""
+
+
+def case_from_mesh(
+    mesh: fd.MeshGeometry,
+    *,
+    g: Scalar | Sequence[Scalar],
+    f: Scalar | Sequence[Scalar],
+    mu0: float,
+) -> Case:
+    """The case whose sheet is this mesh of straight triangles, with a probe at each edge vertex.
+
+    `g` and `f` are as for a Problem. The jobs mesh the sheet anew. Every rank gets the whole case.
+    """
+    refuse(input_mistakes(mesh, {"mu0": mu0}))
+    sheet = _sheet_of(mesh)
+    with stop_annotating():
+        space = fd.FunctionSpace(mesh, "CG", 1)
+        edge = EdgeTrace(space, sheet)
+        measurements = tuple(
+            Measurement(
+                f"pattern {number}",
+                EdgeProfile.through(sheet, edge.arc, edge.gather(current.dat.data_ro)),
+                edge.arc,
+                edge.gather(potential.dat.data_ro)[:, None],
+            )
+            for number, (current, potential) in enumerate(read_patterns(space, g, f), start=1)
+        )
+    return Case(sheet, float(mu0), measurements, source="a Firedrake mesh")
+
+
+def _sheet_of(mesh: fd.MeshGeometry) -> Sheet:
+    coordinates = mesh.coordinates
+    cells = coordinates.cell_node_map()
+    if cells.arity != 3 or coordinates.ufl_element().family() != "Lagrange":
+        raise InputError("the mesh must be of straight triangles, and not periodic")
+    owned = shapely.union_all(shapely.polygons(coordinates.dat.data_ro_with_halos[cells.values]))
+    whole = shapely.union_all(mesh.comm.allgather(owned))
+    if not isinstance(whole, shapely.Polygon):
+        raise InputError("the mesh must be in one piece")
+    whole = whole.normalize()  # the same first vertices and order of holes on any number of ranks
+    outer, *holes = (_corners(ring) for ring in (whole.exterior, *whole.interiors))
+    return Sheet.from_polygon(outer, tuple(holes))
+
+
+def _corners(ring: shapely.LinearRing) -> Points:
+    vertices = shapely.get_coordinates(ring)[:-1]
+    return vertices[np.abs(polygons.turning_angles(vertices)) > STRAIGHT]
