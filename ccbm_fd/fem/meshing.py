@@ -15,6 +15,8 @@ from ccbm_fd.fem.triangulation import Triangulation
 
 CELLS_ROUND_A_CONTACT = 24
 """The fewest cells along an outline, however small the contact is."""
+GROWTH = 0.55
+"""In a graded mesh, how much larger cells become per unit of distance from the given nodes."""
 GMSH_TRIANGLE = 2
 
 
@@ -50,9 +52,12 @@ def fitted_triangulation(
 
 
 def triangulate(
-    sheet: Sheet, edge: Floats, interfaces: Sequence[Points], size: float
+    sheet: Sheet, edge: Floats, interfaces: Sequence[Points], size: float, graded: bool = False
 ) -> Triangulation:
-    """Fill in between the given nodes: arc lengths on the edge, and points on the outlines."""
+    """Fill in between the given nodes: arc lengths on the edge, and points on the outlines.
+
+    No cell is larger than `size`. If `graded`, cells grow to that size as fast as they well can.
+    """
     on_edge, loop = _edge_points(sheet, edge), sheet.loop_of(edge)
     with _gmsh_model(size):
         geo = gmsh.model.geo
@@ -61,6 +66,8 @@ def triangulate(
         surfaces = [geo.addPlaneSurface(edges + [curve for curve, _ in contacts])]
         surfaces += [geo.addPlaneSurface([curve]) for curve, _ in contacts]
         geo.synchronize()
+        if graded:
+            _grade(size)
         gmsh.model.mesh.generate(2)
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         parts = [gmsh.model.mesh.getElementsByType(GMSH_TRIANGLE, tag)[1] for tag in surfaces]
@@ -94,6 +101,17 @@ def _add_loop(nodes: Points) -> tuple[int, list[int]]:
     for line in lines:
         geo.mesh.setTransfiniteCurve(line, 2)
     return geo.addCurveLoop(lines), points
+
+
+def _grade(size: float) -> None:
+    field = gmsh.model.mesh.field
+    extension = field.add("Extend")
+    field.setNumbers(extension, "CurvesList", [tag for _, tag in gmsh.model.getEntities(1)])
+    field.setNumbers(extension, "SurfacesList", [tag for _, tag in gmsh.model.getEntities(2)])
+    field.setNumber(extension, "SizeMax", size)
+    field.setNumber(extension, "DistMax", size / GROWTH)
+    field.setAsBackgroundMesh(extension)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
 
 
 @contextmanager

@@ -14,6 +14,9 @@ from ccbm_fd.data.arrays import Floats
 
 SolverOptions: TypeAlias = Mapping[str, object]
 
+SUPERNODAL_ROWS = 30_000
+"""Below this PETSc's own plain Cholesky is about twice as fast as CHOLMOD."""
+
 
 class Operator:
     """The matrix of a bilinear form. Blocks have a column for each vector, and the owned rows."""
@@ -58,7 +61,7 @@ class BlockSolver(Operator):
         self.ksp = PETSc.KSP().create(self.matrix.comm)
         self.ksp.setOperators(self.matrix)
         self.ksp.setErrorIfNotConverged(True)
-        merged = {**_direct(positive, self.matrix.comm.size, options or {}), **(options or {})}
+        merged = {**_direct(self.matrix, positive, options or {}), **(options or {})}
         self._options = petsctools.OptionsManager(merged, options_prefix=None)
         self._options.set_from_options(self.ksp)
 
@@ -74,16 +77,20 @@ class BlockSolver(Operator):
         return values
 
 
-def _direct(positive: bool, ranks: int, chosen: SolverOptions) -> dict[str, object]:
+def _direct(matrix: PETSc.Mat, positive: bool, chosen: SolverOptions) -> dict[str, object]:
     """Default options, less those that the user's choice of method would leave unused."""
     if "pc_type" in chosen:
         return {"ksp_rtol": 1e-12}
-    cholmod = positive and ranks == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
-    return {
+    options: dict[str, object] = {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if positive else "lu",
-        "pc_factor_mat_solver_type": "cholmod" if cholmod else "mumps",
+        "pc_factor_mat_solver_type": "mumps",
     }
+    if positive and matrix.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse"):
+        options["pc_factor_mat_solver_type"] = "cholmod"
+        if matrix.size[0] < SUPERNODAL_ROWS and "pc_factor_mat_solver_type" not in chosen:
+            options |= {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "amd"}
+    return options
 
 
 def _dense(operator: PETSc.Mat, block: Floats) -> PETSc.Mat:

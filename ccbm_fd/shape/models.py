@@ -25,24 +25,27 @@ class FourierCurve(OutlineModel):
 
     def knots(self, form: Floats, count: int) -> Floats:
         fine = np.linspace(0, 2 * np.pi, SAMPLES + 1)
-        lengths = _lengths(self._exact(form, fine))
+        lengths = _lengths(self._exact(form[None], fine)[0])
         return np.interp(np.arange(count) / count * lengths[-1], lengths, fine)
 
-    def curve(self, form: Floats, knots: Floats) -> Complex:
-        exact = self._exact(form, knots)
+    def curves(self, forms: Floats, knots: Floats) -> Complex:
+        exact = self._exact(forms, knots)
         # Chords cut a curve short. Raising each vertex by the mean gap keeps area and moments.
-        padded = np.concatenate([exact[-1:], exact, exact[:1]])
-        return exact - (padded[2:] + padded[:-2] - 2 * exact) / 12
+        return exact - (np.roll(exact, 1, axis=1) + np.roll(exact, -1, axis=1) - 2 * exact) / 12
 
     def form_like(self, curve: Complex) -> Floats:
         terms = np.fft.fft(_evenly(curve))
         start = terms[1] / abs(terms[1])  # moving the start of t makes the first term real
         return (terms[self.orders] * start ** (-self.orders) / abs(terms[1])).view(float)
 
-    def _exact(self, form: Floats, t: Floats) -> Complex:
-        terms = form[::2] + 1j * form[1::2]
-        area = max(1 + self.orders @ np.abs(terms) ** 2, 1e-6)  # below zero it is inside out
-        return (np.exp(1j * t) + np.exp(1j * np.outer(t, self.orders)) @ terms) / np.sqrt(area)
+    def _exact(self, forms: Floats, t: Floats) -> Complex:
+        terms = forms[:, ::2] + 1j * forms[:, 1::2]
+        areas = np.maximum(
+            1 + np.abs(terms) ** 2 @ self.orders, 1e-6
+        )  # below zero it is inside out
+        return (np.exp(1j * t) + terms @ np.exp(1j * np.outer(self.orders, t))) / np.sqrt(areas)[
+            :, None
+        ]
 
 
 class Disc(FourierCurve):
@@ -75,15 +78,17 @@ class Rectangle(OutlineModel):
         self.prior = Prior(mean, spread)
 
     def knots(self, form: Floats, count: int) -> Floats:
-        width, height = self._sides(form)
+        width, height = map(float, self._sides(form))
         along = int(np.clip(round(count / 2 * width / (width + height)), 1, count // 2 - 1))
         counts = [along, count // 2 - along, along, count - count // 2 - along]
         return np.concatenate([side + np.arange(n) / n for side, n in enumerate(counts)])
 
-    def curve(self, form: Floats, knots: Floats) -> Complex:
-        width, height = self._sides(form)
-        corners = width * np.array([-1, 1, 1, -1, -1]) + 1j * height * np.array([-1, -1, 1, 1, -1])
-        return np.exp(1j * form[0]) * np.interp(knots, np.arange(5), corners / 2)
+    def curves(self, forms: Floats, knots: Floats) -> Complex:
+        x, y = (
+            np.interp(knots, np.arange(5), c) / 2 for c in ([-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1])
+        )
+        width, height = self._sides(forms)
+        return np.exp(1j * forms[:, :1]) * (np.outer(width, x) + 1j * np.outer(height, y))
 
     def form_like(self, curve: Complex) -> Floats:
         second, spread = _moments(curve)
@@ -92,21 +97,17 @@ class Rectangle(OutlineModel):
         along = (second * np.exp(-2j * angles)).real
         forms = np.column_stack([angles, np.log((spread + along) / (spread - along)) / 2])
         forms = forms[:, : self._size]
-
-        def distance(form: Floats) -> float:
-            local, (width, height) = points * np.exp(-1j * form[0]), self._sides(form)
-            gaps = np.maximum(np.abs(local.real) - width / 2, np.abs(local.imag) - height / 2)
-            return float(gaps @ gaps)
-
-        return min(forms, key=distance)
+        local, (width, height) = np.outer(points, np.exp(-1j * angles)), self._sides(forms)
+        gaps = np.maximum(np.abs(local.real) - width / 2, np.abs(local.imag) - height / 2)
+        return forms[(gaps**2).sum(axis=0).argmin()]
 
     def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
-        width, height = self._sides(form)
+        width, height = map(float, self._sides(form))
         return _box(radius * width, radius * height, form[0])
 
     @staticmethod
-    def _sides(form: Floats) -> tuple[float, float]:
-        stretch = np.exp(form[1:].sum() / 2)
+    def _sides(forms: Floats) -> tuple[Floats, Floats]:
+        stretch = np.exp(forms[..., 1:].sum(axis=-1) / 2)
         return np.sqrt(np.pi) * stretch, np.sqrt(np.pi) / stretch
 
 

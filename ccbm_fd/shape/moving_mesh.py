@@ -23,7 +23,7 @@ from ccbm_fd.fem.parallel import mesh_comm
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.shape.outline import Outline
 
-GOOD_QUALITY = 0.4
+GOOD_QUALITY = 0.3
 """When any cell has kept less than this share of its first quality, the mesh is made anew."""
 USABLE_QUALITY = 0.1
 """Below this share a trial step is refused, so no cell is ever inverted."""
@@ -31,10 +31,12 @@ SMALLEST_GAP = 2e-3
 """Contacts keep this far from each other and from the edge, in sheet spans."""
 SMALLEST_RADIUS = 1e-3
 """In sheet spans."""
-MESHES_KEPT = 4
-RIM_NODES = (28, 240)
+INNER_CELL = 2.5
+"""Away from the edge and the outlines, cells may be this much larger: no probe is there."""
+MESHES_KEPT = 12
+RIM_NODES = (24, 160)
 """The fewest nodes on an outline, on the coarsest mesh, and the most."""
-COARSEST_CELL = 1 / 14
+COARSEST_CELL = 1 / 10
 """In sheet spans."""
 
 
@@ -114,7 +116,10 @@ class Meshes:
                 self._kept.popitem(last=False)
             sheet = self.case.sheet
             edge = sizing.edge_nodes(sheet, self.size, layout.rims, self._singular)
-            made = on_root(self._comm, lambda: triangulate(sheet, edge, layout.rims, self.size))
+            made = on_root(
+                self._comm,
+                lambda: triangulate(sheet, edge, layout.rims, INNER_CELL * self.size, graded=True),
+            )
             self._kept[key] = MovingMesh(
                 SheetMesh(made, self._comm), self.case, self.mu0, self._options
             )
@@ -170,7 +175,7 @@ class Meshes:
         """Enough for the shape, for the cell size, and for the decay under the contact."""
         refinement = COARSEST_CELL * self.case.sheet.span / self.size
         transfer_length = np.sqrt(self.case.conductance_ratio / self.mu0)
-        spacing = min(0.7 * self.size, 1.5 * transfer_length / refinement)
+        spacing = min(0.55 * self.size, 1.5 * transfer_length / refinement)
         fewest, most = RIM_NODES
         wanted = max(
             polygons.side_lengths(outline.polygon).sum() / spacing,

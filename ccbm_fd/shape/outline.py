@@ -42,8 +42,8 @@ class OutlineModel(ABC):
         """`count` knots, about evenly spaced and anticlockwise, with one on every corner."""
 
     @abstractmethod
-    def curve(self, form: Floats, knots: Floats) -> Complex:
-        """The vertices of the polygon that best stands for the curve."""
+    def curves(self, forms: Floats, knots: Floats) -> Complex:
+        """For each row of `forms`, the vertices of the polygon that best stands for its curve."""
 
     @abstractmethod
     def form_like(self, curve: Complex) -> Floats:
@@ -86,17 +86,19 @@ class Outline:
         return np.concatenate([[1.5 * self.radius, 1.5 * self.radius, 1.0], form])
 
     def nodes(self, knots: Floats) -> Points:
-        curve = self.radius * self.model.curve(self.form, knots)
-        return self.centre + np.column_stack([curve.real, curve.imag])
+        return self.varied_nodes(np.zeros((1, len(self.parameters))), knots)[0]
+
+    def varied_nodes(self, changes: Floats, knots: Floats) -> Floats:
+        """Shape (changes, knots, 2): the nodes after each row's change of the parameters."""
+        varied = self.parameters + changes
+        curves = np.exp(varied[:, 2:PLACEMENT]) * self.model.curves(varied[:, PLACEMENT:], knots)
+        return varied[:, None, :2] + np.stack([curves.real, curves.imag], axis=-1)
 
     def node_derivatives(self, knots: Floats) -> Floats:
         """Shape (knots, 2, parameters). The curves are cheap and smooth, so differences will do."""
-        changes = [
-            self.moved_to(self.parameters + step).nodes(knots)
-            - self.moved_to(self.parameters - step).nodes(knots)
-            for step in DIFFERENCE_STEP * np.eye(len(self.parameters))
-        ]
-        return np.stack(changes, axis=-1) / (2 * DIFFERENCE_STEP)
+        steps = DIFFERENCE_STEP * np.eye(len(self.parameters))
+        changes = self.varied_nodes(steps, knots) - self.varied_nodes(-steps, knots)
+        return np.moveaxis(changes, 0, -1) / (2 * DIFFERENCE_STEP)
 
     def moved_to(self, parameters: Floats) -> "Outline":
         return Outline(self.model, parameters)

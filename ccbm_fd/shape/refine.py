@@ -11,9 +11,9 @@ from ccbm_fd.shape.moving_mesh import COARSEST_CELL
 from ccbm_fd.shape.outline import Outline, OutlineModel
 from ccbm_fd.shape.search import NO_ROOM, Hypothesis, Search
 
-FIRST_ERROR = 2e-4
+FIRST_ERROR = 1e-4
 """The relative discretisation error that is assumed until it has been measured."""
-FINEST_CELL = 1 / 36
+FINEST_CELL = 1 / 28
 """In sheet spans. The error there is about 1e-5, far below that of any instrument."""
 ORDER = 3
 """The error of P2 falls with this power of the cell size."""
@@ -58,8 +58,9 @@ def refine(
         hypothesis = search.run(best, rivals)
         best = hypothesis.best
         error = _discretisation_error(fitter, best)
+        # The contacts' sizes take up the error's mean; the intervals count that part.
         # An error that is small at one probe is so by chance; one that is large marks a hard spot.
-        floor = [np.maximum(np.abs(e), np.sqrt(np.mean(e**2))) for e in by_pattern(case, error)]
+        floor = [np.maximum(np.abs(e - e.mean()), e.std()) for e in by_pattern(case, error)]
         noise = estimate_noise(case, best.fitted, np.concatenate(floor))
         size = _size_for(fitter, noise) if adapt else fitter.meshes.size
         shrinkage = (size / fitter.meshes.size) ** ORDER

@@ -24,7 +24,7 @@ from ccbm_fd.topology.minima import find_minima
 from ccbm_fd.topology.second_order import SecondOrderIndicator, choose_beta
 from ccbm_fd.topology.sinks import SinkFit, SinkModel, Sinks
 
-SEARCH_CELL = 1 / 26
+SEARCH_CELL = 1 / 24
 """In sheet spans."""
 MOST_SINKS = 12
 SINK_ERROR = 1e-3

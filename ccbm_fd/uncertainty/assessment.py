@@ -12,10 +12,9 @@ from ccbm_fd.shape.outline import Outline
 from ccbm_fd.shape.proposals import vacancies
 from ccbm_fd.shape.refine import Refined
 from ccbm_fd.uncertainty.intervals import contact_with_intervals
-from ccbm_fd.uncertainty.mixture import Mixture, gaussians, mixtures
+from ccbm_fd.uncertainty.mixture import gaussians, mixtures
 
 OUTLINE_DRAWS = 200
-DRAWN_NODES = 64
 GRID_POINTS = 160
 """Across the longest side of the probability map."""
 CLOSE_COUNTS = 0.1
@@ -38,7 +37,7 @@ def assess(refined: Refined, outlines: tuple[Outline, ...]) -> Assessment:
     """`outlines` are the estimates to report: the best fit's, or ones near them."""
     best, random = refined.hypothesis.best, np.random.default_rng(0)
     posteriors = mixtures(refined)
-    draws = [_draws(mixture, OUTLINE_DRAWS, random) for mixture in posteriors]
+    draws = [mixture.shapes(OUTLINE_DRAWS, random) for mixture in posteriors]
     contacts = tuple(map(contact_with_intervals, outlines, posteriors, draws))
 
     evidence = {
@@ -50,9 +49,9 @@ def assess(refined: Refined, outlines: tuple[Outline, ...]) -> Assessment:
         share = round(chance * OUTLINE_DRAWS)
         if count == len(outlines):
             layouts += list(zip(*draws, strict=True))[:share]
-        else:
+        elif share:
             layouts += zip(
-                *(_draws(m, share, random) for m in gaussians(refined.by_count[count])), strict=True
+                *(m.shapes(share, random) for m in gaussians(refined.by_count[count])), strict=True
             )
 
     free = vacancies(refined.fitter, best)
@@ -69,11 +68,6 @@ def assess(refined: Refined, outlines: tuple[Outline, ...]) -> Assessment:
         )
     probability = _probability(refined.fitter.meshes.case.sheet, layouts)
     return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))
-
-
-def _draws(mixture: Mixture, count: int, random: np.random.Generator) -> list[shapely.Polygon]:
-    outlines = (mixture.draw(random) for _ in range(count))
-    return [shapely.Polygon(o.nodes(o.model.knots(o.form, DRAWN_NODES))) for o in outlines]
 
 
 def _probability(sheet: Sheet, layouts: list[tuple[shapely.Polygon, ...]]) -> ProbabilityMap:

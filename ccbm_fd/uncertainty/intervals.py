@@ -10,8 +10,8 @@ from ccbm_fd.shape.outline import Outline
 from ccbm_fd.uncertainty.mixture import Mixture, placement
 
 LIMITS = (0.025, 0.975)
-PLACEMENT_DRAWS = 20_000
-DIMENSION_DRAWS = 1000
+PLACEMENT_DRAWS = 10_000
+DIMENSION_DRAWS = 600
 BAND_STRIDE = 2
 """The band is found at every so many points of the outline."""
 

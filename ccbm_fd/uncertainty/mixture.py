@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from scipy.special import softmax
 
 from ccbm_fd.data import polygons
@@ -14,7 +15,8 @@ from ccbm_fd.shape.refine import Refined
 
 NEGLIGIBLE = 0.005
 """A model less probable than this cannot move a 95% interval."""
-BENDS = 6
+DRAWN_NODES = 48
+BENDS = 5
 """The forward solves that measure how a fit departs from its linearisation."""
 BEND_REACH = 0.5
 """How far out they go, in standard deviations. The departure is quadratic, and is scaled up."""
@@ -56,11 +58,18 @@ class Mixture:
         ]
         return np.vstack(draws) + self._drifts(count, random)
 
-    def draw(self, random: np.random.Generator) -> Outline:
-        variant = self.variants[random.choice(len(self.variants), p=self.probabilities)]
-        parameters = variant.outline.parameters + variant.departures(1, random)[0]
-        parameters[:PLACEMENT] += self._drifts(1, random)[0]
-        return variant.outline.moved_to(parameters)
+    def shapes(self, count: int, random: np.random.Generator) -> list[shapely.Polygon]:
+        """Draws of the whole outline, in random order."""
+        draws = []
+        for variant, n in zip(
+            self.variants, random.multinomial(count, self.probabilities), strict=True
+        ):
+            changes, outline = variant.departures(n, random), variant.outline
+            changes[:, :PLACEMENT] += self._drifts(n, random)
+            draws.append(
+                outline.varied_nodes(changes, outline.model.knots(outline.form, DRAWN_NODES))
+            )
+        return list(shapely.polygons(random.permutation(np.concatenate(draws))))
 
     def _drifts(self, count: int, random: np.random.Generator) -> Floats:
         return random.standard_normal((count, self.drift.shape[1])) @ self.drift.T
@@ -148,5 +157,9 @@ def _bends(fitter: Fitter, fit: Candidate) -> Floats:
 def _placement_slopes(outline: Outline) -> Floats:
     """A row for each parameter."""
     steps = DIFFERENCE_STEP * np.eye(len(outline.parameters))
-    moved = [placement(outline.moved_to(outline.parameters + step)) for step in steps]
-    return (np.array(moved) - placement(outline)) / DIFFERENCE_STEP
+    knots = outline.model.knots(outline.form, DRAWN_NODES)
+    ahead, behind = (
+        shapely.get_coordinates(shapely.centroid(shapely.polygons(outline.varied_nodes(s, knots))))
+        for s in (steps, -steps)
+    )
+    return np.column_stack([(ahead - behind) / 2, steps[:, 2]]) / DIFFERENCE_STEP
