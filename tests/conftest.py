@@ -1,6 +1,11 @@
 """The environment of every test, set before NumPy or MPI loads, and inherited by subprocesses."""
 
+import ctypes
 import os
+import sys
+from itertools import takewhile
+
+del sys.argv[1:]  # pytest has read its arguments, and PETSc would take them for its own
 
 for name, value in {
     "OMP_NUM_THREADS": "1",
@@ -18,3 +23,17 @@ from hypothesis import settings  # noqa: E402
 # Property tests draw the same examples on every run, and do not fail for a busy machine.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup():
+    """Let a test start mpiexec although this process has already started MPI on its own.
+
+    Open MPI marks such a process in the C environment, which `os.environ` does not follow, and an
+    mpiexec that inherits the marks exits at once and in silence.
+    """
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:  # a rank of a parallel test needs its variables
+        return
+    entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    for name in {entry.partition(b"=")[0] for entry in takewhile(bool, entries)} - {*os.environb}:
+        if name.startswith((b"OMPI_", b"ORTE_", b"PMIX_")):
+            os.unsetenv(name)

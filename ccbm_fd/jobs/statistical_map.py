@@ -121,7 +121,9 @@ def statistical_map(
         family_wise=family_wise,
         source="repeats" if main.noise is None else "synthetic",
         functional=str(functional),
-        topological_gradient=TopologicalGradient(minimum, position, getattr(functional, "beta", beta)),
+        topological_gradient=TopologicalGradient(
+            minimum, position, getattr(functional, "beta", beta)
+        ),
         convergence=runs[0].convergence(),
         sweep=tuple(swept),
         projections=dict(zip(tests, estimates, strict=True)),

@@ -55,7 +55,9 @@ class Projector:
         self._comm = sheet_mesh.comm
         self._nodes = sheet_mesh.mesh.coordinates.dat.data_ro
         self._centres, self._width = scaling.to_scaled(points), width
-        self._sheet, self._weigh = _prepare(functional, scaling.apply(case), sheet_mesh, solver_options)
+        self._sheet, self._weigh = _prepare(
+            functional, scaling.apply(case), sheet_mesh, solver_options
+        )
         self._tests = self._test_loads(test_functions)
         *self._pattern_ends, self.probes = np.cumsum([len(m.arc) for m in case.measurements])
         self.warnings = self._sheet.warnings

@@ -95,7 +95,9 @@ def _noisy_copies(case: Case, options: MapOptions, levels: list[float | None]) -
     if options.noise_model == "published":  # by the maximum principle, ‖u‖∞ is reached on the edge
         gains = np.array([np.abs(m.mean).max() for m in case.measurements])
     length = options.correlation_length * case.sheet.size
-    mixers = tuple(_mixer(case.sheet, m.arc, length, options.kernel) for m in case.measurements if length)
+    mixers = tuple(
+        _mixer(case.sheet, m.arc, length, options.kernel) for m in case.measurements if length
+    )
     stated = [PUBLISHED_NOISE if m.noise is None else m.noise for m in case.measurements]
     copies: list[Samples] = []
     for level in levels:

@@ -41,8 +41,12 @@ def distribute(
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     divisors = [ranks for ranks in range(1, comm.size + 1) if comm.size % ranks == 0]
-    if mesh_ranks is not None and not (mesh_ranks in Range(1, comm.size, True) and mesh_ranks in divisors):
-        raise InputError(f"mesh_ranks must divide the {comm.size} ranks, unlike {quoted(mesh_ranks)}")
+    if mesh_ranks is not None and not (
+        mesh_ranks in Range(1, comm.size, True) and mesh_ranks in divisors
+    ):
+        raise InputError(
+            f"mesh_ranks must divide the {comm.size} ranks, unlike {quoted(mesh_ranks)}"
+        )
     sheet = Scaling.of(case).apply(case).sheet
     triangulation = on_root(comm, lambda: uniform_triangulation(sheet, resolution))
     enough = (n for n in divisors if len(triangulation.points) <= n * MOST_SERIAL_VERTICES)

@@ -1,0 +1,198 @@
+"""Time each piece of work beside its peer, and print the medians and their ratio.
+
+python benchmarks/speed.py [--repeats N] [ROW ...]
+"""
+
+import argparse
+import os
+import sys
+import time
+from functools import cache
+from statistics import median
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+from speed_peers import dense_scan, scipy_minima
+from speed_runs import CASES, HERE, ccbm, freefem, timed
+
+from ccbm_fd import _native
+from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.fem.meshing import uniform_triangulation
+from ccbm_fd.uncertainty.map_options import scan_points
+
+SQUARE = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)
+MAP_CASE = "centred-disc-exact"
+LINE = "{:<52}{:>10}{:>10}{:>8}  {:<10}{}"
+KERNEL_REPEATS = 3
+"""The kernels are quick, so they are run this many times as often as the jobs."""
+
+
+def faster(work, ours, peer, factor):
+    ratio = peer / ours
+    verdict = "met" if ratio >= factor else "MISSED"
+    return LINE.format(
+        work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.3g}", f">= {factor}", verdict
+    )
+
+
+def at_most(work, value, unit, limit):
+    verdict = "met" if value <= limit else "MISSED"
+    return LINE.format(work, f"{value:.3g} {unit}", "", "", f"<= {limit:g}", verdict)
+
+
+def medians(repeats, *measurements):
+    """The runs take turns, so that a change in the machine's pace affects all of them alike."""
+    return np.median([[measure() for measure in measurements] for _ in range(repeats)], axis=0)
+
+
+def stopwatch(function, arguments):
+    def measure():
+        start = time.perf_counter()
+        function(*arguments)
+        return time.perf_counter() - start
+
+    return measure
+
+
+def our_map(samples=100, resolution=100, ranks=1):
+    warm_map()
+    options = f"--samples {samples} --resolution {resolution} --scan 40 --width 0.05 --noise 0.1"
+    return ccbm("map", MAP_CASE, options, ranks)
+
+
+def peer_map(samples):
+    return freefem(
+        "map.edp", MAP_CASE, f"-samples {samples} -n 100 -scan 40 -width 0.05 -delta 0.1"
+    )
+
+
+@cache
+def warm_map():
+    ccbm("map", MAP_CASE, "--samples 2 --resolution 8")
+
+
+@cache
+def peer_shape(repeats):
+    options = "-mu0 100 -x -0.05 -y -0.05 -r 0.2 -steps 60"
+    return median(freefem("shape.edp", "l-shape-exact", options) for _ in range(repeats))
+
+
+def map_100(repeats):
+    times = medians(repeats, lambda: our_map().compute, lambda: peer_map(100))
+    yield faster("Map, 100 samples: compute", *times, 5)
+
+
+def map_1000(repeats):
+    times = medians(repeats, lambda: our_map(1000).wall, lambda: peer_map(1000))
+    yield faster("Map, 1,000 samples: whole process", *times, 6)
+
+
+def scan(repeats):
+    nodes = uniform_triangulation(SQUARE, 100).points
+    weights = np.random.default_rng(0).normal(size=(len(nodes), 100))
+    arguments = nodes, weights, scan_points(SQUARE, 40)[0], 0.05
+    pair = _native.gaussian_scan, dense_scan
+    times = medians(KERNEL_REPEATS * repeats, *(stopwatch(side, arguments) for side in pair))
+    yield faster("Scan: 10,201 nodes, 1,600 points, 100 fields", *times, 10)
+    ours, dense = (side(*arguments) for side in pair)
+    yield at_most(
+        "  its error / the largest sum", abs(ours - dense).max() / abs(dense).max(), "", 1e-8
+    )
+
+
+def minima(repeats):
+    def field(cells_across, noise):
+        mesh = uniform_triangulation(SQUARE, cells_across)
+        x, y = mesh.points.T
+        values = np.sin(40 * x + y) * np.cos(31 * y) + x
+        values += np.random.default_rng(0).normal(0, noise, len(x))
+        return mesh.cells, values, 2, 1e-3 * np.ptp(values), 0.05 * np.ptp(values)
+
+    pair = _native.find_minima, scipy_minima
+    for name, noise in (("smooth", 1e-9), ("noisy", 0.1)):
+        small, large = field(315, noise), field(999, noise)
+        (vertices, depths, _, basins), peer = (side(*large) for side in pair)
+        for ours, theirs in zip((vertices, depths, basins), peer, strict=True):
+            np.testing.assert_array_equal(ours, theirs)
+        *times, tenth = medians(
+            KERNEL_REPEATS * repeats,
+            *(stopwatch(s, large) for s in pair),
+            stopwatch(pair[0], small),
+        )
+        yield faster(f"Minima and basins, 1 million nodes, {name}", *times, 5)
+        yield at_most("  time against 100,000 nodes", times[0] / tenth, "x", 15)
+
+
+def l_shape(repeats):
+    command = [sys.executable, HERE / "speed_shape.py"]
+    _warming, *times = (float(timed(command)[1].split()[-1]) for _ in range(repeats + 1))
+    yield faster("L shape, from a disc to IoU 0.83: compute", median(times), peer_shape(repeats), 8)
+
+
+def reconstruct(repeats):
+    names = sorted(path.parent.name for path in CASES.glob("*/case.toml"))
+    ccbm("reconstruct", "l-shape-noise1")  # compiles the forms
+    times = {name: ccbm("reconstruct", name).wall for name in names}
+    slowest, peer = max(times, key=times.get), peer_shape(repeats)
+    work = f"Reconstruct, median of {len(times)} cases: whole process"
+    yield faster(work, median(times.values()), peer, 2)
+    yield faster(f"  the slowest, {slowest}", times[slowest], peer, 0.5)
+
+
+def two_ranks(repeats):
+    times = medians(repeats, lambda: our_map(4000, ranks=2).compute, lambda: our_map(4000).compute)
+    yield faster("Map, 4,000 samples, two ranks against one: compute", *times, 1.7)
+
+
+def mesh_316(repeats):
+    pairs = [(our_map(), our_map(resolution=316)) for _ in range(repeats)]
+    small, large = (median(run.compute for run in runs) for runs in zip(*pairs, strict=True))
+    yield at_most(f"Map, 316 x 316 ({large:.3g} s) against 100 x 100", large / small, "x", 15)
+    yield at_most("  its peak memory", max(run.gigabytes for _, run in pairs), "GB", 1.5)
+
+
+def mesh_1000(repeats):
+    run = our_map(resolution=1000, ranks=2)  # once: the target is the memory
+    yield at_most(
+        f"Map, 1,000 x 1,000 on two ranks ({run.wall:.0f} s): memory", run.gigabytes, "GB", 12
+    )
+
+
+def help_text(repeats):
+    times = (timed([sys.executable, "-m", "ccbm_fd", "--help"])[0] for _ in range(repeats))
+    yield at_most("ccbm --help", median(times), "s", 0.5)
+
+
+ROWS = {
+    row.__name__.replace("_", "-"): row
+    for row in (
+        map_100,
+        map_1000,
+        scan,
+        minima,
+        l_shape,
+        reconstruct,
+        two_ranks,
+        mesh_316,
+        mesh_1000,
+        help_text,
+    )
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; default all")
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"no row {', '.join(sorted(unknown))}; the rows are {', '.join(ROWS)}")
+    print(LINE.format("Work", "ccbm-fd", "Peer", "Ratio", "Target", ""))
+    for name in options.rows or ROWS:
+        for line in ROWS[name](options.repeats):
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
