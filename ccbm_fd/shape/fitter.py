@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 
@@ -11,15 +12,22 @@ from ccbm_fd.fitting.gauss_newton import SETTLED, TrustedSteps, promised_fall
 from ccbm_fd.fitting.noise import Noise, readings
 from ccbm_fd.fitting.posterior import Posterior, Prior
 from ccbm_fd.shape.journal import Journal, Optimum
-from ccbm_fd.shape.moving_mesh import USABLE_QUALITY, Layout, Meshes
-from ccbm_fd.shape.outline import Outline, parameters_of, with_parameters
+from ccbm_fd.shape.moving_mesh import USABLE_QUALITY, Meshes
+from ccbm_fd.shape.outline import Outlines, parameters_of, relative_gap, with_parameters
 
 LONGEST_STEP = 0.5
 """In units of the outlines' `scales`."""
 CREEP = 0.15
 """A fall of the negative log posterior below this, twice running, is not worth more steps."""
-SHRINKINGS = 12
-"""How often a start that overlaps, or leaves the sheet, is made smaller before it is given up."""
+PROGRESS_TO_COME = 4
+"""A fit may yet gain this many times the log evidence of its last step, whatever its linearisation
+says: a curve that is far from its goal can bend in ways that it cannot foresee."""
+CROWDING = 4.0
+"""The log odds against two contacts that touch. The edge cannot tell them from one contact."""
+ELBOW_ROOM = 0.5
+"""The gap, as a share of the sum of their radii, at which those odds have fallen to even."""
+SHRINKINGS = (0.98, 0.96, 0.93, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.5)
+"""The factors, in turn, for a start that overlaps another or leaves the sheet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +40,14 @@ class Candidate(Optimum):
 
     @cached_property
     def log_evidence(self) -> float:
-        return self.posterior.log_evidence + _log_weight(self.outlines)
+        return self.posterior.log_evidence + self.log_prior
+
+    @cached_property
+    def log_prior(self) -> float:
+        """Of the models and the gaps. A Poisson prior of mean 1 on the count adds nothing to it."""
+        gaps = np.array([relative_gap(*pair) for pair in combinations(self.outlines, 2)])
+        crowding = CROWDING * np.maximum(1 - gaps / ELBOW_ROOM, 0).sum()
+        return float(sum(np.log(outline.model.weight) for outline in self.outlines) - crowding)
 
     def rows_of(self, contact: int) -> slice:
         """Where one contact's parameters stand among all."""
@@ -52,7 +67,7 @@ class Fitter:
     steps_taken: int = 0
 
     def fit(
-        self, start: tuple[Outline, ...], parent: Candidate | None = None, to_beat: float = -np.inf
+        self, start: Outlines, parent: Candidate | None = None, to_beat: float = -np.inf
     ) -> Candidate | None:
         """The best outlines near `start`, or None if it does not fit in the sheet.
 
@@ -103,17 +118,19 @@ class Fitter:
     def _descend(self, start: Optimum, to_beat: float) -> Candidate:
         current, steps = self.assess(start), TrustedSteps(LONGEST_STEP)
         history, falls = [*start.history, self.misfit(current.fitted)], [np.inf]
-        while not (reason := self._reason_to_stop(current, falls, to_beat)):
+        gain = np.inf
+        while not (reason := self._reason_to_stop(current, falls, gain, to_beat)):
             point = current.posterior
             scales = np.concatenate([outline.scales for outline in current.outlines])
             if not (step := steps.step(point, scales, partial(self.residuals, current))):
                 reason = "no step that keeps the outlines valid lowers the misfit"
                 break
             falls.append(point.cost(point.parameters, point.residuals) - point.cost(*step))
-            outlines = with_parameters(current.outlines, step[0])
+            outlines, before = with_parameters(current.outlines, step[0]), current.log_evidence
             current = self.assess(
                 Optimum(outlines, self.meshes.renewed(outlines, current.layout), start.history, "")
             )
+            gain = current.log_evidence - before
             history.append(self.misfit(current.fitted))
             self.steps_taken += 1
             cost = current.posterior.chi_square / len(current.fitted)
@@ -122,7 +139,9 @@ class Fitter:
             )
         return replace(current, history=np.array(history), stop_reason=reason)
 
-    def _reason_to_stop(self, current: Candidate, falls: list[float], to_beat: float) -> str:
+    def _reason_to_stop(
+        self, current: Candidate, falls: list[float], gain: float, to_beat: float
+    ) -> str:
         point = current.posterior
         if promised_fall(point) < SETTLED:
             return "converged: a further step would move no parameter by a fifth of its error"
@@ -131,27 +150,23 @@ class Fitter:
         if len(falls) > self.most_steps:
             return "the step limit was reached"
         if (
-            len(falls) > 1
-            and point.attainable_log_evidence + _log_weight(current.outlines) < to_beat
+            current.log_evidence + PROGRESS_TO_COME * gain < to_beat
+            and point.attainable_log_evidence + current.log_prior < to_beat
         ):
             return "other outlines are far better"
         return ""
 
-    def _made_to_fit(self, outlines: tuple[Outline, ...]) -> tuple[Outline, ...] | None:
-        for _ in range(SHRINKINGS):
-            misplaced = self.meshes.misplaced([o.scaled_by(1.02).polygon for o in outlines])
+    def _made_to_fit(self, outlines: Outlines) -> Outlines | None:
+        for factor in SHRINKINGS:
+            misplaced = self.meshes.misplaced([o.scaled_by(1.005).polygon for o in outlines])
             if not misplaced.any():
                 return outlines
             outlines = tuple(
-                o.scaled_by(0.85) if bad else o for o, bad in zip(outlines, misplaced, strict=True)
+                o.scaled_by(factor) if bad else o
+                for o, bad in zip(outlines, misplaced, strict=True)
             )
         return None
 
     @cached_property
     def _readings(self) -> Floats:
         return readings(self.meshes.case)
-
-
-def _log_weight(outlines: tuple[Outline, ...]) -> float:
-    """The log prior of the models. A Poisson prior of mean 1 on the count adds nothing to it."""
-    return float(sum(np.log(outline.model.weight) for outline in outlines))

@@ -8,7 +8,7 @@ from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.checkpoint import Checkpoint
 from ccbm_fd.shape.models import MODELS
 from ccbm_fd.shape.moving_mesh import Layout
-from ccbm_fd.shape.outline import Outline
+from ccbm_fd.shape.outline import Outline, Outlines
 
 SAME_START = 1e-5
 """Another number of ranks rounds differently, but by far less than this."""
@@ -18,7 +18,7 @@ SAME_START = 1e-5
 class Optimum:
     """Where an optimiser stopped, and how it came there."""
 
-    outlines: tuple[Outline, ...]
+    outlines: Outlines
     layout: Layout
     history: Floats
     stop_reason: str

@@ -21,7 +21,7 @@ from ccbm_fd.fem.meshing import triangulate
 from ccbm_fd.fem.motion import MeshMotion
 from ccbm_fd.fem.parallel import mesh_comm
 from ccbm_fd.fem.solver import SolverOptions
-from ccbm_fd.shape.outline import Outline
+from ccbm_fd.shape.outline import Outline, Outlines
 
 GOOD_QUALITY = 0.3
 """When any cell has kept less than this share of its first quality, the mesh is made anew."""
@@ -49,7 +49,7 @@ class Layout:
     knots: tuple[Floats, ...]
     """The knot that each of those nodes follows."""
 
-    def nodes(self, outlines: tuple[Outline, ...]) -> list[Points]:
+    def nodes(self, outlines: Outlines) -> list[Points]:
         return [outline.nodes(knots) for outline, knots in zip(outlines, self.knots, strict=True)]
 
 
@@ -85,7 +85,7 @@ class MovingMesh:
             self._nodes, self._quality = target, quality
         return quality >= least_quality
 
-    def motions(self, outlines: tuple[Outline, ...], layout: Layout) -> Floats:
+    def motions(self, outlines: Outlines, layout: Layout) -> Floats:
         """How the owned vertices move with each parameter: shape (vertices, 2, parameters)."""
         blocks = [o.node_derivatives(k) for o, k in zip(outlines, layout.knots, strict=True)]
         by_axis = [block_diag(*(block[:, axis] for block in blocks)) for axis in range(2)]
@@ -126,7 +126,7 @@ class Meshes:
         self._kept.move_to_end(key)
         return self._kept[key]
 
-    def lay_out(self, outlines: tuple[Outline, ...], old: Layout | None = None) -> Layout:
+    def lay_out(self, outlines: Outlines, old: Layout | None = None) -> Layout:
         """Move the mesh of `old` onto the outlines if it stays good; else make a new one."""
         counts = [self._node_count(outline) for outline in outlines]
         if old is not None and len(old.rims) == len(outlines):
@@ -139,14 +139,14 @@ class Meshes:
         knots = tuple(o.model.knots(o.form, n) for o, n in zip(outlines, counts, strict=True))
         return Layout(tuple(o.nodes(k) for o, k in zip(outlines, knots, strict=True)), knots)
 
-    def renewed(self, outlines: tuple[Outline, ...], layout: Layout) -> Layout:
+    def renewed(self, outlines: Outlines, layout: Layout) -> Layout:
         """`layout`, or a new one if following the outlines has spoilt its mesh."""
         if self[layout].move(layout.nodes(outlines), GOOD_QUALITY):
             return layout
         new = self.lay_out(outlines)
         return new if self.allows(list(new.rims)) else layout
 
-    def solved(self, outlines: tuple[Outline, ...], layout: Layout) -> MovingMesh:
+    def solved(self, outlines: Outlines, layout: Layout) -> MovingMesh:
         """The mesh on outlines that are known to be valid, with its forward problem solved."""
         mesh = self[layout]
         mesh.move(layout.nodes(outlines), least_quality=-np.inf)

@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from ccbm_fd.data import polygons
@@ -116,6 +118,9 @@ class Outline:
         return Prior.joined([placement, self.model.prior])
 
 
+Outlines: TypeAlias = tuple[Outline, ...]
+
+
 def outline_like(model: OutlineModel, polygon: Points) -> Outline:
     """The outline of this model that resembles a polygon, and has its area."""
     polygon = polygons.anticlockwise(polygon)
@@ -124,11 +129,17 @@ def outline_like(model: OutlineModel, polygon: Points) -> Outline:
     return Outline(model, np.concatenate([centre, [np.log(radius)], form]))
 
 
-def parameters_of(outlines: tuple[Outline, ...]) -> Floats:
+def relative_gap(first: Outline, second: Outline) -> float:
+    """The distance between two outlines, as a share of the sum of their radii."""
+    gap = shapely.distance(*(shapely.Polygon(o.polygon) for o in (first, second)))
+    return float(gap / (first.radius + second.radius))
+
+
+def parameters_of(outlines: Outlines) -> Floats:
     return np.concatenate([outline.parameters for outline in outlines])
 
 
-def with_parameters(outlines: tuple[Outline, ...], parameters: Floats) -> tuple[Outline, ...]:
+def with_parameters(outlines: Outlines, parameters: Floats) -> Outlines:
     """The same models, with the parameters of each in turn taken from one vector."""
     ends = np.cumsum([len(outline.parameters) for outline in outlines])[:-1]
     return tuple(o.moved_to(p) for o, p in zip(outlines, np.split(parameters, ends), strict=True))

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from ccbm_fd.data import polygons
 from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.fitting.addition import Additions
 from ccbm_fd.shape.fitter import Candidate, Fitter
 from ccbm_fd.shape.models import ELLIPSE, FREE_FORM
-from ccbm_fd.shape.outline import Outline, outline_like
+from ccbm_fd.shape.outline import Outline, Outlines, outline_like, relative_gap
 from ccbm_fd.shape.starts import disc
 
 CLEARANCE = 0.03
@@ -21,8 +20,12 @@ MOST_PLACES = 500
 """The responses at neighbouring places are almost the same, so more would add nothing."""
 ELONGATED = 1.3
 """A contact this much longer than wide may be two."""
-NEIGHBOURS = 1.0
+NEIGHBOURS = 1.5
 """Contacts whose gap is below the sum of their radii times this may be one."""
+HUDDLED = 0.5
+"""The same, for three or more."""
+BRIDGE = 0.8
+"""Half the width of a bridge, as a share of the smaller radius."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +57,12 @@ def vacancies(fitter: Fitter, candidate: Candidate) -> Vacancies | None:
     return Vacancies(points[free], room[free], Additions(candidate.posterior, responses))
 
 
-def with_more(fitter: Fitter, candidate: Candidate) -> Iterator[tuple[Outline, ...]]:
+def with_more(fitter: Fitter, candidate: Candidate) -> Iterator[Outlines]:
     """A new contact where the indicator is highest; and each elongated one cut in two."""
     outlines = candidate.outlines
     if free := vacancies(fitter, candidate):
         room, area = free.room[free.best], free.additions.amplitudes[free.best] / fitter.meshes.mu0
-        radius = np.clip(np.sqrt(max(area, 0) / np.pi), 0.1 * room, 0.6 * room)
+        radius = np.clip(np.sqrt(max(area, 0) / np.pi), 0.05 * room, 0.6 * room)
         yield (*outlines, disc(free.places[free.best], radius))
     for k, outline in enumerate(outlines):
         ellipse = outline_like(ELLIPSE, outline.polygon)
@@ -72,32 +75,34 @@ def with_more(fitter: Fitter, candidate: Candidate) -> Iterator[tuple[Outline, .
             yield (*outlines[:k], *outlines[k + 1 :], *halves)
 
 
-def with_fewer(candidate: Candidate) -> Iterator[tuple[Outline, ...]]:
-    """Without the smallest contact; and with each pair of near neighbours joined."""
+def with_fewer(candidate: Candidate) -> Iterator[Outlines]:
+    """Without the smallest contact; with the nearest pair joined; and with a whole huddle joined."""
     outlines = candidate.outlines
     if len(outlines) < 2:
         return
     smallest = min(outlines, key=lambda outline: outline.radius)
     yield tuple(outline for outline in outlines if outline is not smallest)
-    for pair in sorted(combinations(outlines, 2), key=_relative_gap)[:2]:
-        if _relative_gap(pair) < NEIGHBOURS or len(outlines) == 2:
-            yield (*(outline for outline in outlines if outline not in pair), _joined(pair))
-
-
-def _relative_gap(pair: tuple[Outline, Outline]) -> float:
-    first, second = (shapely.Polygon(outline.polygon) for outline in pair)
-    return float(first.distance(second) / sum(outline.radius for outline in pair))
-
-
-def _joined(pair: tuple[Outline, Outline]) -> Outline:
-    """Both, and a bridge between them, at their joint area."""
-    shapes = [shapely.Polygon(outline.polygon).buffer(0) for outline in pair]
-    width = 0.8 * min(outline.radius for outline in pair)
-    union = shapely.union_all([*shapes, shapely.shortest_line(*shapes).buffer(width)])
-    rim = polygons.anticlockwise(
-        shapely.get_coordinates(
-            union.convex_hull if union.geom_type != "Polygon" else union.exterior
-        )[:-1]
+    gaps = np.array(
+        [[relative_gap(a, b) if a is not b else np.inf for a in outlines] for b in outlines]
     )
-    joined = outline_like(FREE_FORM, rim)
-    return joined.scaled_by(np.hypot(*(outline.radius for outline in pair)) / joined.radius)
+    if gaps.min() < NEIGHBOURS:
+        pair = np.unravel_index(gaps.argmin(), gaps.shape)
+        _, huddles = connected_components(gaps < HUDDLED)
+        huddle = np.flatnonzero(huddles == huddles[pair[0]])
+        for group in (pair, huddle) if len(huddle) > 2 else (pair,):
+            rest = (outline for k, outline in enumerate(outlines) if k not in group)
+            yield (*rest, _joined([outlines[k] for k in group]))
+
+
+def _joined(group: list[Outline]) -> Outline:
+    """All of them, and the shortest bridges that connect them, at their joint area."""
+    shapes = shapely.convex_hull([shapely.Polygon(outline.polygon) for outline in group])
+    links = minimum_spanning_tree(shapely.distance(shapes[:, None], shapes)).nonzero()
+    radii = np.array([outline.radius for outline in group])
+    bridges = shapely.buffer(
+        shapely.shortest_line(*shapes[np.array(links)]),
+        BRIDGE * np.minimum(*radii[np.array(links)]),
+    )
+    union = shapely.union_all([*shapes, *bridges])
+    joined = outline_like(FREE_FORM, shapely.get_coordinates(union.exterior)[:-1])
+    return joined.scaled_by(np.linalg.norm(radii) / joined.radius)

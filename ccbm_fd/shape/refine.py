@@ -5,24 +5,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccbm_fd.data.arrays import Floats
+from ccbm_fd.data.case import Case
 from ccbm_fd.fitting.noise import Noise, by_pattern, estimate_noise, typical_readings
 from ccbm_fd.shape.fitter import Candidate, Fitter
 from ccbm_fd.shape.moving_mesh import COARSEST_CELL
-from ccbm_fd.shape.outline import Outline, OutlineModel
+from ccbm_fd.shape.outline import OutlineModel, Outlines
 from ccbm_fd.shape.search import NO_ROOM, Hypothesis, Search
 
 FIRST_ERROR = 1e-4
 """The relative discretisation error that is assumed until it has been measured."""
-FINEST_CELL = 1 / 28
-"""In sheet spans. The error there is about 1e-5, far below that of any instrument."""
+LEAST_ERROR = 6e-6
+"""No data are believed beyond this relative error, which is far below that of any instrument."""
+FINEST_CELL = 1 / 26
+"""In sheet spans. The discretisation error there is about that least error."""
 ORDER = 3
 """The error of P2 falls with this power of the cell size."""
 COMPARISON = 1.5
 """The error is measured against a mesh that is finer by this factor."""
 NEGLIGIBLE = 0.1
 """The share of the noise below which the discretisation error does not sway a choice."""
+TOLERABLE = 0.2
+"""The share above which it is worth searching again on a finer mesh."""
 MUCH = 1.6
-"""A factor in the noise, or in the discretisation error, that is worth another search."""
+"""A factor in the noise that is worth another search."""
 MOST_SEARCHES = 4
 
 
@@ -40,7 +45,7 @@ class Refined:
 
 def refine(
     fitter: Fitter,
-    starts: list[tuple[Outline, ...]],
+    starts: list[Outlines],
     models: tuple[OutlineModel, ...],
     count: int | None,
     adapt: bool,
@@ -49,30 +54,35 @@ def refine(
     case, rivals = fitter.meshes.case, starts[1:]
     if (best := next(filter(None, map(fitter.fit, starts)), None)) is None:
         raise RuntimeError(NO_ROOM)
-    assumed = FIRST_ERROR * (fitter.meshes.size / (COARSEST_CELL * case.sheet.span)) ** ORDER
-    fitter = replace(
-        fitter, noise=estimate_noise(case, best.fitted, assumed * typical_readings(case))
-    )
+    coarseness = fitter.meshes.size / (COARSEST_CELL * case.sheet.span)
+    floor = FIRST_ERROR * coarseness**ORDER * typical_readings(case)
     for searches_left in reversed(range(MOST_SEARCHES)):
+        fitter.noise = _noise(case, best, floor)
         search = Search(fitter, models, count)
         hypothesis = search.run(best, rivals)
-        best = hypothesis.best
+        best, rivals = hypothesis.best, []
         error = _discretisation_error(fitter, best)
         # The contacts' sizes take up the error's mean; the intervals count that part.
         # An error that is small at one probe is so by chance; one that is large marks a hard spot.
-        floor = [np.maximum(np.abs(e - e.mean()), e.std()) for e in by_pattern(case, error)]
-        noise = estimate_noise(case, best.fitted, np.concatenate(floor))
+        floor = np.concatenate(
+            [np.maximum(np.abs(e - e.mean()), e.std()) for e in by_pattern(case, error)]
+        )
+        noise = _noise(case, best, floor)
         size = _size_for(fitter, noise) if adapt else fitter.meshes.size
-        shrinkage = (size / fitter.meshes.size) ** ORDER
-        if shrinkage > 1 / MUCH:
-            size, shrinkage = fitter.meshes.size, 1.0
         drift = np.abs(np.log(noise.deviation / fitter.noise.deviation).mean())
-        if not searches_left or (shrinkage == 1 and drift < np.log(MUCH)):
+        if not searches_left or (size == fitter.meshes.size and drift < np.log(MUCH)):
             break
-        meshes = fitter.meshes if shrinkage == 1 else fitter.meshes.resized(size)
-        fitter = replace(fitter, meshes=meshes, noise=_on_finer_mesh(noise, shrinkage))
-        rivals = []
+        if size < fitter.meshes.size:
+            floor = floor * (size / fitter.meshes.size) ** ORDER
+            fitter.meshes = fitter.meshes.resized(size)
+            best = fitter.assess(replace(best, layout=fitter.meshes.lay_out(best.outlines)))
     return Refined(hypothesis, search.by_count, fitter, noise, error)
+
+
+def _noise(case: Case, best: Candidate, error: Floats) -> Noise:
+    return estimate_noise(
+        case, best.fitted, np.maximum(error, LEAST_ERROR * typical_readings(case))
+    )
 
 
 def _discretisation_error(fitter: Fitter, best: Candidate) -> Floats:
@@ -83,21 +93,10 @@ def _discretisation_error(fitter: Fitter, best: Candidate) -> Floats:
 
 
 def _size_for(fitter: Fitter, noise: Noise) -> float:
-    share = np.sqrt(np.mean((noise.discretisation / noise.measurement) ** 2))
-    wanted = fitter.meshes.size * (NEGLIGIBLE / share) ** (1 / ORDER)
-    return float(max(wanted, FINEST_CELL * fitter.meshes.case.sheet.span))
-
-
-def _on_finer_mesh(noise: Noise, shrinkage: float) -> Noise:
-    """The roughness of very precise data is that of the discretisation error, and falls with it."""
-    patterns = []
-    for pattern, error in zip(
-        noise.patterns,
-        np.split(noise.discretisation, np.flatnonzero(noise.orders == 0)[1:]),
-        strict=True,
-    ):
-        own = pattern.source == "data" and pattern.deviation.mean() < MUCH * error.mean()
-        patterns.append(
-            replace(pattern, deviation=pattern.deviation * shrinkage) if own else pattern
-        )
-    return Noise(tuple(patterns), noise.discretisation * shrinkage)
+    """The present cell size, unless its error is too large a part of the noise."""
+    size, finest = fitter.meshes.size, FINEST_CELL * fitter.meshes.case.sheet.span
+    share = np.sqrt(np.mean((noise.discretisation / noise.deviation) ** 2))
+    if share < TOLERABLE or size <= finest:
+        return size
+    # Where the mesh's error is most of the roughness, the true noise may be far smaller still.
+    return finest if share > 0.5 else float(max(size * (NEGLIGIBLE / share) ** (1 / ORDER), finest))

@@ -1,6 +1,6 @@
 """The choice, by Laplace evidence, of how many contacts there are and of each one's model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,16 +8,18 @@ import numpy as np
 from ccbm_fd.data.polygons import overlap
 from ccbm_fd.shape import proposals
 from ccbm_fd.shape.fitter import Candidate, Fitter
-from ccbm_fd.shape.outline import Outline, OutlineModel, outline_like
+from ccbm_fd.shape.outline import Outline, OutlineModel, Outlines, outline_like
 
 HOPELESS = 7.0
 """A deficit of log evidence (odds of 1,000) beyond which a fit need not be finished."""
 CONTENDER = 4.0
-"""A layout this near the best gets its own choice of models before it is dismissed."""
+"""A layout with fewer contacts, this near the best, gets its own choice of models."""
+SAME_FIT = 1.0
+"""Two fits of one layout differ by less log evidence than this."""
 UNEXPLAINED = 1.5
 """An inflation of the noise above this says that the outlines are too simple, or too few."""
 UNLIKE = 0.7
-"""A model that cannot overlap the free-form fit by this much (IoU) is not tried."""
+"""A model that cannot overlap the most flexible fit by this much (IoU) is not tried."""
 MOST_ROUNDS = 12
 MOST_PASSES = 3
 NO_ROOM = "the contacts that the data call for do not fit in the sheet: check mu0 and the currents"
@@ -42,16 +44,19 @@ class Search:
     by_count: dict[int, Candidate] = field(default_factory=dict)
     """The best fit that was seen with each number of contacts."""
 
-    def run(self, start: Candidate, rivals: Iterable[tuple[Outline, ...]] = ()) -> Hypothesis:
+    def run(self, start: Candidate, rivals: Sequence[Outlines]) -> Hypothesis:
         """Improve on `start` until no change of the count helps. `rivals` are other starts."""
-        if (first := self._settle(start.outlines, start, -np.inf)) is None:
+        if (first := self._settle(start.outlines, start, contest=False)) is None:
             raise RuntimeError(NO_ROOM)
         leader = Hypothesis(self._with_count(first))
         for _ in range(MOST_ROUNDS):
-            if leader.best.posterior.inflation < UNEXPLAINED:
-                self._choose_models(leader)
-            starts = [*rivals, *self._changes(leader.best)]
-            challenger = self._challenger(starts, leader.best)
+            # Models are chosen late, as that is wasted on a layout that will not last.
+            starts = [*rivals, *self._fewer(leader.best)]
+            challenger = self._challenger(starts, leader)
+            if challenger is None:
+                if _explains(leader.best):
+                    self._choose_models(leader)
+                challenger = self._challenger(self._more(leader.best), leader)
             if challenger is None:
                 break
             leader, rivals = challenger, ()
@@ -59,25 +64,25 @@ class Search:
         self.by_count[len(leader.best.outlines)] = leader.best
         return leader
 
-    def _changes(self, candidate: Candidate) -> list[tuple[Outline, ...]]:
-        if self.count is not None:
-            return []
-        return [*proposals.with_fewer(candidate), *proposals.with_more(self.fitter, candidate)]
+    def _fewer(self, candidate: Candidate) -> list[Outlines]:
+        return list(proposals.with_fewer(candidate)) if self.count is None else []
 
-    def _challenger(
-        self, starts: list[tuple[Outline, ...]], leader: Candidate
-    ) -> Hypothesis | None:
+    def _more(self, candidate: Candidate) -> list[Outlines]:
+        return list(proposals.with_more(self.fitter, candidate)) if self.count is None else []
+
+    def _challenger(self, starts: list[Outlines], leader: Hypothesis) -> Hypothesis | None:
         """The best of the layouts that grow from `starts`, if it beats the leader."""
         allowed = (start for start in starts if self.count in (None, len(start)))
-        best = self._best_of(allowed, leader)
-        if best is None or best.log_evidence < leader.log_evidence - CONTENDER:
+        best = self._best_of(allowed, leader.best, contest=True)
+        if best is None or best.log_evidence < leader.best.log_evidence - CONTENDER:
             return None
-        hypothesis = Hypothesis(best)
-        if best.log_evidence < leader.log_evidence and len(best.outlines) < len(leader.outlines):
-            self._choose_models(hypothesis)
-        same_count = len(best.outlines) == len(leader.outlines)
-        gain = hypothesis.best.log_evidence - leader.log_evidence
-        return hypothesis if gain > (1.0 if same_count else 0.0) else None
+        challenger, more = Hypothesis(best), len(best.outlines) - len(leader.best.outlines)
+        if more < 0 and best.log_evidence < leader.best.log_evidence:
+            self._choose_models(challenger)
+        elif more > 0 and 0 < best.log_evidence - leader.best.log_evidence < CONTENDER:
+            self._choose_models(leader)
+        gain = challenger.best.log_evidence - leader.best.log_evidence
+        return challenger if gain > (0.0 if more else SAME_FIT) else None
 
     def _with_count(self, candidate: Candidate) -> Candidate:
         while self.count is not None and len(candidate.outlines) != self.count:
@@ -87,41 +92,42 @@ class Search:
                 if more
                 else proposals.with_fewer(candidate)
             )
-            if (changed := self._best_of(list(starts))) is None:
+            if (changed := self._best_of(list(starts), candidate, contest=False)) is None:
                 raise RuntimeError(f"there is no room for {self.count} contacts in the sheet")
             candidate = changed
         return candidate
 
     def _best_of(
-        self, starts: Iterable[tuple[Outline, ...]], leader: Candidate | None = None
+        self, starts: Iterable[Outlines], parent: Candidate, contest: bool
     ) -> Candidate | None:
-        to_beat = leader.log_evidence - HOPELESS if leader else -np.inf
-        fits = filter(None, [self._settle(start, leader, to_beat) for start in starts])
+        fits = filter(None, [self._settle(start, parent, contest) for start in starts])
         return max(fits, key=lambda fit: fit.log_evidence, default=None)
 
-    def _settle(
-        self, start: tuple[Outline, ...], parent: Candidate | None, to_beat: float
-    ) -> Candidate | None:
-        """Fit the outlines as they are; and if that leaves much unexplained, as flexibly as allowed."""
-        start = tuple(
-            o if o.model in self.models else outline_like(self.models[0], o.polygon) for o in start
-        )
+    def _settle(self, start: Outlines, parent: Candidate, contest: bool) -> Candidate | None:
+        """Fit the outlines as they are; and if that leaves much unexplained, as flexibly as allowed.
+
+        In a `contest` the fit is of interest only if it can beat `parent`.
+        """
+        to_beat = parent.log_evidence - HOPELESS if contest else -np.inf
+        flexible = self.models[0]
+        start = tuple(o if o.model in self.models else _as_model(flexible, o) for o in start)
         fit = self._fit(start, parent, to_beat)
-        if (
-            fit
-            and fit.posterior.inflation > UNEXPLAINED
-            and any(o.model is not self.models[0] for o in start)
-        ):
-            loose = tuple(_as_model(self.models[0], outline) for outline in fit.outlines)
-            fit = _better(fit, self._fit(loose, fit, to_beat))
-        return fit
+        if fit is None or _explains(fit):
+            return fit
+        if contest and _explains(parent) and len(start) > len(parent.outlines):
+            return fit  # more contacts, and more flexible ones, cannot be the simpler account
+        loose = tuple(
+            new if contest and old in parent.outlines else _as_model(flexible, new)
+            for old, new in zip(start, fit.outlines, strict=True)
+        )
+        return fit if loose == fit.outlines else _better(fit, self._fit(loose, fit, to_beat))
 
     def _choose_models(self, hypothesis: Hypothesis) -> None:
         """One contact at a time. A contact is looked at again if the others have changed much."""
         contacts = range(len(hypothesis.best.outlines))
         for contact in [*contacts] * MOST_PASSES:
             known = hypothesis.variants.get(contact, {}).values()
-            if all(hypothesis.best.log_evidence > fit.log_evidence + CONTENDER for fit in known):
+            if not known or not any(_alike(fit, hypothesis.best) for fit in known):
                 variants = hypothesis.variants[contact] = self._variants(hypothesis.best, contact)
                 hypothesis.best = max(variants.values(), key=lambda fit: fit.log_evidence)
 
@@ -140,13 +146,19 @@ class Search:
                     variants[model] = fit
         return variants
 
-    def _fit(
-        self, start: tuple[Outline, ...], parent: Candidate | None, to_beat: float
-    ) -> Candidate | None:
+    def _fit(self, start: Outlines, parent: Candidate, to_beat: float) -> Candidate | None:
         fit = self.fitter.fit(start, parent, to_beat)
         if fit is not None:
             self.by_count[len(start)] = _better(fit, self.by_count.get(len(start)))
         return fit
+
+
+def _explains(candidate: Candidate) -> bool:
+    return candidate.posterior.inflation < UNEXPLAINED
+
+
+def _alike(first: Candidate, second: Candidate) -> bool:
+    return abs(first.log_evidence - second.log_evidence) < HOPELESS
 
 
 def _as_model(model: OutlineModel, outline: Outline) -> Outline:

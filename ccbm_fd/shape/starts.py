@@ -5,7 +5,7 @@ import numpy as np
 from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.data.polygons import overlap
 from ccbm_fd.shape.models import DISC, FREE_FORM, MODELS
-from ccbm_fd.shape.outline import Outline, outline_like
+from ccbm_fd.shape.outline import Outline, Outlines, outline_like
 from ccbm_fd.topology.locate import Location
 
 ALIKE = 0.95
@@ -17,10 +17,10 @@ def disc(centre: Floats, radius: float) -> Outline:
     return Outline(DISC, np.array([*centre, np.log(radius)]))
 
 
-def starts_from(location: Location) -> list[tuple[Outline, ...]]:
+def starts_from(location: Location) -> list[Outlines]:
     """The located discs; then the best rivals with other counts."""
-    by_count = {}
-    for discs in (location.discs, *location.rivals):
+    by_count: dict[int, Outlines] = {}
+    for discs in location.layouts:
         by_count.setdefault(len(discs.radii), tuple(map(disc, discs.centres, discs.radii)))
     return list(by_count.values())[: 1 + MOST_RIVALS]
 

@@ -12,6 +12,8 @@ from ccbm_fd.data.arrays import Floats, Indices, Points
 from ccbm_fd.fitting.noise import Noise
 from ccbm_fd.topology.sinks import SinkModel, Sinks
 
+TOUCHING = 1.1
+"""Discs whose centres are nearer than this times the sum of their radii are taken as one."""
 RADIUS_RANGE = (1e-3, 1.0)
 """In sheet spans. Outside it the data, or μ0, are wrong, and the nearer end is used."""
 
@@ -37,7 +39,9 @@ def discs_of(model: SinkModel, sinks: Sinks, mu0: float, noise: Noise) -> Discs:
             bessel_radius(q, rim, mu0, model.case.conductance_ratio, span)
             for q, rim in zip(strengths, rims, strict=True)
         ])  # fmt: skip
-        count, groups = connected_components(cdist(centres, centres) < radii + radii[:, None])
+        count, groups = connected_components(
+            cdist(centres, centres) < TOUCHING * (radii + radii[:, None])
+        )
         if count == len(centres):
             return Discs(centres, radii, members)
         members = groups[members]

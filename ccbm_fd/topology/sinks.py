@@ -34,6 +34,12 @@ class SinkFit:
     sinks: Sinks
     posterior: Posterior
 
+    @property
+    def log_evidence(self) -> float:
+        """With a prior against sinks far weaker than the rest, which fit noise near the edge."""
+        strengths = np.abs(self.sinks.strengths).sum(axis=1)
+        return self.posterior.log_evidence + float(np.log(strengths / strengths.mean()).sum())
+
 
 class SinkModel:
     """The potentials that sinks give, in a sheet that is otherwise empty.

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from ccbm_fd.data.findings import Contact, MissedContactTest, ProbabilityMap
 from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.shape.outline import Outline
+from ccbm_fd.shape.outline import Outlines
 from ccbm_fd.shape.proposals import vacancies
 from ccbm_fd.shape.refine import Refined
 from ccbm_fd.uncertainty.intervals import contact_with_intervals
@@ -33,7 +33,7 @@ class Assessment:
     warnings: tuple[str, ...]
 
 
-def assess(refined: Refined, outlines: tuple[Outline, ...]) -> Assessment:
+def assess(refined: Refined, outlines: Outlines) -> Assessment:
     """`outlines` are the estimates to report: the best fit's, or ones near them."""
     best, random = refined.hypothesis.best, np.random.default_rng(0)
     posteriors = mixtures(refined)

@@ -14,9 +14,9 @@ from ccbm_fd.shape.functional_fit import minimise
 from ccbm_fd.shape.journal import Journal
 from ccbm_fd.shape.models import MODELS
 from ccbm_fd.shape.moving_mesh import COARSEST_CELL, Meshes
-from ccbm_fd.shape.outline import Outline
+from ccbm_fd.shape.outline import Outlines
 from ccbm_fd.shape.refine import Refined, refine
-from ccbm_fd.shape.starts import starts_from, simplest_like
+from ccbm_fd.shape.starts import simplest_like, starts_from
 from ccbm_fd.topology.locate import locate
 from ccbm_fd.topology.one_shot import one_shot
 from ccbm_fd.uncertainty.assessment import assess
@@ -50,7 +50,13 @@ def run(case: Case, settings: Settings) -> Outcome:
         )
     else:
         location = locate(
-            case, case.mu0, settings.beta, settings.count, comm, options, settings.callback
+            case,
+            case.mu0,
+            beta=settings.beta,
+            count=settings.count,
+            comm=comm,
+            options=options,
+            callback=settings.callback,
         )
         starts, indicator, beta = starts_from(location), location.indicator, location.beta
 
@@ -94,7 +100,7 @@ def run(case: Case, settings: Settings) -> Outcome:
 
 def _finish(
     case: Case, refined: Refined, settings: Settings, beta: float
-) -> tuple[tuple[Outline, ...], Fit, tuple[str, ...]]:
+) -> tuple[Outlines, Fit, tuple[str, ...]]:
     """The best fit as it is, or moved on to the minimum of the user's functional."""
     final, noise = refined.hypothesis.best, refined.noise
     progress = Progress(
