@@ -30,10 +30,8 @@ KERNEL_REPEATS = 3
 
 def faster(work, ours, peer, factor):
     ratio = peer / ours
-    verdict = "met" if ratio >= factor else "MISSED"
-    return LINE.format(
-        work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.3g}", f">= {factor}", verdict
-    )
+    target = (f">= {factor}", "met" if ratio >= factor else "MISSED") if factor else ("", "")
+    return LINE.format(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.3g}", *target)
 
 
 def at_most(work, value, unit, limit):
@@ -89,16 +87,19 @@ def map_1000(repeats):
 
 
 def scan(repeats):
-    nodes = uniform_triangulation(SQUARE, 100).points
-    weights = np.random.default_rng(0).normal(size=(len(nodes), 100))
-    arguments = nodes, weights, scan_points(SQUARE, 40)[0], 0.05
+    random, grid = np.random.default_rng(0), uniform_triangulation(SQUARE, 100).points
+    weights, centres = random.normal(size=(len(grid), 100)), scan_points(SQUARE, 40)[0]
     pair = _native.gaussian_scan, dense_scan
-    times = medians(KERNEL_REPEATS * repeats, *(stopwatch(side, arguments) for side in pair))
-    yield faster("Scan: 10,201 nodes, 1,600 points, 100 fields", *times, 10)
-    ours, dense = (side(*arguments) for side in pair)
-    yield at_most(
-        "  its error / the largest sum", abs(ours - dense).max() / abs(dense).max(), "", 1e-8
-    )
+    for work, nodes, target in (
+        ("Scan: 10,201 nodes, 1,600 points, 100 fields", grid, 10),
+        ("The same with the nodes off any grid", grid + random.normal(0, 1e-3, grid.shape), None),
+    ):
+        arguments = nodes, weights, centres, 0.05
+        times = medians(KERNEL_REPEATS * repeats, *(stopwatch(side, arguments) for side in pair))
+        yield faster(work, *times, target)
+        ours, dense = (side(*arguments) for side in pair)
+        error = abs(ours - dense).max() / abs(dense).max()
+        yield at_most("  its error / the largest sum", error, "", 1e-8)
 
 
 def minima(repeats):

@@ -54,15 +54,12 @@ def _drain(corners, size):
 def _spanning_passes(corners, catchment, levels, count):
     """The level and the two pits of each pass that joins two components, from the lowest up."""
     pits = catchment[corners]
-    keys, tops = [], []
-    for a, b in ((0, 1), (1, 2), (2, 0)):
-        crossing = np.flatnonzero(pits[a] != pits[b])
-        first, second = pits[a, crossing], pits[b, crossing]
-        keys.append(np.minimum(first, second) * np.int64(count) + np.maximum(first, second))
-        tops.append(np.maximum(corners[a, crossing], corners[b, crossing]))
-    pairs, tops = np.divmod(
-        np.sort(np.concatenate(keys) * len(levels) + np.concatenate(tops)), len(levels)
-    )
+    a, b, c = corners[:, (pits[0] != pits[1]) | (pits[1] != pits[2])]
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    tops = np.concatenate([a + b + c - low - high, high])
+    first, second = np.tile(catchment[low], 2), catchment[tops]
+    pairs = np.minimum(first, second) * np.int64(count) + np.maximum(first, second)
+    pairs, tops = np.divmod(np.sort((pairs * len(levels) + tops)[first != second]), len(levels))
     lowest = np.flatnonzero(np.diff(pairs, prepend=-1))
     graph = sparse.csr_array((tops[lowest], np.divmod(pairs[lowest], count)), (count, count))
     tree = minimum_spanning_tree(graph).tocoo()

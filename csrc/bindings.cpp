@@ -84,7 +84,9 @@ Array<double> gaussian_scan(const Array<double>& nodes, const Array<double>& wei
   Array<double> sums({centres.shape(0), weights.shape(1)});
   {
     const py::gil_scoped_release released;
-    ccbm::gaussian_scan(from, fields, to, width, {sums.mutable_data(), to.rows, fields.columns});
+    const ccbm::Table<double> out{sums.mutable_data(), to.rows, fields.columns};
+    if (!ccbm::scan_by_rows(from, fields, to, width, out))
+      ccbm::scan_by_tiles(from, fields, to, width, out);
   }
   require_finite(sums, "weights");  // far fewer to check, and any bad weight in reach shows here
   return sums;

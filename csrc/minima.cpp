@@ -16,8 +16,10 @@ namespace {
 struct Lower {
   const double* values;
   bool operator()(Index a, Index b) const {
-    return values[a] < values[b] || (values[a] == values[b] && a < b);
+    return (values[a] < values[b]) | ((values[a] == values[b]) & (a < b));
   }
+  // On a noisy field a branch here would be mispredicted half the time.
+  Index lowest(Index a, Index b) const { return b ^ ((a ^ b) & -Index((*this)(a, b))); }
 };
 
 struct Catchments {
@@ -35,8 +37,8 @@ Catchments drain(Cells cells, std::size_t vertex_count, Lower lower) {
   std::iota(down.begin(), down.end(), Index{0});
   for (std::size_t cell = 0; cell < cells.rows; ++cell) {
     const Index corners[] = {Index(cells[cell][0]), Index(cells[cell][1]), Index(cells[cell][2])};
-    const Index lowest = std::min({corners[0], corners[1], corners[2]}, lower);
-    for (Index vertex : corners) down[vertex] = std::min(down[vertex], lowest, lower);
+    const Index lowest = lower.lowest(lower.lowest(corners[0], corners[1]), corners[2]);
+    for (Index vertex : corners) down[vertex] = lower.lowest(down[vertex], lowest);
   }
 
   Catchments result{{}, std::vector<Index>(vertex_count, none)};
@@ -57,22 +59,30 @@ std::vector<Pass> find_passes(Cells cells, const double* values, const Catchment
   // Each pit lists its passes to lower pits. The graph is planar, so the lists are short.
   std::vector<Pass> passes;
   std::vector<Index> head(catchments.pits.size(), none), next;
-  for (std::size_t cell = 0; cell < cells.rows; ++cell)
-    for (int side = 0; side < 3; ++side) {
-      const Index a = Index(cells[cell][side]), b = Index(cells[cell][(side + 1) % 3]);
-      const auto [low, high] = std::minmax(catchments.of[a], catchments.of[b]);
-      if (low == high) continue;
-      const double level = std::max(values[a], values[b]);
-      Index known = head[high];
-      while (known != none && passes[known].low != low) known = next[known];
-      if (known != none) {
+  passes.reserve(3 * head.size());
+  next.reserve(3 * head.size());
+  const auto cross = [&](Index a, Index b) {
+    const auto [low, high] = std::minmax(catchments.of[a], catchments.of[b]);
+    if (low == high) return;
+    const double level = std::max(values[a], values[b]);
+    for (Index known = head[high]; known != none; known = next[known])
+      if (passes[known].low == low) {
         passes[known].level = std::min(passes[known].level, level);
-      } else {
-        next.push_back(head[high]);
-        head[high] = Index(passes.size());
-        passes.push_back({level, low, high});
+        return;
       }
-    }
+    next.push_back(head[high]);
+    head[high] = Index(passes.size());
+    passes.push_back({level, low, high});
+  };
+  // A cell's lowest corner joins the other two no higher than the side between them does.
+  for (std::size_t cell = 0; cell < cells.rows; ++cell) {
+    const Index a = Index(cells[cell][0]), b = Index(cells[cell][1]), c = Index(cells[cell][2]);
+    if ((catchments.of[a] == catchments.of[b]) & (catchments.of[b] == catchments.of[c])) continue;
+    const Lower lower{values};
+    const Index lowest = lower.lowest(lower.lowest(a, b), c);
+    cross(lowest, lowest == a ? c : a);
+    cross(lowest, lowest == b ? c : b);
+  }
   std::sort(passes.begin(), passes.end(), [](const Pass& a, const Pass& b) {
     return std::tie(a.level, a.low, a.high) < std::tie(b.level, b.low, b.high);
   });
@@ -80,17 +90,20 @@ std::vector<Pass> find_passes(Cells cells, const double* values, const Catchment
 }
 
 // The level at which each pit's component meets one with a lower pit, or `top` if it never does.
-std::vector<double> spill_levels(std::size_t pit_count, const std::vector<Pass>& passes,
-                                 double top) {
-  std::vector<double> levels(pit_count, top);
+// Of `passes`, only those at which two components meet are kept.
+std::vector<double> activate(std::size_t pit_count, std::vector<Pass>& passes, double top) {
+  std::vector<double> spills(pit_count, top);
   UnionFind components(pit_count);
+  std::size_t kept = 0;
   for (const Pass& pass : passes) {
     const Index a = components.find(pass.low), b = components.find(pass.high);
     if (a == b) continue;
-    levels[std::max(a, b)] = pass.level;
+    spills[std::max(a, b)] = pass.level;
     components.attach(std::max(a, b), std::min(a, b));
+    passes[kept++] = pass;
   }
-  return levels;
+  passes.resize(kept);
+  return spills;
 }
 
 // Whether `centre` is the lowest vertex of its rings, and their means rise strictly outwards.
@@ -132,24 +145,32 @@ std::vector<Minimum> find_minima(Cells cells, const double* values, std::size_t 
   if (vertex_count == 0) return {};
   const Lower lower{values};
   const Catchments catchments = drain(cells, vertex_count, lower);
-  const std::vector<Pass> passes = find_passes(cells, values, catchments);
+  std::vector<Pass> passes = find_passes(cells, values, catchments);
   const double top = *std::max_element(values, values + vertex_count);
-  const std::vector<double> spills = spill_levels(catchments.pits.size(), passes, top);
+  const std::vector<double> spills = activate(catchments.pits.size(), passes, top);
 
-  Rings rings(cells, vertex_count);
-  std::vector<Minimum> minima;
-  std::vector<double> rims;
-  std::vector<Index> owner(catchments.pits.size(), none);
-  for (std::size_t pit = 0; pit < owner.size(); ++pit) {
-    const Index vertex = catchments.pits[pit];
-    if (values[vertex] >= 0) break;
-    const double depth = spills[pit] - values[vertex];
-    if (depth <= criteria.min_depth || !is_bowl(rings, vertex, criteria.rings, lower)) continue;
-    owner[pit] = Index(minima.size());
-    minima.push_back({vertex, depth, rings.on_edge(vertex)});
-    rims.push_back(values[vertex] + criteria.height);
+  std::vector<Index> deep;
+  for (std::size_t pit = 0; pit < spills.size(); ++pit) {
+    const double bottom = values[catchments.pits[pit]];
+    if (bottom < 0 && spills[pit] - bottom > criteria.min_depth)
+      deep.push_back(catchments.pits[pit]);
   }
+  std::sort(deep.begin(), deep.end());  // neighbours in the mesh are then neighbours in memory
+  Rings rings(cells, vertex_count, deep, criteria.rings);
+  std::vector<Minimum> minima;
+  for (Index vertex : deep)
+    if (is_bowl(rings, vertex, criteria.rings, lower))
+      minima.push_back(
+          {vertex, spills[catchments.of[vertex]] - values[vertex], rings.on_edge(vertex)});
+  std::sort(minima.begin(), minima.end(),
+            [lower](const Minimum& a, const Minimum& b) { return lower(a.vertex, b.vertex); });
 
+  std::vector<double> rims;
+  std::vector<Index> owner(spills.size(), none);
+  for (const Minimum& minimum : minima) {
+    owner[catchments.of[minimum.vertex]] = Index(rims.size());
+    rims.push_back(values[minimum.vertex] + criteria.height);
+  }
   absorb(owner, passes, rims);
   for (std::size_t vertex = 0; vertex < vertex_count; ++vertex) {
     const Index minimum = owner[catchments.of[vertex]];

@@ -9,7 +9,8 @@ namespace ccbm {
 
 class Rings {
  public:
-  Rings(Cells cells, std::size_t vertex_count);
+  // Prepares for walks of up to `count` rings from each of `centres`.
+  Rings(Cells cells, std::size_t vertex_count, const std::vector<Index>& centres, int count);
 
   // Makes `centre` ring 0.
   void start(Index centre);

@@ -58,7 +58,7 @@ def brute_force(cells, values, rings, min_depth):
 FIELDS = st.builds(random_field, st.integers(0, 10**6), st.sampled_from([2, 6, 1000]))
 
 
-@given(FIELDS, st.integers(1, 3), st.sampled_from([0, 1, 100]))
+@given(FIELDS, st.integers(1, 6), st.sampled_from([0, 1, 100]))
 def test_minima_and_depths_match_brute_force(field, rings, min_depth):
     cells, values = field
     vertices, depths, on_edge, _ = _native.find_minima(cells, values, rings, min_depth, 0)

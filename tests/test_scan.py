@@ -5,11 +5,18 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from ccbm_fd._native import SCAN_TOLERANCE, gaussian_scan
+
+
+def assert_within_bound(nodes, weights, centres, width):
+    dense = np.exp(-cdist(centres, nodes, "sqeuclidean") / width**2) @ weights
+    sums = gaussian_scan(nodes, weights, centres, width)
+    assert sums.shape == dense.shape
+    assert (np.abs(sums - dense) <= SCAN_TOLERANCE * np.abs(weights).sum(axis=0)).all()
 
 
 @given(
@@ -24,10 +31,20 @@ def test_error_is_within_the_stated_bound(seed, sizes, width, offset, digits):
     nodes = offset + random.random((sizes[0], 2)).round(digits)  # rounding makes nodes coincide
     centres = offset + random.uniform(-0.2, 1.2, (sizes[1], 2))
     weights = random.normal(size=(sizes[2], sizes[0])).T
-    dense = np.exp(-cdist(centres, nodes, "sqeuclidean") / width**2) @ weights
-    sums = gaussian_scan(nodes, weights, centres, width)
-    assert sums.shape == dense.shape
-    assert (np.abs(sums - dense) <= SCAN_TOLERANCE * np.abs(weights).sum(axis=0)).all()
+    assert_within_bound(nodes, weights, centres, width)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6), st.integers(0, 9), st.sampled_from([2e-3, 0.03, 5]))
+def test_the_bound_holds_on_uneven_grids_with_holes(seed, fields, width):
+    random = np.random.default_rng(seed)
+
+    def grid(columns, rows):
+        points = np.dstack(np.meshgrid(random.random(columns), random.random(rows))).reshape(-1, 2)
+        return random.permutation(points)[: len(points) * 9 // 10]
+
+    nodes, centres = grid(90, 80), grid(3, 40)  # few enough lines to be summed row by row
+    assert_within_bound(nodes, random.normal(size=(len(nodes), fields)), centres, width)
 
 
 def test_one_node_gives_the_gaussian_at_every_distance():

@@ -1,11 +1,11 @@
 // Nodes and centres are each cut into small, compact groups. A pair of groups within reach of each
 // other is a small dense product, which stays in the cache; all other pairs are skipped.
-#include "scan.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <vector>
+
+#include "scan.hpp"
 
 namespace ccbm {
 namespace {
@@ -68,8 +68,9 @@ void split(Point* points, std::size_t count, std::size_t size, std::vector<Group
   t = t < underflow ? t : underflow + Lanes{};
   const Lanes exponent = rounder - t * (1 / ln2);
   const Lanes rest = (rounder - exponent) * ln2 - t;
-  constexpr double taylor[] = {1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040,
-                               1. / 720, 1. / 120, 1. / 24, 1. / 6, 1. / 2, 1, 1};
+  constexpr double taylor[] = {1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320,
+                               1. / 5040,     1. / 720,     1. / 120,    1. / 24,
+                               1. / 6,        1. / 2,       1,           1};
   Lanes series{};
   for (double coefficient : taylor) series = series * rest + coefficient;
   t = Lanes(Bits(series) + (Bits(exponent) << 52));
@@ -122,7 +123,7 @@ CCBM_VECTORISED void interact(const Group& chunk, const Group& tile, Table<const
 
 }  // namespace
 
-void gaussian_scan(Table<const double> nodes, Table<const double> weights,
+void scan_by_tiles(Table<const double> nodes, Table<const double> weights,
                    Table<const double> centres, double width, Table<double> sums) {
   std::vector<Point> node_points = numbered(nodes), centre_points = numbered(centres);
   std::vector<Group> chunks, tiles;
