@@ -15,7 +15,7 @@ from ccbm_fd.functionals.problem import Problem
 from ccbm_fd.functionals.recording import Recorder
 
 STEPS = (1e-2, 5e-3, 2.5e-3)
-"""In smallest cells for the shape, and in 1 / size² for μ: third-order terms are then slight."""
+"""In smallest cells for the shape, and 0.2 / size² for μ: third-order terms are then slight."""
 LEAST_RATE = 1.9
 """A right derivative leaves a remainder of order 2, and a wrong one of order 1."""
 ROUNDING = 1e-12
@@ -59,7 +59,7 @@ def check_gradient(problem: Problem) -> GradientCheck:
         gradient = problem.topological_gradient()
         x, y, size = _unit_coordinates(mesh)
         change = fd.Function(gradient.function_space())
-        change.interpolate((2 + fd.sin(3 * x + 1) * fd.cos(2 * y)) / fd.Constant(size**2))
+        change.interpolate((2 + fd.sin(3 * x + 1) * fd.cos(2 * y)) / fd.Constant(10 * size**2))
         shift = fd.Function(mesh.coordinates.function_space())
         swirl = fd.as_vector([fd.sin(4 * x + y), fd.cos(x - 3 * y + 1)])
         shift.interpolate(fd.Constant(_smallest_cell(mesh)) * swirl)

@@ -19,9 +19,10 @@ from pyadjoint import (
 
 from ccbm_fd.data.arrays import Floats
 from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.equation import require_form
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.inputs import Inputs, copy_to
-from ccbm_fd.functionals.states import States, require_form
+from ccbm_fd.functionals.states import States
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +58,8 @@ class Recorder:
         """Solve and evaluate, with controls on the mesh `home`. The caller's tape sees nothing."""
         inputs = self.inputs
         coordinates, added_mu = inputs.mesh.coordinates, inputs.added_mu
-        shift, change = (
-            fd.Function(home.coordinates.function_space()),
-            copy_to(home, added_mu).zero(),
-        )
+        shift = fd.Function(home.coordinates.function_space())
+        change = copy_to(home, added_mu).zero()
         controls = {"shape": Control(shift, riesz_map="H1"), "mu": Control(change)}
         # An earlier tape's record of these would otherwise be taken for their present values.
         for function in (inputs.contacts, *(each for pair in inputs.patterns for each in pair)):
