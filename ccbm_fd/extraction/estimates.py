@@ -6,11 +6,12 @@ import numpy as np
 
 from ccbm_fd.data import polygons
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import EdgeFit, Estimate, Fit
+from ccbm_fd.data.findings import Estimate, Fit
 from ccbm_fd.data.resistivity_findings import DrainedContact
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.extraction.fit import SHORTEST_LENGTH, STEP_LIMIT, Extraction, Uncertain
 from ccbm_fd.extraction.placement import LENGTH, ROTATION_SPREAD, Placement
+from ccbm_fd.fitting.edge_fits import edge_fits
 from ccbm_fd.fitting.noise import by_pattern
 
 COST = "relative misfit"
@@ -93,10 +94,7 @@ class Estimates:
     def fit(self) -> Fit:
         found = self.extraction
         fitted = by_pattern(self.case, self.scaling.potential * found.fitted)
-        patterns = tuple(
-            EdgeFit(m.name, m.arc, self.case.sheet.point_at(m.arc), m.mean, u, n.relative, n.source)
-            for m, u, n in zip(self.case.measurements, fitted, found.noise.patterns, strict=True)
-        )
+        patterns = edge_fits(self.case, found.noise, fitted)
         chi_square, history = found.reduced_chi_square, found.history
         return Fit(found.consistent, chi_square, found.stop_reason, COST, history, patterns)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
-from scipy import stats
+from scipy.special import stdtrit
 
 from ccbm_fd.data import polygons
 from ccbm_fd.data.arrays import Floats
@@ -81,16 +81,18 @@ def extract(
     point = search.run(fine, parameters, np.hypot(error, np.sqrt(np.mean(error**2))))
 
     # That error is smooth, so it does not average out as noise does: carry it through as a whole.
-    factor, noise = point.spread_factor, search.noise
-    shift = factor @ (factor.T @ point.jacobian.T @ (error / noise.deviation)) / point.inflation**2
-    freedom = min(point.freedom, sum(pattern.freedom for pattern in noise.patterns))
-    stated = all(pattern.source == "stated" for pattern in noise.patterns) and point.inflation == 1
-    quantile = stats.norm.ppf(0.975) if stated else stats.t.ppf(0.975, freedom)
-    spread = quantile * np.column_stack([factor, shift])
-    drain_spread = np.linalg.norm(fine.drain_jacobian(point.parameters) @ spread, axis=-1)
+    noise = search.noise
+    shift = point.shifts(noise.whiten(error[:, None]))
+    # A stated noise has infinite freedom, unless the residuals overrule it.
+    freedom = sum(pattern.freedom for pattern in noise.patterns)
+    quantile = stdtrit(freedom if point.inflation == 1 else min(freedom, point.freedom), 0.975)
+    spread = quantile * np.hstack([point.spread_factor, shift])
+    drains, rates = fine.linearised_drains(point.parameters)
     return Extraction(
         Uncertain(point.parameters, np.linalg.norm(spread, axis=1)),
-        Uncertain(fine.drains(point.parameters), np.hypot(drain_spread, quantile * drain_error)),
+        Uncertain(
+            drains, np.hypot(np.linalg.norm(rates @ spread, axis=-1), quantile * drain_error)
+        ),
         search.fitted,
         noise,
         inconsistency(case, noise, search.fitted, point.freedom) is None,
@@ -126,7 +128,7 @@ class _Search:
     def run(self, model: ContactModel, start: Floats, discretisation: Floats | float) -> Posterior:
         def residuals_at(parameters: Floats) -> Floats | None:
             fitted = model.potentials(parameters) if parameters[LENGTH] > 0 else None
-            return None if fitted is None else (fitted - self._readings) / self.noise.deviation
+            return None if fitted is None else self.noise.whiten(fitted - self._readings)
 
         steps = TrustedSteps(LONGEST_STEP)
         point = self._linearise(model, start, discretisation)
@@ -150,8 +152,8 @@ class _Search:
     ) -> Posterior:
         self.fitted, jacobian = model.linearised(parameters)
         self.noise = estimate_noise(self._case, self.fitted, discretisation)
-        misfit, deviation = self.fitted - self._readings, self.noise.deviation
+        misfit, whiten = self.fitted - self._readings, self.noise.whiten
         self.history.append(float(np.linalg.norm(misfit) / np.linalg.norm(self._readings)))
         self._report(len(self.history), self.history[-1], parameters)
         prior = self._placement.prior
-        return Posterior(parameters, misfit / deviation, jacobian / deviation[:, None], prior)
+        return Posterior(parameters, whiten(misfit), whiten(jacobian), prior, self.noise.smooth)

@@ -18,7 +18,7 @@ from ccbm_fd.fem.solver import SolverOptions
 QUALITY_KEPT = 0.3
 """The share of its first quality that every cell must keep as the mesh moves."""
 DIFFERENCE_STEP = 1e-4
-"""In units of `Placement.scales`; central differences then have eight digits."""
+"""In units of `Placement.scales`; one-sided differences then have four digits."""
 
 
 class ContactModel:
@@ -80,13 +80,11 @@ class ContactModel:
             powers[contact, pattern] = fd.assemble(power)
         return np.array([currents, powers / np.maximum(currents**2, np.finfo(float).eps * powers)])
 
-    def drain_jacobian(self, parameters: Floats) -> Floats:
-        """The derivative of `drains`, with the parameter as the last axis."""
-        rates = [
-            (self.drains(parameters + step) - self.drains(parameters - step)) / (2 * step.sum())
-            for step in self._steps(parameters)
-        ]
-        return np.stack(rates, axis=-1)
+    def linearised_drains(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """`drains`, and their derivatives along a last axis."""
+        drains = self.drains(parameters)
+        rates = [(self.drains(parameters + s) - drains) / s.sum() for s in self._steps(parameters)]
+        return drains, np.stack(rates, axis=-1)
 
     def _steps(self, parameters: Floats) -> Floats:
         return np.diag(DIFFERENCE_STEP * self._placement.scales(parameters))

@@ -4,28 +4,71 @@ from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
+from scipy.spatial import KDTree
 
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.data import polygons
+from ccbm_fd.data.arrays import Floats, Indices, Points
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.ranks import on_root
+from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.fem import sizing
 from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.meshing import fitted_triangulation
+from ccbm_fd.fem.meshing import triangulate
 from ccbm_fd.fem.parallel import mesh_comm
-from ccbm_fd.fem.sizing import subdivide
 
 THIN_LAYER = 0.04
 """The transfer length, in sheet spans, below which cells shrink with it along the outlines."""
 MOST_REFINEMENT = 12
+NARROW_GAP = 0.5
+"""A gap to the edge, in cell lengths, below which one layer of flat cells fills it."""
+SAME_NODE = 0.01
+CLEARED = 0.75
+"""In cell lengths round each facing node; over a half, so that no old node stays between two."""
 
 
 def known_contacts_mesh(
     case: Case, outlines: Sequence[Points], mu0: float, resolution: int, comm: MPI.Comm
 ) -> SheetMesh:
-    """About `resolution`² squares' worth of cells, finer where the current crowds into contacts."""
-    size = case.sheet.span / resolution
+    """`resolution` cells across a square of the sheet's area, and finer ones along the outlines.
+
+    Those shrink in step with the resolution too, so that two meshes show the error there.
+    """
+    sheet = case.sheet
+    size = sheet.span / resolution
     transfer_length = np.sqrt(case.conductance_ratio / mu0)
-    refinement = np.clip(THIN_LAYER * case.sheet.span / transfer_length, 1, MOST_REFINEMENT)
-    rims = [subdivide(outline, size / refinement) for outline in outlines]
-    currents = [measurement.current for measurement in case.measurements]
-    triangulation = on_root(comm, lambda: fitted_triangulation(case.sheet, rims, size, currents))
+    spacing = size / np.clip(THIN_LAYER * sheet.span / transfer_length, 1, MOST_REFINEMENT)
+    rims = [
+        sizing.subdivide(outline, min(spacing, polygons.side_lengths(outline).sum() / resolution))
+        for outline in outlines
+    ]
+    singular = sizing.singular_points(sheet, [m.current for m in case.measurements], size)
+    edge = _facing(sheet, sizing.edge_nodes(sheet, size, rims, singular), rims)
+    triangulation = on_root(comm, lambda: triangulate(sheet, edge, rims, size))
     return SheetMesh(triangulation, mesh_comm(comm, len(triangulation.points)))
+
+
+def _facing(sheet: Sheet, edge: Floats, rims: Sequence[Points]) -> Floats:
+    """The edge nodes, moved to face those of an outline across each narrow gap.
+
+    Flat cells with a right angle are harmless. Between staggered nodes they would be obtuse, and
+    stiffen the contact that almost spans a strip.
+    """
+    spacing = np.concatenate([polygons.side_lengths(rim) for rim in rims])
+    arc, gap = sheet.locate(np.vstack(rims))
+    narrow = np.flatnonzero(gap < NARROW_GAP * spacing)
+    if not len(narrow):
+        return edge
+    narrow = narrow[np.argsort(arc[narrow])]
+    arc, spacing = arc[narrow], spacing[narrow]
+    corners = np.union1d(sheet.corners, sheet.loop_starts)
+    to_corner, to_previous = _nearest(corners, arc)[0], np.diff(arc, prepend=-np.inf)
+    distinct = np.minimum(to_corner, to_previous) > SAME_NODE * spacing
+    distance, nearest = _nearest(arc, edge)
+    kept = distance > CLEARED * spacing[nearest]
+    kept[_nearest(edge, corners[:-1])[1]] = True
+    return np.union1d(edge[kept], arc[distinct])
+
+
+def _nearest(among: Floats, arc: Floats) -> tuple[Floats, Indices]:
+    # Median splits can loop for ever at 0 once a compiled kernel has turned denormals off.
+    return KDTree(among[:, None], balanced_tree=False).query(arc[:, None])

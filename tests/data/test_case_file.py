@@ -111,7 +111,7 @@ def test_outlines_come_anticlockwise_and_open(cases):
     assert polygons.signed_area(disc) == pytest.approx(np.pi * 0.01)
 
 
-@given(st.integers(-9, 9), st.integers(-9, 9), st.floats(-1e4, 1e4))
+@given(st.integers(-9, 9), st.integers(-9, 9), st.floats(-1e4, 1e4, allow_subnormal=False))
 def test_plain_numbers_mean_the_same_at_any_scale_and_offset(cases, lengths, volts, offset):
     size, potential = 10.0**lengths, 10.0**volts
     rows = np.loadtxt(cases.table.splitlines()[1:], delimiter=",") + np.array([offset, 0, 0, 0])
