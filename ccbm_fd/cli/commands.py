@@ -4,13 +4,13 @@ import sys
 import tempfile
 from collections.abc import Iterable
 from contextlib import nullcontext
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import ccbm_fd
 from ccbm_fd.cli import launcher
 from ccbm_fd.cli.arguments import CHECKPOINT
+from ccbm_fd.data import provenance
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.errors import InputError
 from ccbm_fd.data.mistakes import gathering, refuse
@@ -28,7 +28,7 @@ def run(options: dict[str, Any]) -> int:
     """Run the command that the parsed `options` name, and return its exit status."""
     command = options.pop("command")
     if options.pop("version"):
-        _say(f"ccbm-fd {metadata.version('ccbm-fd')}")
+        _say(f"ccbm-fd {provenance.versions()['ccbm-fd']}")
         return 0
     if command is None:
         raise InputError("give a command (see `ccbm --help`)")
@@ -39,7 +39,7 @@ def run(options: dict[str, Any]) -> int:
 
     options.pop("traceback", None)
     path, out = options.pop("case"), options.pop("out")
-    saving = {name: options.pop(name) for name in ("figures", "paraview") if name in options}
+    saving = {"figures": options.pop("figures", True), "paraview": options.pop("paraview", False)}
     case = on_root(launcher.world(), lambda: _checked_case(command, path, out, options))
     if launcher.is_root():
         announce_compilation()

@@ -3,7 +3,6 @@
 import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
-from importlib import metadata
 from typing import TypedDict
 
 from ccbm_fd.data.arrays import Points
@@ -35,7 +34,7 @@ def common(
         sheet=case.sheet.loops,
         units=case.units,
         inputs=_describe(case) | chosen,
-        versions=dict(_versions()),
+        versions=dict(versions()),
         seconds=dict(seconds),
         warnings=tuple(dict.fromkeys([*case.warnings, *warnings])),
     )
@@ -68,11 +67,13 @@ def _describe_measurement(measurement: Measurement) -> str:
 
 
 @cache
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+def versions() -> dict[str, str]:
+    from importlib import metadata  # slow, and bad input should not wait for it
+
+    found = {"python": platform.python_version()}
     for package in PACKAGES:
         try:
-            versions[package] = metadata.version(package)
+            found[package] = metadata.version(package)
         except metadata.PackageNotFoundError:  # a system package may carry no metadata
-            versions[package] = "unknown"
-    return versions
+            found[package] = "unknown"
+    return found

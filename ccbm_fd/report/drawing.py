@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.data.arrays import Points
 from ccbm_fd.data.findings import Findings
 from ccbm_fd.report.notation import labelled, printable
 
@@ -52,7 +52,10 @@ def sheet_figure(
     view_width = WIDTH / columns - (1.7 if below else 0.7)  # the rest is labels and colour bars
     above = rows * (min(view_width * shape, 6.0 if shape > 1 else 4.4) + 1.35)
     figure = Figure(figsize=(WIDTH, above + below), layout="constrained")
-    top, strip = figure.subfigures(2, height_ratios=[above, below]) if below else (figure, figure)
+    top: FigureBase = figure
+    strip: FigureBase = figure
+    if below:
+        top, strip = figure.subfigures(2, squeeze=False, height_ratios=[above, below]).flat
     panels = [top.add_subplot(rows, columns, index + 1) for index in range(views)]
     for axes in panels:
         _frame(axes, findings, shape)
@@ -103,8 +106,8 @@ def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
 
 def number_contact(axes: Axes, outline: Points, label: str) -> None:
     """Label an outline just above its top."""
-    top: Floats = outline[outline[:, 1] >= np.quantile(outline[:, 1], 0.9)]
-    place = (top[:, 0].mean(), top[:, 1].max())
+    (left, _), (right, top) = outline.min(axis=0), outline.max(axis=0)
+    place = ((left + right) / 2, top)
     axes.annotate(label, place, (0, 5), textcoords="offset points", ha="center", weight="bold")
 
 

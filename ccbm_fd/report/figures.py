@@ -3,7 +3,8 @@
 import io
 import warnings
 
-from matplotlib import cycler, style
+from cycler import cycler
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from ccbm_fd.data.findings import Findings, ReconstructionFindings

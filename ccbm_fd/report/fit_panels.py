@@ -22,10 +22,9 @@ LONGEST_NAME = 24
 
 def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
     """The potentials along the edge, their residuals, and the history of the cost."""
-    layout = [["edge", "cost"], ["residual", "cost"]]
-    panels = strip.subplot_mosaic(layout, width_ratios=[2.2, 1], height_ratios=[2, 1])
-    edge, residual = panels["edge"], panels["residual"]
-    edge.sharex(residual)
+    grid = strip.add_gridspec(2, 2, width_ratios=[2.2, 1], height_ratios=[2, 1])
+    edge = strip.add_subplot(grid[0, 0])
+    residual = strip.add_subplot(grid[1, 0], sharex=edge)
     edge.tick_params(labelbottom=False)
     for index, pattern in enumerate(fit.patterns):
         _draw_pattern(edge, residual, pattern, f"C{index}")
@@ -40,13 +39,13 @@ def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
     residual.set_ylabel(labelled("f - fit", potential))
     if all(pattern.fitted is None for pattern in fit.patterns):
         say(residual, "nothing was fitted")
-    _draw_history(panels["cost"], fit)
+    _draw_history(strip.add_subplot(grid[:, 1]), fit)
 
 
 def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Line2D]:
     """On a view of the sheet: the probes, and where distance along the edge starts."""
     probes = np.vstack([pattern.points for pattern in fit.patterns])
-    size = 3.5 if max(len(pattern.arc) for pattern in fit.patterns) < 100 else 1.8
+    size = 3.5 if max(len(pattern.arc) for pattern in fit.patterns) < 100 else 1.3
     axes.plot(*findings.sheet[0][0], "^", color=INK, markersize=8, clip_on=False, zorder=4)
     return axes.plot(*probes.T, "o", color=INK, markersize=size, label="probes", zorder=4)
 

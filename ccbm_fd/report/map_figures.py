@@ -33,21 +33,21 @@ def draw(findings: MapFindings) -> dict[str, Figure]:
     ):
         drawing.colour_bar(axes, _paint(axes, findings, values, colours, norm))
         axes.set_title(title)
-    draw_zones(zones, findings, findings)
-    zones.set_title(f"Zones: {findings.flagged_share:.0%} of the scan is flagged")
+    _draw_zones(zones, findings, findings)
+    zones.set_title(f"Zones: {findings.flagged_share:.1%} of the scan is flagged")
     drawing.legend_below(zones, _zone_legend())
     interval, convergence = strip.subplots(1, 2)
     _draw_interval(interval, findings, confidence)
-    draw_convergence(convergence, findings.convergence)
+    _draw_convergence(convergence, findings.convergence)
     return {"map": figure} | ({"sweep": _sweep(findings)} if findings.sweep else {})
 
 
-def draw_zones(axes: Axes, findings: MapFindings, statistics: ScanStatistics) -> None:
+def _draw_zones(axes: Axes, findings: MapFindings, statistics: ScanStatistics) -> None:
     zone = statistics.confidence_zone.astype(float) + statistics.red_zone
     _paint(axes, findings, zone, ListedColormap(list(ZONES.values())), Normalize(0, 2))
 
 
-def draw_convergence(axes: Axes, convergence: Convergence | None) -> None:
+def _draw_convergence(axes: Axes, convergence: Convergence | None) -> None:
     axes.set(title="Monte Carlo convergence", xlabel="samples", ylabel="error of the mean")
     if convergence is None:
         axes.set_xticks([])
@@ -66,9 +66,9 @@ def _sweep(findings: MapFindings) -> Figure:
     levels = sorted([findings, *findings.sweep], key=lambda level: level.noise or 0.0)
     figure, views, _ = drawing.sheet_figure(findings, len(levels), columns=4)
     for axes, level in zip(views, levels, strict=True):
-        draw_zones(axes, findings, level)
+        _draw_zones(axes, findings, level)
         source = "repeats" if level.noise is None else f"noise {level.noise:g}"
-        axes.set_title(f"{source}: {level.flagged_share:.0%} flagged")
+        axes.set_title(f"{source}: {level.flagged_share:.1%} flagged", size=9.5)
     figure.legend(handles=_zone_legend(), loc="outside lower center", ncols=len(ZONES))
     return figure
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.tri import Triangulation
 
+from ccbm_fd.data.arrays import Floats, Mask
 from ccbm_fd.data.findings import Indicator, ReconstructionFindings
 from ccbm_fd.report import drawing, fit_panels
 from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
@@ -20,7 +21,7 @@ PROBABILITY = LinearSegmentedColormap.from_list("probability", [drawing.PAPER, F
 
 def draw(findings: ReconstructionFindings) -> dict[str, Figure]:
     figure, (search, found), strip = drawing.sheet_figure(findings, 2, below=fit_panels.HEIGHT)
-    drawing.legend_below(search, draw_indicator(search, findings.indicator))
+    drawing.legend_below(search, _draw_indicator(search, findings.indicator))
     for contact in findings.contacts:
         search.plot(*drawing.ring(contact.outline).T, color=INK, linewidth=0.8, linestyle="--")
     handles = _draw_contacts(found, findings) + fit_panels.mark_probes(
@@ -31,10 +32,10 @@ def draw(findings: ReconstructionFindings) -> dict[str, Figure]:
     return {"reconstruction": figure}
 
 
-def draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:
+def _draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:
     mesh = Triangulation(indicator.points[:, 0], indicator.points[:, 1], indicator.cells)
     filled = axes.tricontourf(mesh, indicator.values, LEVELS, cmap="YlGnBu_r", alpha=0.85)
-    axes.tricontour(filled, colors="white", linewidths=0.35, linestyles="solid")
+    axes.tricontour(mesh, indicator.values, LEVELS, colors="white", linewidths=0.35, linestyles="-")
     drawing.colour_bar(axes, filled)
     name = drawing.plain(indicator.name)
     axes.set_title(f"Search: {name}" + ("" if len(indicator.minima) else ", no interior minimum"))
@@ -42,10 +43,17 @@ def draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:
     if len(indicator.minima):
         x, y = indicator.minima.T
         handles += axes.plot(x, y, "X", color=RED, mec="white", ms=8, label="minimum", zorder=5)
-    if (in_basin := indicator.basins >= 0).any():
-        axes.tricontourf(mesh, in_basin.astype(float), [0.5, 1.5], colors=BASIN)
-        handles.append(Patch(color=BASIN, label="basin"))
-    return handles
+    basins = np.unique(indicator.basins[indicator.basins >= 0])
+    for basin in basins:
+        _fill_basin(axes, mesh, indicator.values, indicator.basins == basin)
+    return handles + ([Patch(color=BASIN, label="basin")] if len(basins) else [])
+
+
+def _fill_basin(axes: Axes, mesh: Triangulation, values: Floats, inside: Mask) -> None:
+    """Up to the iso-line through its highest vertex, which is smoother than its cells' border."""
+    near = Triangulation(mesh.x, mesh.y, mesh.triangles[inside[mesh.triangles].any(axis=1)])
+    top = values[inside].max()
+    axes.tricontourf(near, values, [top - np.ptp(values) - abs(top), top], colors=BASIN)
 
 
 def _draw_contacts(axes: Axes, findings: ReconstructionFindings) -> list[Artist]:
