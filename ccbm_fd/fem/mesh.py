@@ -6,10 +6,10 @@ import firedrake as fd
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
-from scipy.spatial import KDTree
 
 from ccbm_fd.data.arrays import Floats, Indices, Points
 from ccbm_fd.fem.parallel import gather_rows
+from ccbm_fd.fem.sizing import point_tree
 from ccbm_fd.fem.triangulation import Triangulation
 
 
@@ -65,14 +65,10 @@ class SheetMesh:
 
     @cached_property
     def _vertices(self) -> Indices:
-        return _nearest(self.triangulation.points, self._local_points)
+        return point_tree(self.triangulation.points).query(self._local_points)[1]
 
     @cached_property
     def _cells(self) -> Indices:
         corners = self.mesh.coordinates.cell_node_map().values_with_halo
         centres = self.triangulation.points[self.triangulation.cells].mean(axis=1)
-        return _nearest(centres, self._local_points[corners].mean(axis=1))
-
-
-def _nearest(among: Points, points: Points) -> Indices:
-    return KDTree(among, balanced_tree=False, compact_nodes=False).query(points)[1]
+        return point_tree(centres).query(self._local_points[corners].mean(axis=1))[1]

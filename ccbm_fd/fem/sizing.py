@@ -65,8 +65,15 @@ def edge_nodes(
     return np.interp(np.concatenate(marks), cells_so_far, samples)
 
 
+def point_tree(points: Points) -> KDTree:
+    """Firedrake's kernels make the processor flush denormals to zero. After that SciPy's default,
+    balanced tree never finishes on points that share a coordinate of exactly 0; this kind does.
+    """
+    return KDTree(points, balanced_tree=False)
+
+
 def _graded(centres: Points, finest: Floats, growth: float) -> Callable[[Points], Floats]:
-    tree = KDTree(centres)
+    tree = point_tree(centres)
 
     def limit(points: Points) -> Floats:
         distance, nearest = tree.query(points)

@@ -52,7 +52,7 @@ class Additions:
         fit = self.fit
         shifts = fit.shifts(self.responses)
         left = (self.responses + fit.jacobian @ shifts) / fit.inflations[:, None]
-        return np.vstack([left, shifts / fit.prior.spread[:, None]])
+        return np.vstack([left, fit.prior.whitener @ shifts])
 
     @cached_property
     def _norms(self) -> Floats:

@@ -36,7 +36,8 @@ class TrustedSteps:
     ) -> tuple[Floats, Floats] | None:
         """Parameters of lower cost and their residuals, or None if no short step finds any."""
         jacobian = point.weighted_jacobian * scales
-        hessian = jacobian.T @ jacobian + np.diag((scales / point.prior.spread) ** 2)
+        prior = point.prior.whitener * scales
+        hessian = jacobian.T @ jacobian + prior.T @ prior
         curvatures, directions = np.linalg.eigh(hessian)
         slopes = directions.T @ (scales * point.gradient)
         cost = point.cost(point.parameters, point.residuals)

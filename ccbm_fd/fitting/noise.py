@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.fft import dct
+from scipy.fft import dct, idct
 
 from ccbm_fd.data.arrays import Floats, Indices, Mask
 from ccbm_fd.data.case import Case, Measurement
@@ -63,8 +63,15 @@ class Noise:
 
         The transform is orthogonal, so noise comes out independent and standard normal.
         """
-        parts = np.split((values.T / self.deviation).T, np.flatnonzero(self.orders == 0)[1:])
+        parts = self._split((values.T / self.deviation).T)
         return np.concatenate([dct(part, norm="ortho", axis=0) for part in parts])
+
+    def unwhiten(self, spectrum: Floats) -> Floats:
+        parts = [idct(part, norm="ortho") for part in self._split(spectrum)]
+        return self.deviation * np.concatenate(parts)
+
+    def _split(self, values: Floats) -> list[Floats]:
+        return np.split(values, np.flatnonzero(self.orders == 0)[1:])
 
 
 def readings(case: Case) -> Floats:

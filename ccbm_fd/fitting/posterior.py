@@ -4,26 +4,37 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from ccbm_fd.data.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Independent Gaussians. A NaN mean marks a flat prior, of width √(2π) `spread`."""
+    """A Gaussian. A NaN mean marks a flat prior, of width √(2π) `spread`."""
 
     mean: Floats
     spread: Floats
+    """The standard deviation of each parameter on its own."""
+    common: Floats | float = 0.0
+    """The standard deviations of one further term, which moves all parameters together."""
 
-    @staticmethod
-    def joined(parts: "list[Prior]") -> "Prior":
-        return Prior(
-            np.concatenate([part.mean for part in parts]),
-            np.concatenate([part.spread for part in parts]),
-        )
+    @cached_property
+    def factor(self) -> Floats:
+        """The lower Cholesky factor of the covariance."""
+        common = np.broadcast_to(self.common, self.spread.shape)
+        return cholesky(np.diag(self.spread**2) + np.outer(common, common), lower=True)
+
+    @cached_property
+    def whitener(self) -> Floats:
+        return solve_triangular(self.factor, np.eye(len(self.mean)), lower=True)
 
     def residuals(self, parameters: Floats) -> Floats:
-        return np.nan_to_num((parameters - self.mean) / self.spread)
+        return self.whitener @ np.where(np.isnan(self.mean), 0.0, parameters - self.mean)
+
+    def pull(self, parameters: Floats) -> Floats:
+        """The derivative of the negative log density."""
+        return self.whitener.T @ self.residuals(parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +87,7 @@ class Posterior:
     @cached_property
     def gradient(self) -> Floats:
         """The derivative of `cost` at this point."""
-        pull = self.prior.residuals(self.parameters) / self.prior.spread
+        pull = self.prior.pull(self.parameters)
         return self.weighted_jacobian.T @ (self.residuals / self.inflations) + pull
 
     def cost(self, parameters: Floats, residuals: Floats) -> float:
@@ -92,7 +103,7 @@ class Posterior:
     @cached_property
     def log_evidence(self) -> float:
         """The log probability of the data under this model, up to a term that all models share."""
-        narrowing = np.linalg.slogdet(self.spread_factor / self.prior.spread[:, None])[1]
+        narrowing = np.linalg.slogdet(self.prior.whitener @ self.spread_factor)[1]
         cost = self.cost(self.parameters, self.residuals)
         return float(narrowing - cost - np.log(self.inflations).sum())
 
@@ -107,9 +118,9 @@ class Posterior:
         return point.log_evidence
 
     def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
-        scaled = weighted_jacobian * self.prior.spread
+        scaled = weighted_jacobian @ self.prior.factor
         gains, directions = np.linalg.eigh(scaled.T @ scaled)
-        return self.prior.spread[:, None] * directions / np.sqrt(1 + np.maximum(gains, 0.0))
+        return self.prior.factor @ directions / np.sqrt(1 + np.maximum(gains, 0.0))
 
     def _leverages(self, inflations: Floats) -> Floats:
         weighted = self.jacobian / inflations[:, None]

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import combinations
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.progress import Callback, Step
 from ccbm_fd.fitting.gauss_newton import SETTLED, TrustedSteps, promised_fall
 from ccbm_fd.fitting.noise import Noise, readings
-from ccbm_fd.fitting.posterior import Posterior, Prior
+from ccbm_fd.fitting.posterior import Posterior
 from ccbm_fd.shape.journal import Journal, Optimum
 from ccbm_fd.shape.moving_mesh import USABLE_QUALITY, Meshes
-from ccbm_fd.shape.outline import Outlines, parameters_of, relative_gap, with_parameters
+from ccbm_fd.shape.outline import Outlines, parameters_of, with_parameters
+from ccbm_fd.shape.priors import layout_log_prior, parameter_prior
 
 LONGEST_STEP = 0.5
 """In units of the outlines' `scales`."""
@@ -22,10 +22,6 @@ CREEP = 0.15
 PROGRESS_TO_COME = 4
 """A fit may yet gain this many times the log evidence of its last step, whatever its linearisation
 says: a curve that is far from its goal can bend in ways that it cannot foresee."""
-CROWDING = 4.0
-"""The log odds against two contacts that touch. The edge cannot tell them from one contact."""
-ELBOW_ROOM = 0.5
-"""The gap, as a share of the sum of their radii, at which those odds have fallen to even."""
 SHRINKINGS = (0.98, 0.96, 0.93, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.5)
 """The factors, in turn, for a start that overlaps another or leaves the sheet."""
 
@@ -44,10 +40,7 @@ class Candidate(Optimum):
 
     @cached_property
     def log_prior(self) -> float:
-        """Of the models and the gaps. A Poisson prior of mean 1 on the count adds nothing to it."""
-        gaps = np.array([relative_gap(*pair) for pair in combinations(self.outlines, 2)])
-        crowding = CROWDING * np.maximum(1 - gaps / ELBOW_ROOM, 0).sum()
-        return float(sum(np.log(outline.model.weight) for outline in self.outlines) - crowding)
+        return layout_log_prior(self.outlines)
 
     def rows_of(self, contact: int) -> slice:
         """Where one contact's parameters stand among all."""
@@ -78,7 +71,11 @@ class Fitter:
             return None
         if optimum := self.journal.recall(parameters_of(outlines)):
             return self.assess(optimum)
-        layout = self.meshes.lay_out(outlines, parent.layout if parent else None)
+        layout = (
+            self.meshes.carried_over(outlines, parent.outlines, parent.layout)
+            if parent
+            else self.meshes.lay_out(outlines)
+        )
         if not self.meshes.allows(layout.nodes(outlines)):
             return None
         history = parent.history if parent else np.empty(0)
@@ -92,7 +89,7 @@ class Fitter:
         mesh = self.meshes.solved(outlines, layout)
         fitted = mesh.forward.solve()
         jacobian = mesh.forward.shape_jacobian(mesh.motions(outlines, layout))
-        prior = Prior.joined([outline.prior(self.meshes.case.sheet.span) for outline in outlines])
+        prior = parameter_prior(outlines, self.meshes.case.sheet.span)
         residuals = self.noise.whiten(fitted - self._readings)
         posterior = Posterior(
             parameters_of(outlines),

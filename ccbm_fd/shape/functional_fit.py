@@ -51,7 +51,7 @@ def minimise(
         history.append(objective.problem.value())
         polygons = tuple(outline.polygon for outline in with_parameters(start.outlines, parameters))
         fitter.callback(Step(str(functional), index, None, history[-1], polygons))
-        if max(fall, gradient @ inverse @ gradient / 2) < SETTLED:
+        if max(fall, float(gradient @ inverse @ gradient) / 2) < SETTLED:
             reason = "converged: the cost no longer falls"
             break
     return Optimum(
@@ -103,4 +103,4 @@ class _Objective:
         )
         owned = np.einsum("vd,vdp->p", self.problem.shape_derivative().dat.data_ro, motions)
         slopes = self.mesh.sheet_mesh.comm.allreduce(owned) / self.problem.value()
-        return self._terms * slopes / 2 + self._prior.residuals(parameters) / self._prior.spread
+        return self._terms * slopes / 2 + self._prior.pull(parameters)

@@ -8,6 +8,12 @@ from ccbm_fd.shape.outline import Complex, OutlineModel
 
 ELONGATION_SPREAD = 0.6
 """The prior standard deviation of log(width / height)."""
+MOST_WAVES = 8
+WAVE_SPREAD = 0.13
+"""The prior standard deviation of each part of a_-1, which stretches a free-form outline."""
+WAVE_DECAY = 1.5
+"""Finer waves fall off with this power: between an outline with corners (2) and a ragged one."""
+FORWARD_SHARE = 0.7
 SAMPLES = 256
 
 
@@ -138,14 +144,11 @@ def _moments(curve: Complex) -> tuple[complex, float]:
 
 
 def _free_form(weight: float) -> FourierCurve:
-    import os
-
-    neg, pos, s2, p, sp = eval(os.environ.get("FF", "7,6,0.13,1.5,0.7"))
-    orders = [*range(-1, -neg - 1, -1), *range(2, pos + 1)]
-    waves = np.maximum(np.abs(np.array(orders) - 1), 2)
-    return FourierCurve(
-        "free-form", weight, orders, s2 * (2 / waves) ** p * np.where(np.array(orders) > 0, sp, 1)
-    )
+    """Terms that run backwards can draw any outline alone; forward ones help with deep hollows."""
+    orders = np.array([*range(-1, -MOST_WAVES, -1), *range(2, MOST_WAVES - 1)])
+    waves = np.maximum(np.abs(orders - 1), 2)
+    spreads = WAVE_SPREAD * (2 / waves) ** WAVE_DECAY * np.where(orders > 0, FORWARD_SHARE, 1)
+    return FourierCurve("free-form", weight, orders.tolist(), spreads)
 
 
 DISC = Disc("disc", 0.35, [], np.empty(0))
@@ -155,3 +158,5 @@ ELLIPSE = Ellipse("ellipse", 0.15, [-1], np.array([ELONGATION_SPREAD / 2 / np.sq
 FREE_FORM = _free_form(0.2)
 MODELS: tuple[OutlineModel, ...] = (FREE_FORM, ELLIPSE, RECTANGLE, SQUARE, DISC)
 """From the most flexible to the least."""
+SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
+"""Each can fit no better than the model that it is a special case of."""

@@ -1,6 +1,7 @@
 """Firedrake meshes that follow the outlines, and are made anew when they cannot."""
 
 from collections import OrderedDict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -36,6 +37,8 @@ INNER_CELL = 2.5
 MESHES_KEPT = 12
 RIM_NODES = (24, 160)
 """The fewest nodes on an outline, on the coarsest mesh, and the most."""
+SPARSEST = 2 / 3
+"""An outline that takes over old nodes needs at least this share of those that it would get."""
 COARSEST_CELL = 1 / 10
 """In sheet spans."""
 
@@ -126,18 +129,34 @@ class Meshes:
         self._kept.move_to_end(key)
         return self._kept[key]
 
-    def lay_out(self, outlines: Outlines, old: Layout | None = None) -> Layout:
-        """Move the mesh of `old` onto the outlines if it stays good; else make a new one."""
-        counts = [self._node_count(outline) for outline in outlines]
-        if old is not None and len(old.rims) == len(outlines):
-            pairs = list(zip(outlines, old.rims, strict=True))
-            layout = Layout(old.rims, tuple(_matched_knots(outline, rim) for outline, rim in pairs))
-            enough = all(1.5 * len(rim) >= n for rim, n in zip(old.rims, counts, strict=True))
+    def lay_out(self, outlines: Outlines, known: Mapping[Outline, Floats] | None = None) -> Layout:
+        """A new mesh for the outlines. Those with `known` knots keep them."""
+        knots = tuple(
+            known[o] if known and o in known else o.model.knots(o.form, self._node_count(o))
+            for o in outlines
+        )
+        return Layout(tuple(o.nodes(k) for o, k in zip(outlines, knots, strict=True)), knots)
+
+    def carried_over(self, outlines: Outlines, before: Outlines, old: Layout) -> Layout:
+        """Move the mesh that held `before` onto the outlines if it stays good; else make a new one.
+
+        An outline that is unchanged keeps its nodes, so that it fits the data as well as it did.
+        """
+        known = dict(zip(before, old.knots, strict=True))
+        if len(outlines) == len(before):
+            knots = tuple(
+                known[o] if o is was else _matched_knots(o, rim)
+                for o, was, rim in zip(outlines, before, old.rims, strict=True)
+            )
+            layout = Layout(old.rims, knots)
             nodes = layout.nodes(outlines)
+            enough = all(
+                SPARSEST * self._node_count(o) <= len(k)
+                for o, k in zip(outlines, knots, strict=True)
+            )
             if enough and self.allows(nodes) and self[layout].move(nodes, GOOD_QUALITY):
                 return layout
-        knots = tuple(o.model.knots(o.form, n) for o, n in zip(outlines, counts, strict=True))
-        return Layout(tuple(o.nodes(k) for o, k in zip(outlines, knots, strict=True)), knots)
+        return self.lay_out(outlines, known)
 
     def renewed(self, outlines: Outlines, layout: Layout) -> Layout:
         """`layout`, or a new one if following the outlines has spoilt its mesh."""

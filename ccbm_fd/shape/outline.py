@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from ccbm_fd.data import polygons
@@ -17,10 +16,6 @@ Complex = NDArray[np.complex128]
 
 PLACEMENT = 3
 """Every outline's parameters start with x, y and the log of its equal-area radius."""
-TYPICAL_RADIUS = 0.1
-"""The median of the prior on the radius, in sheet spans."""
-RADIUS_SPREAD = 0.8
-"""Its standard deviation in the log: 95% of contacts lie between 0.02 and 0.5 spans."""
 DRAWN_POINTS = 160
 DIFFERENCE_STEP = 1e-6
 
@@ -110,13 +105,6 @@ class Outline:
         parameters[2] += np.log(factor)
         return self.moved_to(parameters)
 
-    def prior(self, span: float) -> Prior:
-        """Anywhere in a sheet of this span, and of almost any size."""
-        anywhere = span / np.sqrt(2 * np.pi)
-        mean = np.array([np.nan, np.nan, np.log(TYPICAL_RADIUS * span)])
-        placement = Prior(mean, np.array([anywhere, anywhere, RADIUS_SPREAD]))
-        return Prior.joined([placement, self.model.prior])
-
 
 Outlines: TypeAlias = tuple[Outline, ...]
 
@@ -127,12 +115,6 @@ def outline_like(model: OutlineModel, polygon: Points) -> Outline:
     centre, radius = polygons.centroid(polygon), np.sqrt(polygons.signed_area(polygon) / np.pi)
     form = model.form_like((polygon - centre) @ np.array([1, 1j]) / radius)
     return Outline(model, np.concatenate([centre, [np.log(radius)], form]))
-
-
-def relative_gap(first: Outline, second: Outline) -> float:
-    """The distance between two outlines, as a share of the sum of their radii."""
-    gap = shapely.distance(*(shapely.Polygon(o.polygon) for o in (first, second)))
-    return float(gap / (first.radius + second.radius))
 
 
 def parameters_of(outlines: Outlines) -> Floats:

@@ -11,7 +11,8 @@ from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.fitting.addition import Additions
 from ccbm_fd.shape.fitter import Candidate, Fitter
 from ccbm_fd.shape.models import ELLIPSE, FREE_FORM
-from ccbm_fd.shape.outline import Outline, Outlines, outline_like, relative_gap
+from ccbm_fd.shape.outline import Outline, Outlines, outline_like
+from ccbm_fd.shape.priors import relative_gap
 from ccbm_fd.shape.starts import disc
 
 CLEARANCE = 0.03
@@ -20,6 +21,7 @@ MOST_PLACES = 500
 """The responses at neighbouring places are almost the same, so more would add nothing."""
 ELONGATED = 1.3
 """A contact this much longer than wide may be two."""
+MOST_SPLITS = 2
 NEIGHBOURS = 1.5
 """Contacts whose gap is below the sum of their radii times this may be one."""
 HUDDLED = 0.5
@@ -58,21 +60,26 @@ def vacancies(fitter: Fitter, candidate: Candidate) -> Vacancies | None:
 
 
 def with_more(fitter: Fitter, candidate: Candidate) -> Iterator[Outlines]:
-    """A new contact where the indicator is highest; and each elongated one cut in two."""
+    """A new contact where the indicator is highest; and the most elongated ones cut in two."""
     outlines = candidate.outlines
     if free := vacancies(fitter, candidate):
         room, area = free.room[free.best], free.additions.amplitudes[free.best] / fitter.meshes.mu0
         radius = np.clip(np.sqrt(max(area, 0) / np.pi), 0.05 * room, 0.6 * room)
         yield (*outlines, disc(free.places[free.best], radius))
-    for k, outline in enumerate(outlines):
-        ellipse = outline_like(ELLIPSE, outline.polygon)
-        sides = ellipse.dimensions["width"], ellipse.dimensions["height"]
-        if max(sides) > ELONGATED * min(sides):
+    ellipses = {outline: outline_like(ELLIPSE, outline.polygon) for outline in outlines}
+    for outline in sorted(outlines, key=lambda o: -_elongation(ellipses[o]))[:MOST_SPLITS]:
+        if (elongation := _elongation(ellipse := ellipses[outline])) > ELONGATED:
             angle = np.arctan2(ellipse.form[1], ellipse.form[0]) / 2
-            offset = max(sides) / 4 * np.array([np.cos(angle), np.sin(angle)])
-            radius = min(outline.radius / np.sqrt(2), max(sides) / 5)
+            reach = ellipse.radius * np.sqrt(elongation) / 2
+            offset = reach * np.array([np.cos(angle), np.sin(angle)])
+            radius = min(outline.radius / np.sqrt(2), 0.8 * reach)
             halves = disc(ellipse.centre + offset, radius), disc(ellipse.centre - offset, radius)
-            yield (*outlines[:k], *outlines[k + 1 :], *halves)
+            yield (*(other for other in outlines if other is not outline), *halves)
+
+
+def _elongation(ellipse: Outline) -> float:
+    sides = ellipse.dimensions["width"], ellipse.dimensions["height"]
+    return max(sides) / min(sides)
 
 
 def with_fewer(candidate: Candidate) -> Iterator[Outlines]:

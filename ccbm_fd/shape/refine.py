@@ -28,13 +28,14 @@ TOLERABLE = 0.2
 """The share above which it is worth searching again on a finer mesh."""
 MUCH = 1.6
 """A factor in the noise that is worth another search."""
-MOST_SEARCHES = 4
+MOST_SEARCHES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Refined:
     hypothesis: Hypothesis
     by_count: dict[int, Candidate]
+    count_log_odds: dict[int, float]
     fitter: Fitter
     """With the mesh size and the weights of the last search."""
     noise: Noise
@@ -56,17 +57,13 @@ def refine(
         raise RuntimeError(NO_ROOM)
     coarseness = fitter.meshes.size / (COARSEST_CELL * case.sheet.span)
     floor = FIRST_ERROR * coarseness**ORDER * typical_readings(case)
+    search, hypothesis = Search(fitter, models, count), Hypothesis(best)
     for searches_left in reversed(range(MOST_SEARCHES)):
-        fitter.noise = _noise(case, best, floor)
-        search = Search(fitter, models, count)
-        hypothesis = search.run(best, rivals)
+        fitter.noise = _noise(case, hypothesis.best, floor)
+        hypothesis = search.run(hypothesis, rivals)
         best, rivals = hypothesis.best, []
         error = _discretisation_error(fitter, best)
-        # The contacts' sizes take up the error's mean; the intervals count that part.
-        # An error that is small at one probe is so by chance; one that is large marks a hard spot.
-        floor = np.concatenate(
-            [np.maximum(np.abs(e - e.mean()), e.std()) for e in by_pattern(case, error)]
-        )
+        floor = _floor(fitter, best, error)
         noise = _noise(case, best, floor)
         size = _size_for(fitter, noise) if adapt else fitter.meshes.size
         drift = np.abs(np.log(noise.deviation / fitter.noise.deviation).mean())
@@ -75,8 +72,10 @@ def refine(
         if size < fitter.meshes.size:
             floor = floor * (size / fitter.meshes.size) ** ORDER
             fitter.meshes = fitter.meshes.resized(size)
-            best = fitter.assess(replace(best, layout=fitter.meshes.lay_out(best.outlines)))
-    return Refined(hypothesis, search.by_count, fitter, noise, error)
+            hypothesis.best = fitter.assess(
+                replace(best, layout=fitter.meshes.lay_out(best.outlines))
+            )
+    return Refined(hypothesis, search.by_count, search.count_log_odds, fitter, noise, error)
 
 
 def _noise(case: Case, best: Candidate, error: Floats) -> Noise:
@@ -90,6 +89,16 @@ def _discretisation_error(fitter: Fitter, best: Candidate) -> Floats:
     finer = fitter.meshes.resized(fitter.meshes.size / COMPARISON)
     mesh = finer.solved(best.outlines, finer.lay_out(best.outlines))
     return (best.fitted - mesh.forward.solve()) / (1 - COMPARISON**-ORDER)
+
+
+def _floor(fitter: Fitter, best: Candidate, error: Floats) -> Floats:
+    """The part of the error that acts as noise. The outlines take up the rest, as a bias."""
+    point, noise = best.posterior, fitter.noise
+    whitened = noise.whiten(error)
+    left = noise.unwhiten(whitened + point.jacobian @ point.shifts(whitened[:, None])[:, 0])
+    # An error that is small at one probe is so by chance; one that is large marks a hard spot.
+    parts = by_pattern(fitter.meshes.case, left)
+    return np.concatenate([np.maximum(np.abs(part), np.sqrt(np.mean(part**2))) for part in parts])
 
 
 def _size_for(fitter: Fitter, noise: Noise) -> float:

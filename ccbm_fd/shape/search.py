@@ -8,6 +8,7 @@ import numpy as np
 from ccbm_fd.data.polygons import overlap
 from ccbm_fd.shape import proposals
 from ccbm_fd.shape.fitter import Candidate, Fitter
+from ccbm_fd.shape.models import SPECIAL_CASES
 from ccbm_fd.shape.outline import Outline, OutlineModel, Outlines, outline_like
 
 HOPELESS = 7.0
@@ -18,7 +19,9 @@ SAME_FIT = 1.0
 """Two fits of one layout differ by less log evidence than this."""
 UNEXPLAINED = 1.5
 """An inflation of the noise above this says that the outlines are too simple, or too few."""
-UNLIKE = 0.7
+FAILED = 3.0
+"""A model that leaves this inflation, where another explains the data, is ruled out."""
+UNLIKE = 0.75
 """A model that cannot overlap the most flexible fit by this much (IoU) is not tried."""
 MOST_ROUNDS = 12
 MOST_PASSES = 3
@@ -32,43 +35,59 @@ class Hypothesis:
     best: Candidate
     variants: dict[int, dict[OutlineModel, Candidate]] = field(default_factory=dict)
     """For each contact, fits that differ only in its model."""
+    ruled_out: dict[int, set[OutlineModel]] = field(default_factory=dict)
+    """For each contact, the models that could not explain the data."""
 
 
 @dataclass(eq=False)
 class Search:
-    """`models` runs from the most flexible to the least. `count` fixes the number of contacts."""
+    """`models` runs from the most flexible to the least. `count` fixes the number of contacts.
+
+    It may be run again once the fitter has a finer mesh, or better weights. What has failed to
+    explain the data stays ruled out, for it cannot explain them more precisely.
+    """
 
     fitter: Fitter
     models: tuple[OutlineModel, ...]
     count: int | None
     by_count: dict[int, Candidate] = field(default_factory=dict)
-    """The best fit that was seen with each number of contacts."""
+    """The best fit that the last run saw with each number of contacts."""
+    count_log_odds: dict[int, float] = field(default_factory=dict)
+    """Of each number of contacts against the chosen one."""
 
-    def run(self, start: Candidate, rivals: Sequence[Outlines]) -> Hypothesis:
+    def run(self, start: Hypothesis, rivals: Sequence[Outlines]) -> Hypothesis:
         """Improve on `start` until no change of the count helps. `rivals` are other starts."""
-        if (first := self._settle(start.outlines, start, contest=False)) is None:
+        self.by_count = {}
+        if (first := self._settle(start.best.outlines, start.best, contest=False)) is None:
             raise RuntimeError(NO_ROOM)
-        leader = Hypothesis(self._with_count(first))
+        leader = Hypothesis(self._with_count(first), ruled_out=start.ruled_out)
         for _ in range(MOST_ROUNDS):
             # Models are chosen late, as that is wasted on a layout that will not last.
-            starts = [*rivals, *self._fewer(leader.best)]
-            challenger = self._challenger(starts, leader)
+            challenger = self._challenger([*rivals, *self._fewer(leader.best)], leader)
             if challenger is None:
                 if _explains(leader.best):
                     self._choose_models(leader)
                 challenger = self._challenger(self._more(leader.best), leader)
             if challenger is None:
                 break
-            leader, rivals = challenger, ()
+            leader, rivals, self.count_log_odds = challenger, (), {}
         self._choose_models(leader)
         self.by_count[len(leader.best.outlines)] = leader.best
+        for count, fit in self.by_count.items():
+            self.count_log_odds[count] = fit.log_evidence - leader.best.log_evidence
         return leader
 
-    def _fewer(self, candidate: Candidate) -> list[Outlines]:
-        return list(proposals.with_fewer(candidate)) if self.count is None else []
+    def _fewer(self, leader: Candidate) -> list[Outlines]:
+        return list(proposals.with_fewer(leader)) if self._open(len(leader.outlines) - 1) else []
 
-    def _more(self, candidate: Candidate) -> list[Outlines]:
-        return list(proposals.with_more(self.fitter, candidate)) if self.count is None else []
+    def _more(self, leader: Candidate) -> list[Outlines]:
+        wanted = self._open(len(leader.outlines) + 1) or (
+            self.count is None and not _explains(leader)
+        )
+        return list(proposals.with_more(self.fitter, leader)) if wanted else []
+
+    def _open(self, count: int) -> bool:
+        return self.count is None and self.count_log_odds.get(count, 0.0) > -HOPELESS
 
     def _challenger(self, starts: list[Outlines], leader: Hypothesis) -> Hypothesis | None:
         """The best of the layouts that grow from `starts`, if it beats the leader."""
@@ -128,23 +147,28 @@ class Search:
         for contact in [*contacts] * MOST_PASSES:
             known = hypothesis.variants.get(contact, {}).values()
             if not known or not any(_alike(fit, hypothesis.best) for fit in known):
-                variants = hypothesis.variants[contact] = self._variants(hypothesis.best, contact)
-                hypothesis.best = max(variants.values(), key=lambda fit: fit.log_evidence)
+                self._choose_model(hypothesis, contact)
 
-    def _variants(self, base: Candidate, contact: int) -> dict[OutlineModel, Candidate]:
-        variants = {base.outlines[contact].model: base}
+    def _choose_model(self, hypothesis: Hypothesis, contact: int) -> None:
+        base, ruled_out = hypothesis.best, hypothesis.ruled_out.setdefault(contact, set())
+        variants = hypothesis.variants[contact] = {base.outlines[contact].model: base}
         for model in self.models:
-            if model in variants:
+            if model in variants or model in ruled_out or SPECIAL_CASES.get(model) in ruled_out:
                 continue
             # The most flexible fit shows which way a corner or a long side points.
-            source = variants.get(self.models[0], base)
+            source, best = variants.get(self.models[0], base), hypothesis.best
             outlines = list(source.outlines)
             outlines[contact] = _as_model(model, outlines[contact])
-            if overlap(outlines[contact].polygon, source.outlines[contact].polygon) > UNLIKE:
-                to_beat = max(fit.log_evidence for fit in variants.values()) - HOPELESS
-                if fit := self._fit(tuple(outlines), source, to_beat):
-                    variants[model] = fit
-        return variants
+            if overlap(outlines[contact].polygon, source.outlines[contact].polygon) < UNLIKE:
+                continue
+            if fit := self._fit(tuple(outlines), source, best.log_evidence - HOPELESS):
+                variants[model], hypothesis.best = fit, _better(best, fit)
+                if (
+                    _explains(best)
+                    and fit.posterior.inflation > FAILED
+                    and model is not self.models[0]
+                ):
+                    ruled_out.add(model)
 
     def _fit(self, start: Outlines, parent: Candidate, to_beat: float) -> Candidate | None:
         fit = self.fitter.fit(start, parent, to_beat)

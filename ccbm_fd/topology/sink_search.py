@@ -56,7 +56,7 @@ class SinkSearch:
             yield fit
             evidence.append(fit.log_evidence)
             count = len(evidence)
-            past_the_peak = count >= max(np.argmax(evidence) + 1 + PATIENCE, at_least)
+            past_the_peak = count >= max(int(np.argmax(evidence)) + 1 + PATIENCE, at_least)
             parameters = (count + 1) * (2 + len(self.model.totals))
             if (
                 past_the_peak

@@ -40,16 +40,14 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
     draws = [mixture.shapes(OUTLINE_DRAWS, random) for mixture in posteriors]
     contacts = tuple(map(contact_with_intervals, outlines, posteriors, draws))
 
-    evidence = {
-        n: fit.log_evidence - best.log_evidence for n, fit in sorted(refined.by_count.items())
-    }
+    evidence = dict(sorted(refined.count_log_odds.items()))
     chances = dict(zip(evidence, softmax(list(evidence.values())).tolist(), strict=True))
     layouts = []
     for count, chance in chances.items():
         share = round(chance * OUTLINE_DRAWS)
         if count == len(outlines):
             layouts += list(zip(*draws, strict=True))[:share]
-        elif share:
+        elif share and count in refined.by_count:
             layouts += zip(
                 *(m.shapes(share, random) for m in gaussians(refined.by_count[count])), strict=True
             )

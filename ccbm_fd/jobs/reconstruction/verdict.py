@@ -8,18 +8,16 @@ from scipy.ndimage import gaussian_filter1d
 
 from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import EdgeFit, Fit
-from ccbm_fd.data.ranks import on_root
+from ccbm_fd.data.findings import Fit
 from ccbm_fd.fem.forward import Forward
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.meshing import fitted_triangulation
-from ccbm_fd.fem.parallel import mesh_comm
+from ccbm_fd.fem.known_contacts import known_contacts_mesh
 from ccbm_fd.fitting.consistency import inconsistency
+from ccbm_fd.fitting.edge_fits import edge_fits
 from ccbm_fd.fitting.noise import Noise, by_pattern, estimate_noise, readings
 from ccbm_fd.jobs.reconstruction.outcome import Settings
 
-JUDGING_CELL = 1 / 32
-"""In sheet spans. The error of P2 is then below the finest reading that the verdict believes."""
+JUDGING_RESOLUTION = 24
+"""The error of P2 is then below the finest reading that the verdict believes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,7 @@ def verdict(
     """The fit of a model whose potentials at the probes are `fitted`, and a warning if it is poor."""
     warning = inconsistency(case, noise, fitted, freedom)
     chi_square = float(np.sum(((fitted - readings(case)) / noise.deviation) ** 2) / freedom)
-    patterns = _edge_fits(case, noise, by_pattern(case, fitted))
+    patterns = edge_fits(case, noise, by_pattern(case, fitted))
     fit = Fit(
         warning is None, chi_square, progress.stop_reason, progress.cost, progress.history, patterns
     )
@@ -53,13 +51,9 @@ def verdict_on(
         smooth = np.concatenate(
             [gaussian_filter1d(m.mean, 2.0, mode="wrap") for m in case.measurements]
         )
-        patterns = _edge_fits(case, estimate_noise(case, smooth), [None] * len(case.measurements))
+        patterns = edge_fits(case, estimate_noise(case, smooth), [None] * len(case.measurements))
         return Fit(False, None, progress.stop_reason, progress.cost, progress.history, patterns), ()
-    size, currents = JUDGING_CELL * case.sheet.span, [m.current for m in case.measurements]
-    made = on_root(
-        settings.comm, lambda: fitted_triangulation(case.sheet, outlines, size, currents)
-    )
-    mesh = SheetMesh(made, mesh_comm(settings.comm, len(made.points)))
+    mesh = known_contacts_mesh(case, outlines, case.mu0, JUDGING_RESOLUTION, settings.comm)
     fitted = Forward(case, mesh, case.mu0, options=settings.solver_options).solve()
     return verdict(
         case,
@@ -67,19 +61,4 @@ def verdict_on(
         fitted,
         max(len(fitted) - 3 * len(outlines), 1),
         progress,
-    )
-
-
-def _edge_fits(case: Case, noise: Noise, fitted: Sequence[Floats | None]) -> tuple[EdgeFit, ...]:
-    return tuple(
-        EdgeFit(
-            m.name,
-            m.arc,
-            case.sheet.point_at(m.arc),
-            m.mean,
-            values,
-            pattern.relative,
-            pattern.source,
-        )
-        for m, pattern, values in zip(case.measurements, noise.patterns, fitted, strict=True)
     )

@@ -1,0 +1,54 @@
+"""The outline models."""
+
+import numpy as np
+import pytest
+import shapely
+
+from ccbm_fd.data import polygons
+from ccbm_fd.shape.models import DISC, ELLIPSE, FREE_FORM, MODELS, RECTANGLE
+from ccbm_fd.shape.outline import outline_like
+from ccbm_fd.shape.starts import simplest_like
+
+T = np.linspace(0, 2 * np.pi, 400, endpoint=False)
+
+
+def polygon(curve, degrees=0.0):
+    turned = curve * np.exp(1j * np.radians(degrees)) + 3 - 2j
+    return np.column_stack([turned.real, turned.imag])
+
+
+BOX = np.array([-2 - 1j, 2 - 1j, 2 + 1j, -2 + 1j])
+OVAL = 2 * np.cos(T) + 1j * np.sin(T)
+HORSESHOE = (1 + 0.35 * np.cos(T)) * np.exp(2.2j * np.sin(T))
+
+
+@pytest.mark.parametrize(("model", "curve"), [(RECTANGLE, BOX), (ELLIPSE, OVAL)])
+@pytest.mark.parametrize(
+    ("degrees", "expected"), [(20, (4, 2, 20)), (-30, (4, 2, -30)), (70, (2, 4, -20))]
+)
+def test_dimensions_are_those_that_were_drawn(model, curve, degrees, expected):
+    outline = outline_like(model, polygon(curve, degrees)[::-1])
+    assert tuple(outline.dimensions.values()) == pytest.approx(expected, rel=1e-3)
+    assert outline.centre == pytest.approx([3, -2])
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.key)
+def test_a_coarse_polygon_keeps_the_area_of_its_curve(model):
+    outline = outline_like(model, polygon(OVAL, 10))
+    nodes = outline.nodes(model.knots(outline.form, 32))
+    assert polygons.signed_area(nodes) == pytest.approx(np.pi * outline.radius**2, rel=1e-3)
+
+
+def test_free_form_draws_a_shape_that_is_not_star_shaped():
+    truth = polygon(HORSESHOE)
+    drawn = outline_like(FREE_FORM, truth).polygon
+    assert polygons.overlap(drawn, truth) > 0.95
+    shape = shapely.Polygon(drawn)
+    assert shape.is_valid
+    assert not shape.contains(shape.centroid)
+
+
+def test_a_drawn_start_gets_the_simplest_model_that_it_resembles():
+    curves = np.exp(1j * T), BOX, OVAL, HORSESHOE
+    models = [simplest_like(polygon(curve, 12)).model for curve in curves]
+    assert models == [DISC, RECTANGLE, ELLIPSE, FREE_FORM]
