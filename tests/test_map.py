@@ -28,10 +28,10 @@ def with_readings(case, readings):
     return replace(case, measurements=(replace(case.measurements[0], potentials=readings),))
 
 
-def assert_same(found, expected, factor=1.0, share=1e-8):
+def assert_same(found, expected, factor=1.0):
     for name in ("mean", "std", "upper"):
         wanted = factor * getattr(expected, name)
-        assert getattr(found, name) == pytest.approx(wanted, rel=0, abs=share * abs(wanted).max())
+        assert getattr(found, name) == pytest.approx(wanted, rel=0, abs=1e-8 * abs(wanted).max())
 
 
 def test_published_setting_flags_the_whole_sheet_and_says_so(tmp_path):
@@ -109,11 +109,14 @@ def test_no_scan_point_lies_outside_a_concave_sheet():
     assert case.sheet.contains(np.column_stack([found.x, found.y])).all()
 
 
-def test_a_functional_through_pyadjoint_gives_the_map_of_the_fast_path():
+def test_a_functional_through_pyadjoint_converges_to_the_map_of_the_fast_path():
     # One projects a product on P1 and the other interpolates it, so they differ by O(h²).
-    smooth = {"samples": 3, "correlation_length": 0.5, "noise": 0.01}
-    taped = small_map(functional=2 * ccbm.CCBM(), **smooth)
-    assert_same(taped, small_map(**smooth), 2, share=SMALL["resolution"] ** -2)
+    def gap(resolution):
+        options = {"samples": 3, "correlation_length": 0.5, "noise": 0.01, "resolution": resolution}
+        taped, fast = (small_map(functional=cost, **options) for cost in (2 * ccbm.CCBM(), None))
+        return np.linalg.norm(taped.upper - 2 * fast.upper)
+
+    assert np.log2(gap(12) / gap(24)) == pytest.approx(2, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -27,8 +27,8 @@ MOST_SERIAL_VERTICES = 300_000
 """Beyond this a mesh takes over 1 GB, and MUMPS's ordering and dense kernels begin to pay."""
 BLOCK_ENTRIES = 8_000_000
 """Numbers in one block of fields on one rank: 64 MB."""
-LARGEST_BLOCK = 64
-"""Samples; enough to make the scan's exponentials a small part of its work."""
+LARGEST_BLOCK = 32
+"""Samples; enough to share the scan's exponentials, and few enough to stay in the cache."""
 TAPED_BLOCK = 8
 """A tape gains nothing from blocks, and small ones keep the progress and the checkpoint fresh."""
 
