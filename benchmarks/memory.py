@@ -39,8 +39,8 @@ def descent():
 def reconstructions():
     """The peak after each of 100 small reconstructions, by both methods in turn."""
     case, peaks = ccbm.load_case(CASES / "centred-disc-noise1" / "case.toml"), []
-    for method in ("auto", "classic") * 50:
-        ccbm.reconstruct(case, method=method, resolution=16, steps=3)
+    for options in ({"method": "auto", "model": "disc", "count": 1}, {"method": "classic"}) * 50:
+        ccbm.reconstruct(case, resolution=16, steps=3, **options)
         peaks.append(peak_megabytes())
     return peaks
 

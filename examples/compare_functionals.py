@@ -17,7 +17,7 @@ START = shapely.Point(-0.05, -0.05).buffer(0.2).reverse()
 FUNCTIONALS = [ccbm.CCBM(beta=200), ccbm.CCBM(beta=1), ccbm.LeastSquares(), ccbm.KohnVogelius()]
 
 
-def main(resolution=100, steps=60):
+def main(resolution=50, steps=60):
     """For each functional, the intersection over union of its result and the true contact."""
     truth = shapely.Polygon(json.loads((FOLDER / "truth.json").read_text())["contacts"][0])
     start = shapely.get_coordinates(START)[:-1]

@@ -100,7 +100,7 @@ def read_scalar(
 
     Projection keeps the total current, and allows the normal, which has no value at a corner.
     """
-    if not isinstance(value, Expr | Real) or getattr(value, "ufl_shape", ()):
+    if not (isinstance(value, Real) or (isinstance(value, Expr) and value.ufl_shape == ())):
         raise InputError(f"{name} must be a number or a scalar UFL expression, not {quoted(value)}")
     if isinstance(value, Expr) and set(extract_domains(value)) - {space.mesh()}:
         raise InputError(f"{name} is defined on another mesh; interpolate it onto this one first")
@@ -123,7 +123,9 @@ def _project_on_edge(name: str, space: fd.FunctionSpace, value: Expr) -> fd.Func
     # The rows inside the sheet are empty, which conjugate gradients do not mind.
     options = {"ksp_type": "cg", "pc_type": "jacobi"}
     solver = BlockSolver(u * v * fd.ds, positive=False, options=options)
-    return fd.Function(space, val=solver.solve(load.dat.data_ro[:, None])[:, 0])
+    function = fd.Function(space)
+    function.dat.data_wo[:] = solver.solve(load.dat.data_ro[:, None])[:, 0]
+    return function
 
 
 def _require_finite(name: str, function: fd.Function | fd.Cofunction) -> None:
