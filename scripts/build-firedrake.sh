@@ -111,7 +111,7 @@ stage() {
     sleep 1
     ((++ticks % 20)) ||
       printf '  %2d:%02d  %.70s\n' $((SECONDS / 60)) $((SECONDS % 60)) \
-        "$(tail -n 1 "$prefix/$1.log" | tr -s ' ')"
+        "$(grep -a '[[:alnum:]]' "$prefix/$1.log" | tail -n 1 | tr -s ' ')"
   done
   for name; do
     [[ -e $prefix/$name.done ]] || fail "$(tail -n 25 "$prefix/$name.log")" \

@@ -6,7 +6,7 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 base=$(cat "$checkout/.venv/base")/bin/python3
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-cd "$work"
+cd -P "$work"
 
 git clone --quiet "$checkout" source
 cp -r source/examples/demo demo
@@ -21,6 +21,9 @@ for package in dist/*.whl dist/*.tar.gz "git+file://$work/source"; do
   venv/bin/pip install --quiet "$package"
   if venv/bin/pip list --local 2>/dev/null | grep -Ei '^(firedrake|petsc|mpi4py|h5py)'; then
     echo "The install replaced the packages above." && exit 1
+  fi
+  if [[ $(venv/bin/python -c 'import ccbm_fd; print(ccbm_fd.__file__)') != "$PWD"/venv/* ]]; then
+    echo "A ccbm-fd in the Firedrake environment hides this one: uninstall it there." && exit 1
   fi
   venv/bin/ccbm reconstruct demo/case.toml --out out
   test -s out/result.json
