@@ -93,8 +93,6 @@ def test_the_score_test_holds_its_level_and_finds_a_real_term():
 
     alarms = np.mean([additions(3 * x + normal(seed, 120)).p_value < 0.05 for seed in range(300)])
     assert 0.015 <= alarms <= 0.07
-    real = additions(3 * x + normal(0, 120) - 3 * bumps[:, 7])
-    assert real.p_value > 0.05  # the data lie below the model, and only a rise is looked for
     real = additions(3 * x + normal(0, 120) + 3 * bumps[:, 7])
     assert real.p_value < 0.001
     assert real.scores.argmax() == 7

@@ -17,6 +17,8 @@ SMALLEST_LEVEL = 1e-2
 """No reading is weighted as if it were below this share of its pattern's typical reading."""
 SMOOTH_TERMS = 48
 """The cosine terms along the edge, of each pattern, in which the errors of a model mostly lie."""
+MESH_MARGIN = 5.0
+"""The factor on the discretisation error in the finer terms."""
 ROUNDING = 1e-8
 """The least relative error of any value, so that exact data have finite weights."""
 
@@ -64,11 +66,22 @@ class Noise:
         The transform is orthogonal, so noise comes out independent and standard normal.
         """
         parts = self._split((values.T / self.deviation).T)
-        return np.concatenate([dct(part, norm="ortho", axis=0) for part in parts])
+        spectrum = np.concatenate([dct(part, norm="ortho", axis=0) for part in parts])
+        return (spectrum.T * self._trust).T
 
     def unwhiten(self, spectrum: Floats) -> Floats:
-        parts = [idct(part, norm="ortho") for part in self._split(spectrum)]
+        parts = [idct(part, norm="ortho") for part in self._split(spectrum / self._trust)]
         return self.deviation * np.concatenate(parts)
+
+    @cached_property
+    def _trust(self) -> Floats:
+        """The mesh's error swings within each cell, and differently on every mesh. Where it rivals
+        the noise, the fine terms would prefer one layout to another for its mesh alone.
+        """
+        shares = [
+            np.full(len(p), p.mean()) for p in self._split(self.discretisation / self.deviation)
+        ]
+        return np.where(self.smooth, 1.0, 1 / np.hypot(1, MESH_MARGIN * np.concatenate(shares)))
 
     def _split(self, values: Floats) -> list[Floats]:
         return np.split(values, np.flatnonzero(self.orders == 0)[1:])

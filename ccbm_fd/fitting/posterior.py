@@ -8,6 +8,10 @@ from scipy.linalg import cholesky, solve_triangular
 
 from ccbm_fd.data.arrays import Floats, Mask
 
+EAGERNESS = 4.0
+MILD = 2.0
+"""An eager fit divides its inflation by `EAGERNESS`, but not to below this."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -54,6 +58,9 @@ class Posterior:
     prior: Prior
     smooth: Mask | None = None
     """None if all rows are alike."""
+    eager: bool = False
+    """Inflate large misfits less, as an optimiser should: held too firmly by the prior, a model
+    can settle far from a good fit that it could have reached."""
 
     @property
     def chi_square(self) -> float:
@@ -68,7 +75,8 @@ class Posterior:
     def inflations(self) -> Floats:
         """For each row, the factor by which its noise is taken to be larger."""
         first_guess = self._inflations_for(np.zeros_like(self.residuals))
-        return self._inflations_for(self._leverages(first_guess))
+        factors = self._inflations_for(self._leverages(first_guess))
+        return np.minimum(factors, np.maximum(factors / EAGERNESS, MILD)) if self.eager else factors
 
     @property
     def inflation(self) -> float:
@@ -110,12 +118,12 @@ class Posterior:
     @property
     def attainable_log_evidence(self) -> float:
         """What `log_evidence` would come to if the model were linear, and fitted to the end."""
-        point = self
+        point = replace(self, eager=True)
         for _ in range(3):  # each pass lowers the inflation, which lets the next go farther
             step = -point.spread_factor @ (point.spread_factor.T @ point.gradient)
             residuals = point.residuals + self.jacobian @ step
             point = replace(point, parameters=point.parameters + step, residuals=residuals)
-        return point.log_evidence
+        return replace(point, eager=False).log_evidence
 
     def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
         scaled = weighted_jacobian @ self.prior.factor

@@ -9,7 +9,7 @@ from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.progress import Callback, Step
 from ccbm_fd.fitting.gauss_newton import SETTLED, TrustedSteps, promised_fall
 from ccbm_fd.fitting.noise import Noise, readings
-from ccbm_fd.fitting.posterior import Posterior
+from ccbm_fd.fitting.posterior import MILD, Posterior
 from ccbm_fd.shape.journal import Journal, Optimum
 from ccbm_fd.shape.moving_mesh import USABLE_QUALITY, Meshes
 from ccbm_fd.shape.outline import Outlines, parameters_of, with_parameters
@@ -41,6 +41,12 @@ class Candidate(Optimum):
     @cached_property
     def log_prior(self) -> float:
         return layout_log_prior(self.outlines)
+
+    @cached_property
+    def heading(self) -> Posterior:
+        """The posterior that the optimiser follows."""
+        point = self.posterior
+        return replace(point, eager=True) if point.inflation > MILD else point
 
     def rows_of(self, contact: int) -> slice:
         """Where one contact's parameters stand among all."""
@@ -117,7 +123,7 @@ class Fitter:
         history, falls = [*start.history, self.misfit(current.fitted)], [np.inf]
         gain = np.inf
         while not (reason := self._reason_to_stop(current, falls, gain, to_beat)):
-            point = current.posterior
+            point = current.heading
             scales = np.concatenate([outline.scales for outline in current.outlines])
             if not (step := steps.step(point, scales, partial(self.residuals, current))):
                 reason = "no step that keeps the outlines valid lowers the misfit"
@@ -139,7 +145,7 @@ class Fitter:
     def _reason_to_stop(
         self, current: Candidate, falls: list[float], gain: float, to_beat: float
     ) -> str:
-        point = current.posterior
+        point = current.heading
         if promised_fall(point) < SETTLED:
             return "converged: a further step would move no parameter by a fifth of its error"
         if max(falls[-2:]) < CREEP:

@@ -23,9 +23,10 @@ class FourierCurve(OutlineModel):
     Term k makes |k - 1| waves on the outline; the prior expects finer waves to be smaller.
     """
 
-    def __init__(self, name: str, weight: float, orders: list[int], spreads: Floats) -> None:
-        self.key = self.name = name
-        self.weight = weight
+    name = "free-form"
+
+    def __init__(self, key: str, weight: float, orders: list[int], spreads: Floats) -> None:
+        self.key, self.weight = key, weight
         self.orders = np.array(orders, int)
         self.prior = Prior(np.zeros(2 * len(orders)), np.repeat(spreads, 2))
 
@@ -55,11 +56,15 @@ class FourierCurve(OutlineModel):
 
 
 class Disc(FourierCurve):
+    name = "disc"
+
     def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
         return {"radius": radius}
 
 
 class Ellipse(FourierCurve):
+    name = "ellipse"
+
     def form_like(self, curve: Complex) -> Floats:
         second, spread = _moments(curve)
         ratio = np.sqrt((spread + abs(second)) / (spread - abs(second)))
@@ -143,20 +148,22 @@ def _moments(curve: Complex) -> tuple[complex, float]:
     return complex(weights @ (a * a + a * b + b * b)), float(weights @ spread)
 
 
-def _free_form(weight: float) -> FourierCurve:
+def _free_form(key: str, weight: float, boldness: float) -> FourierCurve:
     """Terms that run backwards can draw any outline alone; forward ones help with deep hollows."""
     orders = np.array([*range(-1, -MOST_WAVES, -1), *range(2, MOST_WAVES - 1)])
     waves = np.maximum(np.abs(orders - 1), 2)
     spreads = WAVE_SPREAD * (2 / waves) ** WAVE_DECAY * np.where(orders > 0, FORWARD_SHARE, 1)
-    return FourierCurve("free-form", weight, orders.tolist(), spreads)
+    return FourierCurve(key, weight, orders.tolist(), boldness * spreads)
 
 
 DISC = Disc("disc", 0.35, [], np.empty(0))
 SQUARE = Rectangle("square", 0.15, square=True)
 RECTANGLE = Rectangle("rectangle", 0.15, square=False)
 ELLIPSE = Ellipse("ellipse", 0.15, [-1], np.array([ELONGATION_SPREAD / 2 / np.sqrt(2)]))
-FREE_FORM = _free_form(0.2)
-MODELS: tuple[OutlineModel, ...] = (FREE_FORM, ELLIPSE, RECTANGLE, SQUARE, DISC)
-"""From the most flexible to the least."""
+FREE_FORM = _free_form("free-form", 0.15, boldness=1.0)
+BOLD_FORM = _free_form("bold free-form", 0.05, boldness=2.2)
+"""With the other, it makes a prior whose tails are heavy enough for a T or a C."""
+MODELS: tuple[OutlineModel, ...] = (FREE_FORM, ELLIPSE, RECTANGLE, SQUARE, DISC, BOLD_FORM)
+"""In the order in which they are tried. The first suggests where the others should start."""
 SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
 """Each can fit no better than the model that it is a special case of."""

@@ -145,7 +145,7 @@ class Meshes:
         known = dict(zip(before, old.knots, strict=True))
         if len(outlines) == len(before):
             knots = tuple(
-                known[o] if o is was else _matched_knots(o, rim)
+                known[was] if o.parameters is was.parameters else _matched_knots(o, rim)
                 for o, was, rim in zip(outlines, before, old.rims, strict=True)
             )
             layout = Layout(old.rims, knots)

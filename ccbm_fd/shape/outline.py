@@ -110,11 +110,14 @@ Outlines: TypeAlias = tuple[Outline, ...]
 
 
 def outline_like(model: OutlineModel, polygon: Points) -> Outline:
-    """The outline of this model that resembles a polygon, and has its area."""
+    """The outline of this model that resembles a polygon, and has its area and centroid."""
     polygon = polygons.anticlockwise(polygon)
     centre, radius = polygons.centroid(polygon), np.sqrt(polygons.signed_area(polygon) / np.pi)
     form = model.form_like((polygon - centre) @ np.array([1, 1j]) / radius)
-    return Outline(model, np.concatenate([centre, [np.log(radius)], form]))
+    offset = polygons.centroid(
+        Outline(model, np.concatenate([[0, 0, np.log(radius)], form])).polygon
+    )
+    return Outline(model, np.concatenate([centre - offset, [np.log(radius)], form]))
 
 
 def parameters_of(outlines: Outlines) -> Floats:

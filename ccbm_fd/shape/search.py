@@ -8,7 +8,7 @@ import numpy as np
 from ccbm_fd.data.polygons import overlap
 from ccbm_fd.shape import proposals
 from ccbm_fd.shape.fitter import Candidate, Fitter
-from ccbm_fd.shape.models import SPECIAL_CASES
+from ccbm_fd.shape.models import BOLD_FORM, FREE_FORM, SPECIAL_CASES
 from ccbm_fd.shape.outline import Outline, OutlineModel, Outlines, outline_like
 
 HOPELESS = 7.0
@@ -41,7 +41,7 @@ class Hypothesis:
 
 @dataclass(eq=False)
 class Search:
-    """`models` runs from the most flexible to the least. `count` fixes the number of contacts.
+    """The first of `models` is the most flexible. `count` fixes the number of contacts.
 
     It may be run again once the fitter has a finer mesh, or better weights. What has failed to
     explain the data stays ruled out, for it cannot explain them more precisely.
@@ -136,7 +136,9 @@ class Search:
         if contest and _explains(parent) and len(start) > len(parent.outlines):
             return fit  # more contacts, and more flexible ones, cannot be the simpler account
         loose = tuple(
-            new if contest and old in parent.outlines else _as_model(flexible, new)
+            new
+            if (contest and old in parent.outlines) or new.model is BOLD_FORM
+            else _as_model(flexible, new)
             for old, new in zip(start, fit.outlines, strict=True)
         )
         return fit if loose == fit.outlines else _better(fit, self._fit(loose, fit, to_beat))
@@ -157,6 +159,8 @@ class Search:
                 continue
             # The most flexible fit shows which way a corner or a long side points.
             source, best = variants.get(self.models[0], base), hypothesis.best
+            if model is BOLD_FORM and best.outlines[contact].model is not FREE_FORM:
+                continue
             outlines = list(source.outlines)
             outlines[contact] = _as_model(model, outlines[contact])
             if overlap(outlines[contact].polygon, source.outlines[contact].polygon) < UNLIKE:
@@ -186,7 +190,11 @@ def _alike(first: Candidate, second: Candidate) -> bool:
 
 
 def _as_model(model: OutlineModel, outline: Outline) -> Outline:
-    return outline if outline.model is model else outline_like(model, outline.polygon)
+    if outline.model is model:
+        return outline
+    if {outline.model, model} == {FREE_FORM, BOLD_FORM}:  # the same curves, under another prior
+        return Outline(model, outline.parameters)
+    return outline_like(model, outline.polygon)
 
 
 def _better(first: Candidate, second: Candidate | None) -> Candidate:

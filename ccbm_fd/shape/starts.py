@@ -4,7 +4,7 @@ import numpy as np
 
 from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.data.polygons import overlap
-from ccbm_fd.shape.models import DISC, FREE_FORM, MODELS
+from ccbm_fd.shape.models import DISC, ELLIPSE, FREE_FORM, RECTANGLE
 from ccbm_fd.shape.outline import Outline, Outlines, outline_like
 from ccbm_fd.topology.locate import Location
 
@@ -26,7 +26,7 @@ def starts_from(location: Location) -> list[Outlines]:
 
 
 def simplest_like(polygon: Points) -> Outline:
-    for model in reversed(MODELS):
+    for model in (DISC, RECTANGLE, ELLIPSE):
         if overlap((outline := outline_like(model, polygon)).polygon, polygon) > ALIKE:
             return outline
     return outline_like(FREE_FORM, polygon)
