@@ -13,7 +13,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.extraction.model import ContactModel
 from ccbm_fd.extraction.placement import LENGTH, Placement
 from ccbm_fd.fem.solver import SolverOptions
-from ccbm_fd.fitting.consistency import inconsistency
+from ccbm_fd.fitting.consistency import FINEST_READING, inconsistency
 from ccbm_fd.fitting.gauss_newton import SETTLED, TrustedSteps, promised_fall
 from ccbm_fd.fitting.noise import Noise, estimate_noise, readings
 from ccbm_fd.fitting.posterior import Posterior
@@ -80,9 +80,9 @@ def extract(
     # The error changes sign along the edge, and is not known to be nil where it does.
     point = search.run(fine, parameters, np.hypot(error, np.sqrt(np.mean(error**2))))
 
-    # That error is smooth, so it does not average out as noise does: carry it through as a whole.
+    # That error is smooth, as is the meter's calibration, so neither averages out as noise does.
     noise = search.noise
-    shift = point.shifts(noise.whiten(error[:, None]))
+    shift = point.shifts(noise.whiten(np.column_stack([error, FINEST_READING * search.fitted])))
     # A stated noise has infinite freedom, unless the residuals overrule it.
     freedom = sum(pattern.freedom for pattern in noise.patterns)
     quantile = stdtrit(freedom if point.inflation == 1 else min(freedom, point.freedom), 0.975)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
-from scipy.spatial import KDTree
 
 from ccbm_fd.data import polygons
 from ccbm_fd.data.arrays import Floats, Indices, Points
@@ -43,7 +42,7 @@ def known_contacts_mesh(
     ]
     singular = sizing.singular_points(sheet, [m.current for m in case.measurements], size)
     edge = _facing(sheet, sizing.edge_nodes(sheet, size, rims, singular), rims)
-    triangulation = on_root(comm, lambda: triangulate(sheet, edge, rims, size))
+    triangulation = on_root(comm, lambda: triangulate(sheet, edge, rims, size, graded=True))
     return SheetMesh(triangulation, mesh_comm(comm, len(triangulation.points)))
 
 
@@ -70,5 +69,4 @@ def _facing(sheet: Sheet, edge: Floats, rims: Sequence[Points]) -> Floats:
 
 
 def _nearest(among: Floats, arc: Floats) -> tuple[Floats, Indices]:
-    # Median splits can loop for ever at 0 once a compiled kernel has turned denormals off.
-    return KDTree(among[:, None], balanced_tree=False).query(arc[:, None])
+    return sizing.point_tree(among[:, None]).query(arc[:, None])
