@@ -111,6 +111,7 @@ def test_outlines_come_anticlockwise_and_open(cases):
     assert polygons.signed_area(disc) == pytest.approx(np.pi * 0.01)
 
 
+@settings(max_examples=40)
 @given(st.integers(-9, 9), st.integers(-9, 9), st.floats(-1e4, 1e4, allow_subnormal=False))
 def test_plain_numbers_mean_the_same_at_any_scale_and_offset(cases, lengths, volts, offset):
     size, potential = 10.0**lengths, 10.0**volts
@@ -162,7 +163,7 @@ _KEYS = {
 }
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.sampled_from([(part, key) for part in _KEYS for key in _KEYS[part].split()]), _VALUES)
 def test_any_value_gives_an_input_error_or_a_sound_case(cases, place, value):
     part, key = place

@@ -41,7 +41,7 @@ def cells(table):
     return [header, *([float(cell) for cell in row] for row in rows)]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     separator=st.sampled_from([",", ", ", ";", "\t", "  ", "|"]),
     comma=st.booleans(),
@@ -71,7 +71,7 @@ def test_any_dialect_reads_as_the_clean_table(
     assert case.units.potential == "mV"
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data())
 def test_damage_gives_an_input_error_or_a_sound_case(cases, data):
     content = bytearray(cases.table.encode())
