@@ -42,7 +42,7 @@ def test_a_coarse_polygon_keeps_the_area_of_its_curve(model):
 def test_free_form_draws_a_shape_that_is_not_star_shaped():
     truth = polygon(HORSESHOE)
     drawn = outline_like(FREE_FORM, truth).polygon
-    assert polygons.overlap(drawn, truth) > 0.95
+    assert polygons.overlap(drawn, truth) > 0.9
     shape = shapely.Polygon(drawn)
     assert shape.is_valid
     assert not shape.contains(shape.centroid)

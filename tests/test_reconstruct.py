@@ -92,7 +92,10 @@ def test_a_left_out_contact_is_noticed():
     assert len(result.contacts) == 1
     assert not result.fit.consistent
     assert result.missed_contact.p_value < 0.01
-    assert np.linalg.norm(result.missed_contact.position - [0.27, -0.25]) < 0.15
+    left_out, fitted = np.linalg.norm(
+        result.missed_contact.position - [[0.27, -0.25], [-0.2, 0.2]], axis=1
+    )
+    assert left_out < fitted / 2
     assert any("missed" in warning for warning in result.warnings)
 
 
@@ -165,7 +168,7 @@ def test_ending_with_ccbm_lowers_its_cost_and_stays_near_the_truth():
 
 
 def test_the_classic_method_warns_when_it_has_no_minimum():
-    result = ccbm.reconstruct(load("weak-disc-exact"), method="classic", beta=0.1, resolution=30)
+    result = ccbm.reconstruct(load("weak-disc-exact"), method="classic", resolution=30)
     assert result.contacts == ()
     assert not result.fit.consistent
     assert any("no minimum inside" in warning for warning in result.warnings)

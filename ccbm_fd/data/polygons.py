@@ -41,6 +41,12 @@ def turning_angles(outline: Points) -> Floats:
     return np.arctan2(cross(arriving, leaving), (arriving * leaving).sum(axis=1))
 
 
+def outward_normals(outline: Points) -> Points:
+    """Of unit length, at the vertices of an anticlockwise outline."""
+    tangents = np.roll(outline, -1, axis=0) - np.roll(outline, 1, axis=0)
+    return tangents[:, ::-1] * [1, -1] / np.linalg.norm(tangents, axis=1, keepdims=True)
+
+
 def circle(centre: Floats, radius: float, count: int = 128) -> Points:
     angles = 2 * np.pi * np.arange(count) / count
     return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.data.arrays import Floats, Indices
 from ccbm_fd.fitting.posterior import Prior
 from ccbm_fd.shape.outline import Complex, OutlineModel
 
@@ -148,11 +148,15 @@ def _moments(curve: Complex) -> tuple[complex, float]:
     return complex(weights @ (a * a + a * b + b * b)), float(weights @ spread)
 
 
+def wave_spread(waves: Indices) -> Floats:
+    """The prior standard deviation of a term that makes so many waves, as a share of the radius."""
+    return WAVE_SPREAD * (2 / np.maximum(waves, 2)) ** WAVE_DECAY
+
+
 def _free_form(key: str, weight: float, boldness: float) -> FourierCurve:
     """Terms that run backwards can draw any outline alone; forward ones help with deep hollows."""
     orders = np.array([*range(-1, -MOST_WAVES, -1), *range(2, MOST_WAVES - 1)])
-    waves = np.maximum(np.abs(orders - 1), 2)
-    spreads = WAVE_SPREAD * (2 / waves) ** WAVE_DECAY * np.where(orders > 0, FORWARD_SHARE, 1)
+    spreads = wave_spread(np.abs(orders - 1)) * np.where(orders > 0, FORWARD_SHARE, 1)
     return FourierCurve(key, weight, orders.tolist(), boldness * spreads)
 
 

@@ -90,7 +90,11 @@ class MovingMesh:
 
     def motions(self, outlines: Outlines, layout: Layout) -> Floats:
         """How the owned vertices move with each parameter: shape (vertices, 2, parameters)."""
-        blocks = [o.node_derivatives(k) for o, k in zip(outlines, layout.knots, strict=True)]
+        pairs = zip(outlines, layout.knots, strict=True)
+        return self.extended([outline.node_derivatives(knots) for outline, knots in pairs])
+
+    def extended(self, blocks: list[Floats]) -> Floats:
+        """The same for any movements of each outline in turn, of shape (nodes, 2, movements)."""
         by_axis = [block_diag(*(block[:, axis] for block in blocks)) for axis in range(2)]
         return self._motion.extend(np.stack(by_axis, axis=1))
 

@@ -1,24 +1,18 @@
 """Changes of topology that are worth a fit: add, split, drop and merge."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from ccbm_fd.data.arrays import Floats, Points
-from ccbm_fd.fitting.addition import Additions
 from ccbm_fd.shape.fitter import Candidate, Fitter
 from ccbm_fd.shape.models import ELLIPSE, FREE_FORM
 from ccbm_fd.shape.outline import Outline, Outlines, outline_like
 from ccbm_fd.shape.priors import relative_gap
 from ccbm_fd.shape.starts import disc
+from ccbm_fd.shape.vacancies import vacancies
 
-CLEARANCE = 0.03
-"""A new contact starts at least this far from the others and the edge, in sheet spans."""
-MOST_PLACES = 500
-"""The responses at neighbouring places are almost the same, so more would add nothing."""
 ELONGATED = 1.3
 """A contact this much longer than wide may be two."""
 MOST_SPLITS = 2
@@ -28,35 +22,6 @@ HUDDLED = 0.5
 """The same, for three or more."""
 BRIDGE = 0.8
 """Half the width of a bridge, as a share of the smaller radius."""
-
-
-@dataclass(frozen=True, eq=False)
-class Vacancies:
-    """The topological indicator of the weighted misfit, at the present μ, where there is room."""
-
-    places: Points
-    room: Floats
-    additions: Additions
-
-    @property
-    def best(self) -> int:
-        return int(self.additions.scores.argmax())
-
-
-def vacancies(fitter: Fitter, candidate: Candidate) -> Vacancies | None:
-    sheet = fitter.meshes.case.sheet
-    mesh = fitter.meshes.solved(candidate.outlines, candidate.layout)
-    points = mesh.sheet_mesh.points
-    contacts = shapely.MultiPolygon(
-        [shapely.Polygon(rim) for rim in candidate.layout.nodes(candidate.outlines)]
-    )
-    room = np.minimum(sheet.clearance(points), shapely.distance(contacts, shapely.points(points)))
-    free = np.flatnonzero(room > CLEARANCE * sheet.span)
-    if not len(free):
-        return None
-    free = free[:: int(np.ceil(len(free) / MOST_PLACES))]
-    responses = fitter.noise.whiten(mesh.forward.sink_responses(free))
-    return Vacancies(points[free], room[free], Additions(candidate.posterior, responses))
 
 
 def with_more(fitter: Fitter, candidate: Candidate) -> Iterator[Outlines]:

@@ -9,8 +9,8 @@ from scipy.special import softmax
 from ccbm_fd.data.findings import Contact, MissedContactTest, ProbabilityMap
 from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.shape.outline import Outlines
-from ccbm_fd.shape.proposals import vacancies
 from ccbm_fd.shape.refine import Refined
+from ccbm_fd.shape.vacancies import vacancies
 from ccbm_fd.uncertainty.intervals import contact_with_intervals
 from ccbm_fd.uncertainty.mixture import gaussians, mixtures
 

@@ -66,7 +66,7 @@ def _dimensions(
     alike = np.array(
         [variant.outline.model.name == outline.model.name for variant in mixture.variants]
     )
-    chances = mixture.probabilities * alike
+    chances = mixture.weights * alike
     counts = random.multinomial(DIMENSION_DRAWS, chances / chances.sum())
     forms = [
         variant.outline.moved_to(variant.outline.parameters + departure)
@@ -96,8 +96,7 @@ def _turned_like(best: dict[str, float], draw: dict[str, float]) -> dict[str, fl
 
 def _band(polygon: Points, draws: list[shapely.Polygon]) -> Floats:
     """Each point, moved along its normal by the limits of its signed distance to the draws."""
-    tangents = (np.roll(polygon, -1, axis=0) - np.roll(polygon, 1, axis=0))[::BAND_STRIDE]
-    normals = tangents[:, ::-1] * [1, -1] / np.linalg.norm(tangents, axis=1, keepdims=True)
+    normals = polygons.outward_normals(polygon)[::BAND_STRIDE]
     points, shapes = polygon[::BAND_STRIDE], np.array(draws)[:, None]
     distances = shapely.distance(shapely.boundary(shapes), shapely.points(points))
     outward = np.where(shapely.contains_xy(shapes, *points.T), distances, -distances)

@@ -13,11 +13,12 @@ from ccbm_fd.shape.fitter import Candidate, Fitter
 from ccbm_fd.shape.outline import DIFFERENCE_STEP, PLACEMENT, Outline
 from ccbm_fd.shape.refine import Refined
 
-NEGLIGIBLE = 0.005
+NEGLIGIBLE = 0.002
 """A model less probable than this cannot move a 95% interval."""
 DRAWN_NODES = 48
-BENDS = 5
-"""The forward solves that measure how a fit departs from its linearisation."""
+BENDS = 3
+"""The forward solves that measure how a fit departs from its linearisation; three times as many
+if an outline is free-form."""
 BEND_REACH = 0.5
 """How far out they go, in standard deviations. The departure is quadratic, and is scaled up."""
 FEWEST_FREEDOM = 3
@@ -48,9 +49,16 @@ class Mixture:
     """Columns of standard deviations of (x, y, log radius) that no variant has: the error of the
     mesh and of the instrument's gain, and the doubt about the other contacts' models."""
 
+    @property
+    def weights(self) -> Floats:
+        """What the draws use. The probabilities rest on priors and on Laplace's approximation, and
+        may be wrong severalfold; their square roots keep a plausible model within the intervals.
+        """
+        return _hedged(self.probabilities)
+
     def placements(self, count: int, random: np.random.Generator) -> Floats:
         """Draws of the centroid and of the log of the equal-area radius."""
-        counts = random.multinomial(count, self.probabilities)
+        counts = random.multinomial(count, self.weights)
         draws = [
             placement(variant.outline)
             + variant.departures(n, random) @ _placement_slopes(variant.outline)
@@ -61,9 +69,7 @@ class Mixture:
     def shapes(self, count: int, random: np.random.Generator) -> list[shapely.Polygon]:
         """Draws of the whole outline, in random order."""
         draws = []
-        for variant, n in zip(
-            self.variants, random.multinomial(count, self.probabilities), strict=True
-        ):
+        for variant, n in zip(self.variants, random.multinomial(count, self.weights), strict=True):
             changes, outline = variant.departures(n, random), variant.outline
             changes[:, :PLACEMENT] += self._drifts(n, random)
             draws.append(
@@ -99,7 +105,8 @@ def mixtures(refined: Refined) -> list[Mixture]:
             if p > NEGLIGIBLE or fit is chosen
         ]
         variants = []
-        for fit, chance in likely:
+        probabilities = np.array([p for _, p in likely]) / sum(p for _, p in likely)
+        for (fit, _), weight in zip(likely, _hedged(probabilities), strict=True):
             if fit is chosen:
                 variants.append(_variant(best, contact, best_bends))
                 continue
@@ -111,9 +118,8 @@ def mixtures(refined: Refined) -> list[Mixture]:
             variants.append(_variant(fit, contact, _bends(fitter, fit), since))
             for other in set(contacts) - {contact}:
                 shift = placement(fit.outlines[other]) - placement(chosen.outlines[other])
-                drifts[other].append(np.sqrt(chance) * shift[:, None])
-        weights = np.array([chance for _, chance in likely])
-        parts.append((tuple(variants), weights / weights.sum()))
+                drifts[other].append(np.sqrt(weight) * shift[:, None])
+        parts.append((tuple(variants), probabilities))
     return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
 
 
@@ -124,6 +130,10 @@ def gaussians(fit: Candidate) -> list[Mixture]:
         Mixture((_variant(fit, contact, straight),), np.ones(1), np.zeros((PLACEMENT, 0)))
         for contact in range(len(fit.outlines))
     ]
+
+
+def _hedged(probabilities: Floats) -> Floats:
+    return np.sqrt(probabilities) / np.sqrt(probabilities).sum()
 
 
 def _variant(fit: Candidate, contact: int, bends: Floats, shift: Floats | float = 0.0) -> Variant:
@@ -146,7 +156,7 @@ def _bends(fitter: Fitter, fit: Candidate) -> Floats:
     """
     point, random = fit.posterior, np.random.default_rng(0)
     bends = []
-    for _ in range(BENDS):
+    for _ in range(BENDS * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)):
         step = BEND_REACH * point.spread_factor @ random.standard_normal(len(point.parameters))
         if (residuals := fitter.residuals(fit, point.parameters + step)) is not None:
             departure = (residuals - point.residuals - point.jacobian @ step) / BEND_REACH**2
