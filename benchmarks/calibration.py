@@ -81,9 +81,7 @@ def missed(draws: int, seed: int) -> None:
         test = ccbm.reconstruct(replace(case, initial=(known,)), count=1).missed_contact
         found += test.p_value < ALPHA
         errors.append(np.linalg.norm(test.position - place))
-    print(
-        f"left-out disc found in {found} of {draws}; median error of its place {np.median(errors):.3f}"
-    )
+    print(f"left-out disc found in {found} of {draws}; placed to a median {np.median(errors):.3f}")
 
 
 def cramer_rao(mu0: float, x: float, y: float, radius: float, noise: float) -> float:

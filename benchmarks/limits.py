@@ -2,7 +2,7 @@
 
     python benchmarks/limits.py [--draws N]
 
-The unit square has g = 1, 400 probes and mu0 = 100. A row says in how many draws the count is right.
+The unit square has g = 1, 400 probes and mu0 = 100. A row counts the draws that find both.
 """
 
 import argparse

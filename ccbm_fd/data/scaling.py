@@ -44,7 +44,7 @@ class Scaling:
         return self.origin + self.length * points
 
     def reporting_to(self, callback: Callback) -> Callback:
-        """A callback for scaled steps, which passes them on with the outlines in the case's unit."""
+        """A callback for scaled steps, which passes them on with outlines in the case's unit."""
         return lambda step: callback(
             replace(step, outlines=tuple(map(self.to_physical, step.outlines)))
         )

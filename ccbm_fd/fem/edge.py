@@ -63,7 +63,7 @@ class EdgeTrace:
         return sparse.csr_array(entries, shape=(len(arc), len(self.arc)))
 
     def quadrature(self, knots: Floats) -> tuple[Floats, Floats]:
-        """Arc lengths and weights along the edge, for integrands that are smooth between `knots`."""
+        """Arc lengths and weights along the edge, for integrands smooth between `knots`."""
         return _gauss_rule(np.union1d(self._knots, knots))
 
     def load(self, profile: EdgeProfile) -> Floats:

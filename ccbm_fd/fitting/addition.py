@@ -48,7 +48,7 @@ class Additions:
 
     @cached_property
     def _unexplained(self) -> Floats:
-        """Each response after the parameters have made up for it, with what that costs the prior."""
+        """Each response after the parameters have made up for it, and the cost to the prior."""
         fit = self.fit
         shifts = fit.shifts(self.responses)
         left = (self.responses + fit.jacobian @ shifts) / fit.inflations[:, None]

@@ -10,7 +10,7 @@ from ccbm_fd.fitting.noise import Noise, readings, typical_readings
 FALSE_ALARMS = 0.005
 """How often pure noise fails any of the tests."""
 FINEST_READING = 1e-4
-"""No instrument is calibrated better than this share of its reading, so a misfit below it passes."""
+"""No instrument is calibrated better than this share of its reading, so a smaller misfit passes."""
 STATED_SLACK = 1.1
 """A stated noise level is a round figure."""
 BANDS = (8, 16, 32, 64)
@@ -44,7 +44,8 @@ def inconsistency(case: Case, noise: Noise, fitted: Floats, freedom: float) -> s
     ratio = np.sqrt(np.sum(((fitted - readings(case)) / noise.deviation) ** 2) / freedom)
     fault = "form a pattern along the edge that noise would not" if structured else "are too large"
     return (
-        f"The result does not explain the data: the residuals {fault} ({ratio:.2g} times the noise). "
+        f"The result does not explain the data: the residuals {fault} "
+        f"({ratio:.2g} times the noise). "
         "Check mu0, the currents, the stated noise, and the probes for drift; the outlines and "
         "their intervals may be wrong."
     )

@@ -36,7 +36,7 @@ def parameter_prior(outlines: Outlines, span: float) -> Prior:
 
 
 def layout_log_prior(outlines: Outlines) -> float:
-    """Of the count, the models and the gaps. Poisson's n! cancels with the orders of the contacts."""
+    """Of the count, the models and the gaps. Poisson's n! cancels the contacts' orderings."""
     gaps = np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])
     crowding = CROWDING * np.maximum(1 - gaps / ELBOW_ROOM, 0).sum()
     return float(sum(np.log(MEAN_COUNT * outline.model.weight) for outline in outlines) - crowding)

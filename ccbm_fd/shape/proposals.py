@@ -48,7 +48,7 @@ def _elongation(ellipse: Outline) -> float:
 
 
 def with_fewer(candidate: Candidate) -> Iterator[Outlines]:
-    """Without the smallest contact; with the nearest pair joined; and with a whole huddle joined."""
+    """Without the smallest contact; with the nearest pair joined; and with a huddle joined."""
     outlines = candidate.outlines
     if len(outlines) < 2:
         return

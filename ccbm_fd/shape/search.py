@@ -123,7 +123,7 @@ class Search:
         return max(fits, key=lambda fit: fit.log_evidence, default=None)
 
     def _settle(self, start: Outlines, parent: Candidate, contest: bool) -> Candidate | None:
-        """Fit the outlines as they are; and if that leaves much unexplained, as flexibly as allowed.
+        """Fit the outlines as they are; if that leaves much unexplained, as flexibly as allowed.
 
         In a `contest` the fit is of interest only if it can beat `parent`.
         """

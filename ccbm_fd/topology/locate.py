@@ -41,7 +41,7 @@ def locate(
     options: SolverOptions | None,
     callback: Callback,
 ) -> Location:
-    """Find discs in a scaled case: `count` of them if that can be done, else as the evidence says."""
+    """Find discs in a scaled case: `count` of them if possible, else as the evidence says."""
     size, currents = SEARCH_CELL * case.sheet.span, [m.current for m in case.measurements]
     made = on_root(comm, lambda: fitted_triangulation(case.sheet, (), size, currents))
     modes = HarmonicModes(case.sheet, SheetMesh(made, mesh_comm(comm, len(made.points))), options)

@@ -74,7 +74,7 @@ class SinkSearch:
             )
 
     def indicator(self, explaining: Sinks, in_place: Sinks) -> Floats:
-        """At the vertices, with the sinks `in_place`. `explaining` fills in f between the probes."""
+        """At the vertices, with the sinks `in_place`. `explaining` fills in f between probes."""
         signs = np.where(self.model.totals < 0, -1, 1)
         return self._indicator(
             signs * self.model.net_loads(in_place), signs * self._measured(explaining)

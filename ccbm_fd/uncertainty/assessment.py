@@ -55,14 +55,15 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
     free = vacancies(refined.fitter, best)
     missed = MissedContactTest(free.additions.p_value, free.places[free.best]) if free else None
     warnings = [
-        f"The count is uncertain: {len(outlines)} has probability {chances[len(outlines)]:.0%}, and "
-        f"{count} has {chances[count]:.0%}. The intervals assume {len(outlines)}."
+        f"The count is uncertain: {len(outlines)} has probability {chances[len(outlines)]:.0%}, "
+        f"and {count} has {chances[count]:.0%}. The intervals assume {len(outlines)}."
         for count, log_odds in evidence.items()
         if count != len(outlines) and log_odds > np.log(CLOSE_COUNTS)
     ]
     if missed and missed.p_value < MISSED_LEVEL:
         warnings.append(
-            f"A contact may have been missed: one more would explain the residuals (p = {missed.p_value:.1g})."
+            "A contact may have been missed: one more would explain the residuals "
+            f"(p = {missed.p_value:.1g})."
         )
     probability = _probability(refined.fitter.meshes.case.sheet, layouts)
     return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))

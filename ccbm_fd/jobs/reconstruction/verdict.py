@@ -32,7 +32,7 @@ class Progress:
 def verdict(
     case: Case, noise: Noise, fitted: Floats, freedom: float, progress: Progress
 ) -> tuple[Fit, tuple[str, ...]]:
-    """The fit of a model whose potentials at the probes are `fitted`, and a warning if it is poor."""
+    """The fit of a model that gives `fitted` at the probes, and a warning if it is poor."""
     warning = inconsistency(case, noise, fitted, freedom)
     chi_square = float(np.sum(((fitted - readings(case)) / noise.deviation) ** 2) / freedom)
     patterns = edge_fits(case, noise, by_pattern(case, fitted))
