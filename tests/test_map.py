@@ -175,5 +175,8 @@ def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monk
 
 
 @pytest.mark.parallel(4)
-def test_two_groups_of_two_ranks_share_both_mesh_and_samples():
+def test_four_ranks_share_both_mesh_and_samples_or_too_few_repeats():
     assert_same(small_map(samples=5, mesh_ranks=2), small_map(samples=5, comm=MPI.COMM_SELF))
+    case = load("three-discs-repeats-noise10")
+    few = with_readings(case, case.measurements[0].potentials[:, :3])  # leaves a rank without any
+    assert_same(small_map(few), small_map(few, comm=MPI.COMM_SELF))

@@ -122,7 +122,7 @@ def statistical_map(
         source="repeats" if main.noise is None else "synthetic",
         functional=str(functional),
         topological_gradient=TopologicalGradient(
-            minimum, position, getattr(functional, "beta", beta)
+            minimum, position, float(getattr(functional, "beta", beta))
         ),
         convergence=runs[0].convergence(),
         sweep=tuple(swept),

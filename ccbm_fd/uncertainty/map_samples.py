@@ -30,7 +30,7 @@ class Repeats:
         return self.readings.shape[1]
 
     def block(self, indices: range) -> Floats:
-        return self.readings[:, indices]
+        return self.readings[:, indices.start : indices.stop]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def choose_samples(case: Case, options: MapOptions) -> tuple[list[Samples], list
             f"{gaps.sum()} of {gaps.size} readings are missing and were set to their probe's mean, "
             "which narrows the intervals and leaves some of the bias"
         )
-    if not options.sweep and (options.samples, options.noise) != (None, None):
+    if not len(options.sweep) and (options.samples, options.noise) != (None, None):
         warnings.append("the map uses the measured repeats, so `samples` and `noise` are ignored")
     repeats = Repeats(np.where(gaps, mean_readings(case)[:, None], readings))
     return [repeats, *_noisy_copies(case, options, list(options.sweep))], warnings
