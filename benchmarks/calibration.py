@@ -104,7 +104,7 @@ def efficiency(draws: int, seed: int) -> None:
     for level, noise in enumerate((0.01, 0.1)):
         results = (
             ccbm.reconstruct(with_noise(case, noise, [seed, level, 99, draw]))
-            for draw in range(draws)
+            for draw in range(2 * draws)
         )
         error = np.sqrt(
             np.mean([np.sum((nearest(r, outline).centroid - centre) ** 2) for r in results])
@@ -120,7 +120,7 @@ def main() -> None:
     studies = {study.__name__: study for study in (intervals, missed, efficiency)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies))
-    parser.add_argument("--draws", type=int, default=40, help="for each layout and noise level")
+    parser.add_argument("--draws", type=int, default=20, help="for each layout and noise level")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     for name in args.studies:

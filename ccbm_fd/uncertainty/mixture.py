@@ -51,14 +51,16 @@ class Mixture:
 
     @property
     def weights(self) -> Floats:
-        """What the draws use. The probabilities rest on priors and on Laplace's approximation, and
-        may be wrong severalfold; their square roots keep a plausible model within the intervals.
-        """
-        return _hedged(self.probabilities)
+        """For sizes and outlines, on which the models disagree by far more than their errors.
 
-    def placements(self, count: int, random: np.random.Generator) -> Floats:
+        The probabilities rest on priors and on Laplace's approximation, and may be wrong
+        severalfold. Their square roots keep a plausible model within the intervals.
+        """
+        return np.sqrt(self.probabilities) / np.sqrt(self.probabilities).sum()
+
+    def placements(self, weights: Floats, count: int, random: np.random.Generator) -> Floats:
         """Draws of the centroid and of the log of the equal-area radius."""
-        counts = random.multinomial(count, self.weights)
+        counts = random.multinomial(count, weights)
         draws = [
             placement(variant.outline)
             + variant.departures(n, random) @ _placement_slopes(variant.outline)
@@ -106,7 +108,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
         ]
         variants = []
         probabilities = np.array([p for _, p in likely]) / sum(p for _, p in likely)
-        for (fit, _), weight in zip(likely, _hedged(probabilities), strict=True):
+        for fit, probability in likely:
             if fit is chosen:
                 variants.append(_variant(best, contact, best_bends))
                 continue
@@ -118,7 +120,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
             variants.append(_variant(fit, contact, _bends(fitter, fit), since))
             for other in set(contacts) - {contact}:
                 shift = placement(fit.outlines[other]) - placement(chosen.outlines[other])
-                drifts[other].append(np.sqrt(weight) * shift[:, None])
+                drifts[other].append(np.sqrt(probability) * shift[:, None])
         parts.append((tuple(variants), probabilities))
     return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
 
@@ -130,10 +132,6 @@ def gaussians(fit: Candidate) -> list[Mixture]:
         Mixture((_variant(fit, contact, straight),), np.ones(1), np.zeros((PLACEMENT, 0)))
         for contact in range(len(fit.outlines))
     ]
-
-
-def _hedged(probabilities: Floats) -> Floats:
-    return np.sqrt(probabilities) / np.sqrt(probabilities).sum()
 
 
 def _variant(fit: Candidate, contact: int, bends: Floats, shift: Floats | float = 0.0) -> Variant:
