@@ -178,8 +178,8 @@ def test_ranks_agree_with_one_process(monkeypatch):
 
     monkeypatch.setattr("ccbm_fd.fem.parallel.VERTICES_PER_RANK", 1)
     case = load_case(LAB / "case.toml")
-    shared = resistivity(case, align=True, resolution=COARSE)
-    alone = resistivity(case, align=True, resolution=COARSE, comm=MPI.COMM_SELF)
+    shared = resistivity(case, align=True, resolution=8)
+    alone = resistivity(case, align=True, resolution=8, comm=MPI.COMM_SELF)
     assert shared.mu0.interval == pytest.approx(alone.mu0.interval, rel=1e-6)
     found, expected = (each.contacts[1].resistances[0] for each in (shared, alone))
     assert found.interval == pytest.approx(expected.interval, rel=1e-6)

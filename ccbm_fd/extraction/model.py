@@ -17,6 +17,8 @@ from ccbm_fd.fem.solver import SolverOptions
 
 QUALITY_KEPT = 0.3
 """The share of its first quality that every cell must keep as the mesh moves."""
+ANCHOR_DECIMALS = 7
+"""Gmsh's mesh depends on the last digits of the outlines, and those on the number of ranks."""
 DIFFERENCE_STEP = 1e-4
 """In units of `Placement.scales`; one-sided differences then have four digits."""
 
@@ -33,6 +35,7 @@ class ContactModel:
         comm: MPI.Comm,
         options: SolverOptions | None,
     ) -> None:
+        anchor = anchor.round(ANCHOR_DECIMALS)
         self._case, self._placement, self._anchor = case, placement, anchor
         self._outlines = placement.outlines(anchor)
         mu0 = anchor[LENGTH] ** -2
