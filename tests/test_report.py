@@ -71,7 +71,7 @@ def test_the_summary_has_the_findings_in_their_units():
     text = handmade.reconstruction(units=handmade.MICROMETRES).summary()
     assert "Found 2 contacts" in text
     assert "area (µm²)" in text
-    assert "-0.2500 ± 0.0024  -0.2000 ± 0.0024  0.0452 [0.0434, 0.0470]" in text
+    assert "disc (90%)  -0.2500 ± 0.0024  -0.2000 ± 0.0024  0.0452 [0.0434, 0.0470]" in text
     assert "Ω·cm²" in handmade.resistivity().summary().splitlines()[0]
     statistics = handmade.statistical_map()
     assert f"flags {np.mean(statistics.upper < 0):.1%} of 64" in statistics.summary()

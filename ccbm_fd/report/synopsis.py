@@ -50,7 +50,7 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     length, numbered = found.units.length, list(enumerate(found.contacts, 1))
     header = ["", "model", labelled("x", length), labelled("y", length)]
     header.append(labelled("area", squared(length)))
-    contacts = [[str(number), c.model, *_place_and_area(found, c)] for number, c in numbered]
+    contacts = [[str(number), _model(c), *_place_and_area(found, c)] for number, c in numbered]
     parameters = [
         ["" if line else str(number), name, with_interval(estimate)]
         for number, contact in numbered
@@ -145,6 +145,11 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
         ],
         [_noise_table(found.fit)],
     )
+
+
+def _model(contact: Contact) -> str:
+    chance = contact.model_probabilities.get(contact.model)
+    return contact.model if chance is None else f"{contact.model} ({chance:.0%})"
 
 
 def _place_and_area(findings: Findings, contact: Contact) -> list[str]:

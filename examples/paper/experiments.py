@@ -43,7 +43,7 @@ PAIRS = ("medium-b", "small-pair", "unequal-a", "unequal-b")
 
 
 def concave(beta, noise):
-    layouts = product(("ell", "trefoil", "ell-and-disc"), ("good", "poor"))
+    layouts = product(("ell", "ell-and-disc"), ("good", "poor"))
     return [Trial(Data(layout, noise), "descent", beta, start) for layout, start in layouts]
 
 

@@ -17,11 +17,6 @@ def ell(x, y, side):
     return [x, y] + side / 2 * np.array([[-1, -1], [1, -1], [1, 0], [0, 0], [0, 1], [-1, 1]])
 
 
-def trefoil(x, y, radius):
-    angles = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-    return [x, y] + (1 + 0.35 * np.cos(3 * angles))[:, None] * disc(0, 0, radius)
-
-
 LAYOUTS = {
     "disc-a": [disc(0, 0, 0.1)],
     "disc-b": [disc(0, 0, 0.2)],
@@ -61,7 +56,6 @@ LAYOUTS = {
     "three-squares-d": [square(-0.3, -0.3, 0.15), square(0.3, -0.3, 0.15), square(0.3, 0.3, 0.15)],
     "three-squares-e": [square(-0.32, 0.3, 0.12), square(0.33, 0, 0.15), square(0, -0.3, 0.2)],
     "ell": [ell(0, 0, 0.5)],
-    "trefoil": [trefoil(0.05, 0, 0.2)],
     "ell-and-disc": [ell(-0.15, -0.15, 0.35), disc(0.25, 0.25, 0.08)],
 }
 
