@@ -46,6 +46,7 @@ def test_free_form_draws_a_shape_that_is_not_star_shaped():
     shape = shapely.Polygon(drawn)
     assert shape.is_valid
     assert not shape.contains(shape.centroid)
+    assert polygons.centroid(drawn) == pytest.approx(polygons.centroid(truth), abs=1e-4)
 
 
 def test_a_drawn_start_gets_the_simplest_model_that_it_resembles():

@@ -32,11 +32,6 @@ class Scaling:
             )
         return Scaling(case.sheet.bounds.mean(axis=0), case.sheet.size, float(potential))
 
-    @property
-    def cost(self) -> float:
-        """The unit of J and of δJ: potential² x length²."""
-        return (self.potential * self.length) ** 2
-
     def to_scaled(self, points: Points) -> Points:
         return (points - self.origin) / self.length
 

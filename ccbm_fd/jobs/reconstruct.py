@@ -112,7 +112,7 @@ def reconstruct(
     seconds = {"compute": comm.bcast(time.perf_counter() - started)}
     return Reconstruction(
         method=method,
-        **in_case_units(outcome, scaling, case.units.length),
+        **in_case_units(outcome, scaling, case.units.length, cost.unit(scaling)),
         **provenance.common(case, options, seconds, outcome.warnings),
         comm=comm,
     )

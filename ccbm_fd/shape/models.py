@@ -18,7 +18,7 @@ SAMPLES = 256
 
 
 class FourierCurve(OutlineModel):
-    """z(t) = e^(it) + Σ a_k e^(ikt), scaled to area π. It may be concave, and not star-shaped.
+    """z(t) = e^(it) + Σ a_k e^(ikt), centred, at area π. It need not be convex or star-shaped.
 
     Term k makes |k - 1| waves on the outline; the prior expects finer waves to be smaller.
     """
@@ -46,13 +46,15 @@ class FourierCurve(OutlineModel):
         return (terms[self.orders] * start ** (-self.orders) / abs(terms[1])).view(float)
 
     def _exact(self, forms: Floats, t: Floats) -> Complex:
-        terms = forms[:, ::2] + 1j * forms[:, 1::2]
-        areas = np.maximum(
-            1 + np.abs(terms) ** 2 @ self.orders, 1e-6
-        )  # below zero it is inside out
-        return (np.exp(1j * t) + terms @ np.exp(1j * np.outer(self.orders, t))) / np.sqrt(areas)[
-            :, None
-        ]
+        orders = np.append(1, self.orders)
+        terms = np.column_stack([np.ones(len(forms)), forms[:, ::2] + 1j * forms[:, 1::2]])
+        areas = np.maximum(np.abs(terms) ** 2 @ orders, 1e-6)  # below zero it is inside out
+        terms /= np.sqrt(areas)[:, None]
+        # The centroid is ∮ z Im(conj(z) dz) / 3π, which this many even samples give exactly.
+        waves = np.exp(2j * np.pi * np.outer(orders, np.arange(3 * MOST_WAVES)) / (3 * MOST_WAVES))
+        z, speed = terms @ waves, (terms * orders) @ waves
+        centroids = 2 / 3 * (z * (z.conj() * speed).real).mean(axis=1, keepdims=True)
+        return terms @ np.exp(1j * np.outer(orders, t)) - centroids
 
 
 class Disc(FourierCurve):
@@ -153,21 +155,34 @@ def wave_spread(waves: Indices) -> Floats:
     return WAVE_SPREAD * (2 / np.maximum(waves, 2)) ** WAVE_DECAY
 
 
-def _free_form(key: str, weight: float, boldness: float) -> FourierCurve:
-    """Terms that run backwards can draw any outline alone; forward ones help with deep hollows."""
+def _free_form(key: str, weight: float, stretch: float, waviness: float) -> FourierCurve:
+    """Terms that run backwards can draw any outline alone; forward ones help with deep hollows.
+
+    `stretch` scales the prior on the terms that elongate, and `waviness` that on the rest.
+    """
     orders = np.array([*range(-1, -MOST_WAVES, -1), *range(2, MOST_WAVES - 1)])
-    spreads = wave_spread(np.abs(orders - 1)) * np.where(orders > 0, FORWARD_SHARE, 1)
-    return FourierCurve(key, weight, orders.tolist(), boldness * spreads)
+    waves = np.abs(orders - 1)
+    factors = np.where(waves <= 2, stretch, waviness) * np.where(orders > 0, FORWARD_SHARE, 1)
+    return FourierCurve(key, weight, orders.tolist(), factors * wave_spread(waves))
 
 
 DISC = Disc("disc", 0.35, [], np.empty(0))
 SQUARE = Rectangle("square", 0.15, square=True)
 RECTANGLE = Rectangle("rectangle", 0.15, square=False)
 ELLIPSE = Ellipse("ellipse", 0.15, [-1], np.array([ELONGATION_SPREAD / 2 / np.sqrt(2)]))
-FREE_FORM = _free_form("free-form", 0.15, boldness=1.0)
-BOLD_FORM = _free_form("bold free-form", 0.05, boldness=2.2)
-"""With the other, it makes a prior whose tails are heavy enough for a T or a C."""
-MODELS: tuple[OutlineModel, ...] = (FREE_FORM, ELLIPSE, RECTANGLE, SQUARE, DISC, BOLD_FORM)
+# The same curves under three priors, which together expect a T, a C or a clover as well as a blob.
+FREE_FORM = _free_form("free-form", 0.11, stretch=1.0, waviness=1.0)
+LOBED_FORM = _free_form("lobed free-form", 0.05, stretch=0.1, waviness=1.6)
+BOLD_FORM = _free_form("bold free-form", 0.04, stretch=2.2, waviness=2.2)
+MODELS: tuple[OutlineModel, ...] = (
+    FREE_FORM,
+    ELLIPSE,
+    RECTANGLE,
+    SQUARE,
+    DISC,
+    LOBED_FORM,
+    BOLD_FORM,
+)
 """In the order in which they are tried. The first suggests where the others should start."""
 SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
 """Each can fit no better than the model that it is a special case of."""

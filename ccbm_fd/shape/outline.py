@@ -15,13 +15,13 @@ from ccbm_fd.fitting.posterior import Prior
 Complex = NDArray[np.complex128]
 
 PLACEMENT = 3
-"""Every outline's parameters start with x, y and the log of its equal-area radius."""
+"""Every outline's parameters start with its centroid, and the log of its equal-area radius."""
 DRAWN_POINTS = 160
 DIFFERENCE_STEP = 1e-6
 
 
 class OutlineModel(ABC):
-    """A family of shapes of area π round the origin, as curves in the complex plane.
+    """A family of shapes of area π and centroid 0, as curves in the complex plane.
 
     `form` holds the parameters that pick one shape. A knot names a point of the curve, and keeps
     naming the same mesh vertex while the form changes.
@@ -55,6 +55,11 @@ class OutlineModel(ABC):
 class Outline:
     model: OutlineModel
     parameters: Floats
+
+    @property
+    def placement(self) -> Floats:
+        """The parameters that all models have in common."""
+        return self.parameters[:PLACEMENT]
 
     @property
     def centre(self) -> Floats:
@@ -114,10 +119,7 @@ def outline_like(model: OutlineModel, polygon: Points) -> Outline:
     polygon = polygons.anticlockwise(polygon)
     centre, radius = polygons.centroid(polygon), np.sqrt(polygons.signed_area(polygon) / np.pi)
     form = model.form_like((polygon - centre) @ np.array([1, 1j]) / radius)
-    offset = polygons.centroid(
-        Outline(model, np.concatenate([[0, 0, np.log(radius)], form])).polygon
-    )
-    return Outline(model, np.concatenate([centre - offset, [np.log(radius)], form]))
+    return Outline(model, np.concatenate([centre, [np.log(radius)], form]))
 
 
 def parameters_of(outlines: Outlines) -> Floats:

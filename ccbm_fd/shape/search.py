@@ -8,7 +8,7 @@ import numpy as np
 from ccbm_fd.data.polygons import overlap
 from ccbm_fd.shape import proposals
 from ccbm_fd.shape.fitter import Candidate, Fitter
-from ccbm_fd.shape.models import BOLD_FORM, FREE_FORM, SPECIAL_CASES
+from ccbm_fd.shape.models import BOLD_FORM, DISC, FREE_FORM, LOBED_FORM, SPECIAL_CASES, SQUARE
 from ccbm_fd.shape.outline import Outline, OutlineModel, Outlines, outline_like
 
 HOPELESS = 7.0
@@ -137,7 +137,7 @@ class Search:
             return fit  # more contacts, and more flexible ones, cannot be the simpler account
         loose = tuple(
             new
-            if (contest and old in parent.outlines) or new.model is BOLD_FORM
+            if (contest and old in parent.outlines) or new.model.name == FREE_FORM.name
             else _as_model(flexible, new)
             for old, new in zip(start, fit.outlines, strict=True)
         )
@@ -159,7 +159,7 @@ class Search:
                 continue
             # The most flexible fit shows which way a corner or a long side points.
             source, best = variants.get(self.models[0], base), hypothesis.best
-            if model is BOLD_FORM and best.outlines[contact].model is not FREE_FORM:
+            if not _promising(model, best.outlines[contact]):
                 continue
             outlines = list(source.outlines)
             outlines[contact] = _as_model(model, outlines[contact])
@@ -185,6 +185,12 @@ def _explains(candidate: Candidate) -> bool:
     return candidate.posterior.inflation < UNEXPLAINED
 
 
+def _promising(model: OutlineModel, best: Outline) -> bool:
+    """The rarer free forms are tried only beside their nearest relatives."""
+    relatives = {BOLD_FORM: (FREE_FORM, LOBED_FORM), LOBED_FORM: (FREE_FORM, SQUARE, DISC)}
+    return model not in relatives or best.model in relatives[model]
+
+
 def _alike(first: Candidate, second: Candidate) -> bool:
     return abs(first.log_evidence - second.log_evidence) < HOPELESS
 
@@ -192,7 +198,7 @@ def _alike(first: Candidate, second: Candidate) -> bool:
 def _as_model(model: OutlineModel, outline: Outline) -> Outline:
     if outline.model is model:
         return outline
-    if {outline.model, model} == {FREE_FORM, BOLD_FORM}:  # the same curves, under another prior
+    if outline.model.name == model.name == FREE_FORM.name:  # the same curves, under another prior
         return Outline(model, outline.parameters)
     return outline_like(model, outline.polygon)
 

@@ -7,7 +7,7 @@ from ccbm_fd.data import polygons
 from ccbm_fd.data.arrays import Floats, Points
 from ccbm_fd.data.findings import Contact, Estimate
 from ccbm_fd.shape.outline import Outline
-from ccbm_fd.uncertainty.mixture import Mixture, placement
+from ccbm_fd.uncertainty.mixture import Mixture
 
 LIMITS = (0.025, 0.975)
 PLACEMENT_DRAWS = 10_000
@@ -33,7 +33,7 @@ def contact_with_intervals(
     random = np.random.default_rng(0)
     plain = plain_contact(outline.polygon)
     errors, hedged = (
-        mixture.placements(weights, PLACEMENT_DRAWS, random) - placement(outline)
+        mixture.placements(weights, PLACEMENT_DRAWS, random) - outline.placement
         for weights in (mixture.probabilities, mixture.weights)
     )
     probabilities: dict[str, float] = {}

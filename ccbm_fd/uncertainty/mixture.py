@@ -6,11 +6,10 @@ import numpy as np
 import shapely
 from scipy.special import softmax
 
-from ccbm_fd.data import polygons
 from ccbm_fd.data.arrays import Floats
 from ccbm_fd.fitting.consistency import FINEST_READING
 from ccbm_fd.shape.fitter import Candidate, Fitter
-from ccbm_fd.shape.outline import DIFFERENCE_STEP, PLACEMENT, Outline
+from ccbm_fd.shape.outline import PLACEMENT, Outline
 from ccbm_fd.shape.refine import Refined
 
 NEGLIGIBLE = 0.002
@@ -62,8 +61,7 @@ class Mixture:
         """Draws of the centroid and of the log of the equal-area radius."""
         counts = random.multinomial(count, weights)
         draws = [
-            placement(variant.outline)
-            + variant.departures(n, random) @ _placement_slopes(variant.outline)
+            variant.outline.placement + variant.departures(n, random)[:, :PLACEMENT]
             for variant, n in zip(self.variants, counts, strict=True)
         ]
         return np.vstack(draws) + self._drifts(count, random)
@@ -83,18 +81,13 @@ class Mixture:
         return random.standard_normal((count, self.drift.shape[1])) @ self.drift.T
 
 
-def placement(outline: Outline) -> Floats:
-    """The centroid, and the log of the equal-area radius: what all models have in common."""
-    return np.append(polygons.centroid(outline.polygon), outline.parameters[2])
-
-
 def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
     fitter, best = refined.fitter, refined.hypothesis.best
     contacts = range(len(best.outlines))
     errors = np.column_stack([refined.error, FINEST_READING * best.fitted])
     biases = best.posterior.shifts(fitter.noise.whiten(errors))
-    drifts = [[_placement_slopes(best.outlines[k]).T @ biases[best.rows_of(k)]] for k in contacts]
+    drifts = [[biases[best.rows_of(k)][:PLACEMENT]] for k in contacts]
     best_bends = _bends(fitter, best)
     parts = []
     for contact in contacts:
@@ -113,13 +106,10 @@ def mixtures(refined: Refined) -> list[Mixture]:
                 variants.append(_variant(best, contact, best_bends))
                 continue
             # The others may have changed model since these fits, and moved this contact a little.
-            since = (
-                best.outlines[contact].parameters[:PLACEMENT]
-                - chosen.outlines[contact].parameters[:PLACEMENT]
-            )
+            since = best.outlines[contact].placement - chosen.outlines[contact].placement
             variants.append(_variant(fit, contact, _bends(fitter, fit), since))
             for other in set(contacts) - {contact}:
-                shift = placement(fit.outlines[other]) - placement(chosen.outlines[other])
+                shift = fit.outlines[other].placement - chosen.outlines[other].placement
                 drifts[other].append(np.sqrt(probability) * shift[:, None])
         parts.append((tuple(variants), probabilities))
     return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
@@ -160,14 +150,3 @@ def _bends(fitter: Fitter, fit: Candidate) -> Floats:
             departure = (residuals - point.residuals - point.jacobian @ step) / BEND_REACH**2
             bends.append(point.shifts(departure[:, None])[:, 0])
     return np.array(bends or [np.zeros_like(point.parameters)])
-
-
-def _placement_slopes(outline: Outline) -> Floats:
-    """A row for each parameter."""
-    steps = DIFFERENCE_STEP * np.eye(len(outline.parameters))
-    knots = outline.model.knots(outline.form, DRAWN_NODES)
-    ahead, behind = (
-        shapely.get_coordinates(shapely.centroid(shapely.polygons(outline.varied_nodes(s, knots))))
-        for s in (steps, -steps)
-    )
-    return np.column_stack([(ahead - behind) / 2, steps[:, 2]]) / DIFFERENCE_STEP

@@ -61,7 +61,9 @@ class Outcome:
     probability: ProbabilityMap | None = None
 
 
-def in_case_units(outcome: Outcome, scaling: Scaling, length_unit: str) -> dict[str, Any]:
+def in_case_units(
+    outcome: Outcome, scaling: Scaling, length_unit: str, cost_unit: float
+) -> dict[str, Any]:
     """The fields of a Reconstruction that `outcome` holds, with the largest contact first."""
     place = scaling.to_physical
     gradient, indicator = outcome.topological_gradient, outcome.indicator
@@ -74,7 +76,7 @@ def in_case_units(outcome: Outcome, scaling: Scaling, length_unit: str) -> dict[
             outcome.fit, patterns=tuple(_edge_fit(p, scaling) for p in outcome.fit.patterns)
         ),
         "topological_gradient": replace(
-            gradient, minimum=gradient.minimum * scaling.cost, position=place(gradient.position)
+            gradient, minimum=gradient.minimum * cost_unit, position=place(gradient.position)
         ),
         "indicator": replace(
             indicator, points=place(indicator.points), minima=place(indicator.minima)
