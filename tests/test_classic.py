@@ -103,6 +103,13 @@ def test_descent_lowers_the_cost_at_every_step_and_nears_the_truth():
     assert overlap(descent.outlines, truth) > overlap(START, truth) + 0.1
 
 
+def test_noise_on_the_edge_does_not_drag_the_cells_beside_it():
+    case, truth = scaled_case("l-shape-noise1"), true_outlines("l-shape-noise1")
+    descent = classic_descent(case, START, CCBM(), resolution=50, steps=30, comm=MPI.COMM_WORLD)
+    assert descent.stop_reason == STEP_LIMIT
+    assert overlap(descent.outlines, truth) > 0.75
+
+
 def test_descent_stops_before_a_cell_inverts():
     """A reward for area drives the outline at the edge, for as long as the mesh allows."""
     descent = descend(-1 * Area(), [disc(0.3, 0.3, 0.15)], resolution=8, steps=500)

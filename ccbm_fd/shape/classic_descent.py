@@ -84,6 +84,10 @@ class _Stepper:
     ) -> None:
         self._problem, self._mesh = problem, sheet_mesh
         self._longest, self._shortest = longest, shortest
+        # In theory only the outlines matter. At other nodes the derivative of the discrete J is
+        # that of its error, and following it flattens the cells beside a noisy edge.
+        outline_vertices = np.concatenate(sheet_mesh.triangulation.interfaces)
+        self._on_outline = np.isin(sheet_mesh.owned_vertices, outline_vertices)[:, None]
         # The components of θ do not couple, so one scalar matrix serves both.
         space = fd.FunctionSpace(sheet_mesh.mesh, "CG", 1)
         u, v = fd.TrialFunction(space), fd.TestFunction(space)
@@ -117,7 +121,7 @@ class _Stepper:
 
     def _direction(self) -> tuple[Points, float]:
         """θ at all vertices, from (∇θ, ∇φ) + (θ, φ) = -dJ[φ] with θ = 0 on the edge; and ‖θ‖²."""
-        load = -self._problem.shape_derivative().dat.data_ro
+        load = -self._problem.shape_derivative().dat.data_ro * self._on_outline
         self._metric.reassemble()
         direction = self._metric.solve(load)
         norm_squared = self._mesh.comm.allreduce(float((load * direction).sum()))
