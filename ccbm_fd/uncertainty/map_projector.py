@@ -25,8 +25,8 @@ TestFunctions: TypeAlias = Mapping[str, Callable[[ufl.core.expr.Expr], ufl.core.
 
 MOST_SERIAL_VERTICES = 300_000
 """Beyond this a mesh takes over 1 GB, and MUMPS's ordering and dense kernels begin to pay."""
-BLOCK_ENTRIES = 8_000_000
-"""Numbers in one block of fields on one rank: 64 MB."""
+BLOCK_ENTRIES = 4_000_000
+"""Numbers in one block of fields on one rank: 32 MB, of which a solve holds many copies."""
 LARGEST_BLOCK = 32
 """Samples; enough to share the scan's exponentials, and few enough to stay in the cache."""
 TAPED_BLOCK = 8
