@@ -119,6 +119,11 @@ def test_comma_that_may_mark_thousands_is_refused_unless_another_cell_decides(ca
         assert cases.load(table.format(other)).measurements[0].potentials[0, 0] == expected
 
 
+def test_remark_in_a_code_page_does_not_spoil_a_utf8_header(cases):
+    table = b"25 \xb0C\n" + cases.table.replace("x,y", "x [µm],y [µm]").encode()
+    same(cases.load(table, domain=MICRONS), cases.load())
+
+
 def test_units_may_stand_in_a_row_of_their_own(cases):
     table = cases.table.replace("f\n", "f\nmm,mm,V/mm,V\n")
     domain = 'unit = "um"\nrectangle = [0, 0, 1000, 1000]'

@@ -12,6 +12,7 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -45,7 +46,7 @@ def decode(path: Path, content: bytes) -> str:
             raise InputError(f"{path}: the file starts as {encoding} text but is damaged") from None
         # Only numbers and unit names are read. Every Windows code page agrees on those, the
         # micro sign included, so there is nothing to guess.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
