@@ -19,7 +19,6 @@ from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.results import StatisticalMap
 from ccbm_fd.uncertainty.map_options import MapOptions, scan_points
-from ccbm_fd.uncertainty.map_samples import choose_samples, mean_readings
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -89,20 +88,22 @@ def statistical_map(
 
     from pyadjoint import stop_annotating
 
+    from ccbm_fd.fitting.noise import readings
     from ccbm_fd.uncertainty import map_sampling
     from ccbm_fd.uncertainty.map_projector import Projector
+    from ccbm_fd.uncertainty.map_samples import choose_samples
 
     start = perf_counter()
     sources, assumed = choose_samples(case, options)
-    readings = mean_readings(case)
+    means = readings(case)
     settings = vars(options) | {"functional": str(functional)}
     with stop_annotating():
         ensemble, mesh = map_sampling.distribute(case, resolution, comm, mesh_ranks)
         projector = Projector(case, functional, mesh, points, width, tests, solver_options)
-        minimum, position = projector.lowest(readings)
+        minimum, position = projector.lowest(means)
         progress = Checkpoint(checkpoint, case, settings, ensemble.global_comm)
         runs = map_sampling.sample(
-            projector, readings, sources, ensemble, progress, resume, callback or ignore
+            projector, means, sources, ensemble, progress, resume, callback or ignore
         )
 
     main, *swept = (r.scan(alpha, family_wise=family_wise, correct_bias=correct_bias) for r in runs)

@@ -12,6 +12,7 @@ from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.errors import InputError
 from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.fitting.noise import readings
 from ccbm_fd.uncertainty.map_options import KERNELS, MapOptions
 
 PUBLISHED_SAMPLES = 100
@@ -59,10 +60,6 @@ class NoisyCopies:
 Samples: TypeAlias = Repeats | NoisyCopies
 
 
-def mean_readings(case: Case) -> Floats:
-    return np.concatenate([measurement.mean for measurement in case.measurements])
-
-
 def choose_samples(case: Case, options: MapOptions) -> tuple[list[Samples], list[str]]:
     """The samples of the map and then of each level of its sweep, and what was assumed."""
     sweeps = [measurement.potentials.shape[1] for measurement in case.measurements]
@@ -71,8 +68,8 @@ def choose_samples(case: Case, options: MapOptions) -> tuple[list[Samples], list
         copies = _noisy_copies(case, options, [options.noise, *options.sweep])
         return copies, [unused] if max(sweeps) > 1 else []
 
-    readings = np.vstack([m.potentials[:, : min(sweeps)] for m in case.measurements])
-    gaps, warnings = np.isnan(readings), []
+    table = np.vstack([m.potentials[:, : min(sweeps)] for m in case.measurements])
+    gaps, warnings = np.isnan(table), []
     if min(sweeps) < max(sweeps):
         warnings.append(f"the map uses the first {min(sweeps)} repeats: not all patterns have more")
     if gaps.any():
@@ -82,14 +79,14 @@ def choose_samples(case: Case, options: MapOptions) -> tuple[list[Samples], list
         )
     if not len(options.sweep) and (options.samples, options.noise) != (None, None):
         warnings.append("the map uses the measured repeats, so `samples` and `noise` are ignored")
-    repeats = Repeats(np.where(gaps, mean_readings(case)[:, None], readings))
+    repeats = Repeats(np.where(gaps, readings(case)[:, None], table))
     return [repeats, *_noisy_copies(case, options, list(options.sweep))], warnings
 
 
 def _noisy_copies(case: Case, options: MapOptions, levels: list[float | None]) -> list[Samples]:
     if not levels:
         return []
-    mean = mean_readings(case)
+    mean = readings(case)
     probes = [len(m.arc) for m in case.measurements]
     gains = np.ones(len(probes))
     if options.noise_model == "published":  # by the maximum principle, ‖u‖∞ is reached on the edge
