@@ -15,7 +15,7 @@ from ccbm_fd.topology.one_shot import one_shot
 from ccbm_fd.uncertainty.intervals import plain_contact
 
 PUBLISHED_RESOLUTION = 100
-MOST_STEPS = 200
+MOST_STEPS = 60
 NO_MINIMUM = (
     "The topological gradient has no minimum inside the sheet, so the classic method finds no "
     "contact. That is common: use the default method, or give `initial` outlines in the case."
