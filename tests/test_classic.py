@@ -33,7 +33,7 @@ def test_one_shot_matches_two_independent_codes():
     case = load_case(CASES / "centred-disc-exact" / "case.toml")
     scaling = Scaling.of(case)
     found = one_shot(scaling.apply(case), CCBM(200), comm=MPI.COMM_WORLD)
-    assert found.minimum * scaling.cost == pytest.approx(-5.39e-5, abs=0.005e-5)
+    assert found.minimum * CCBM().unit(scaling) == pytest.approx(-5.39e-5, abs=0.005e-5)
     assert found.centre == pytest.approx([0, 0], abs=0.011)
     assert np.abs(found.position).max() == 0.5  # the lowest point of all is on the edge
     assert found.edge_profile_count == 1

@@ -118,8 +118,8 @@ def test_simulated_data_go_through_the_other_commands(tmp_path, monkeypatch, cap
 
 def test_a_functional_is_found_in_the_working_folder(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    Path("my_costs.py").write_text("import ccbm_fd\nweak = ccbm_fd.CCBM(beta=3.0)")
-    words = ["map", CASE, "--out", "out", "--no-figures", "--functional", "my_costs:weak"]
+    Path("cli_costs.py").write_text("import ccbm_fd\nweak = ccbm_fd.CCBM(beta=3.0)")
+    words = ["map", CASE, "--out", "out", "--no-figures", "--functional", "cli_costs:weak"]
     assert main([*words, *SMALL_MAP]) == 0
     assert ccbm.load_result("out").topological_gradient.beta == 3
     assert not list(Path("out").glob("*.png"))

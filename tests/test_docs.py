@@ -48,7 +48,7 @@ def test_a_complete_case_loads(page, checkout):
         case = tomllib.loads(block)
         if {"domain", "measurement"} <= set(case):
             tables = {entry["file"] for entry in case["measurement"] if "file" in entry}
-            folders = (checkout / "examples").iterdir()
+            folders = [checkout, *(checkout / "examples").iterdir()]
             folder = next(
                 f for f in folders if f.is_dir() and all((f / t).exists() for t in tables)
             )

@@ -62,7 +62,7 @@ def test_lookup_does_not_load_firedrake():
 
 def test_a_sum_has_the_unit_of_its_first_term():
     scaling = Scaling(np.zeros(2), length=3.0, potential=2.0)
-    assert CCBM().unit(scaling) == scaling.cost
+    assert CCBM().unit(scaling) == 36
     assert (LeastSquares() + Perimeter()).unit(scaling) == 12
 
 

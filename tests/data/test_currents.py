@@ -75,7 +75,7 @@ def test_formula(cases, formula, integral):
         ('g = "9^9^9^9"', "is not finite"),
         ('g = "1/x"', "is not finite at (0, 0)"),
         ('g = "1 +"', "is not a formula"),
-        (f'g = "{"-" * 998}x"', "is not a formula"),
+        (f'g = "{"(" * 499}x{")" * 499}"', "is not a formula"),
         ("g = 0", "the current is zero everywhere"),
         ('g = "x - 0.5"', "the net current is zero"),
         (pads(([0, 0], [0.1, 0], 1), ([1, 1], [0.9, 1], -1)), "the net current is zero"),
