@@ -36,7 +36,7 @@ def _draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:
     mesh = Triangulation(indicator.points[:, 0], indicator.points[:, 1], indicator.cells)
     filled = axes.tricontourf(mesh, indicator.values, LEVELS, cmap="YlGnBu_r", alpha=0.85)
     axes.tricontour(mesh, indicator.values, LEVELS, colors="white", linewidths=0.35, linestyles="-")
-    drawing.colour_bar(axes, filled)
+    drawing.colour_bar(axes, filled, "dimensionless")
     name = drawing.plain(indicator.name)
     axes.set_title(f"Search: {name}" + ("" if len(indicator.minima) else ", no interior minimum"))
     handles: list[Artist] = []

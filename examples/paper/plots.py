@@ -75,7 +75,8 @@ def slices(trials, pairs):
     for trial, (classic, _) in zip(trials, pairs, strict=True):
         field = classic.indicator
         mesh = Triangulation(*field.points.T, field.cells)
-        values = LinearTriInterpolator(mesh, field.values)(x, np.zeros_like(x))
+        unit = classic.topological_gradient.minimum / field.values.min()  # the field is scaled
+        values = LinearTriInterpolator(mesh, unit * field.values)(x, np.zeros_like(x))
         depth.semilogy(x, -values, label=f"μ0 = {trial.data.mu0:g}")
         form.plot(x, values / -values.min())
     depth.set(xlabel="x", ylabel="-δJ on y = 0")

@@ -34,7 +34,7 @@ class Size:
     until: str | None
 
 
-FULL = Size(data=80, gradient=100, descent=50, steps=60, until=None)
+FULL = Size(data=80, gradient=100, descent=40, steps=40, until=None)
 SMALL = Size(data=16, gradient=24, descent=20, steps=3, until="locate")
 
 
