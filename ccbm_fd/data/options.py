@@ -77,7 +77,9 @@ def case_mistakes(
     if mu0 and case.mu0 is None:
         mistakes.append(
             "[contact] needs mu0, or transfer_length, or sheet_resistance with "
-            "contact_resistivity; for known outlines, `ccbm resistivity` estimates it"
+            "contact_resistivity; for known outlines, `ccbm resistivity` estimates it. It cannot "
+            "be found along with the outlines: from the edge, a smaller contact with a larger mu0 "
+            "looks the same"
         )
     if outlines and not case.outlines:
         mistakes.append("[contact] needs outlines: this job works on contacts that are known")
