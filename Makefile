@@ -9,10 +9,11 @@ demo: setup
 test: lint
 	$(BIN)/python -m pytest
 
+# As modules: a tool that the Firedrake environment already has gets no script in .venv.
 lint: setup
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
 
 # `make bench ROWS="scan minima"` runs only those rows.
 bench: setup
