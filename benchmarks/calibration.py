@@ -27,6 +27,8 @@ LAYOUTS = {
     ),
 }
 ALPHA = 0.05
+QUICK = 32
+"""A resolution for data that are made many times. It is still three times the inversion's."""
 
 
 def covers(contact: Contact, outline: Points) -> tuple[bool, bool]:
@@ -77,7 +79,11 @@ def missed(draws: int, seed: int) -> None:
     for draw in range(draws):
         while np.linalg.norm((place := random.uniform(-0.4, 0.4, 2)) - known.mean(axis=0)) < 0.3:
             pass
-        case = with_noise(exact_case([known, placed(DISC, *place, 0.05)], mu0), 0.01, [seed, draw])
+        case = with_noise(
+            exact_case([known, placed(DISC, *place, 0.05)], mu0, resolution=QUICK),
+            0.01,
+            [seed, draw],
+        )
         test = ccbm.reconstruct(replace(case, initial=(known,)), count=1).missed_contact
         found += test.p_value < ALPHA
         errors.append(np.linalg.norm(test.position - place))
@@ -88,7 +94,9 @@ def cramer_rao(mu0: float, x: float, y: float, radius: float, noise: float) -> f
     """The least root mean square error of a disc's centre, from differences of simulated data."""
 
     def log_potentials(parameters: Floats) -> Floats:
-        return np.log(exact_case([placed(DISC, *parameters)], mu0).measurements[0].mean)
+        return np.log(
+            exact_case([placed(DISC, *parameters)], mu0, resolution=QUICK).measurements[0].mean
+        )
 
     truth, step = np.array([x, y, radius]), 2e-3
     slopes = np.array(

@@ -65,13 +65,17 @@ def random_layout(count: int, random: np.random.Generator) -> list[Points]:
             return outlines
 
 
-def exact_case(outlines: list[Points], mu0: float, probes: int = 400) -> Case:
+def exact_case(
+    outlines: list[Points], mu0: float, probes: int = 400, resolution: int | None = None
+) -> Case:
     """The unit square with g = 1. The case that comes back does not hold the outlines."""
     arc = np.linspace(0, SHEET.perimeter, probes, endpoint=False)
     pattern = Measurement(
         "one", EdgeProfile.through(SHEET, arc, np.ones(probes)), arc, np.empty((probes, 0))
     )
-    simulated = ccbm.simulate(Case(SHEET, mu0, (pattern,), outlines=tuple(outlines)))
+    simulated = ccbm.simulate(
+        Case(SHEET, mu0, (pattern,), outlines=tuple(outlines)), resolution=resolution
+    )
     return with_noise(replace(simulated, outlines=()), 0.0, 0)
 
 

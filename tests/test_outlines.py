@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import shapely
+from mpi4py import MPI
+from sheets import scaled_case
 
 from ccbm_fd.data import polygons
 from ccbm_fd.shape.models import DISC, ELLIPSE, FREE_FORM, MODELS, RECTANGLE
-from ccbm_fd.shape.outline import outline_like
+from ccbm_fd.shape.moving_mesh import Layout, Meshes
+from ccbm_fd.shape.outline import Outline, outline_like
 from ccbm_fd.shape.starts import simplest_like
 
 T = np.linspace(0, 2 * np.pi, 400, endpoint=False)
@@ -53,3 +56,15 @@ def test_a_drawn_start_gets_the_simplest_model_that_it_resembles():
     curves = np.exp(1j * T), BOX, OVAL, HORSESHOE
     models = [simplest_like(polygon(curve, 12)).model for curve in curves]
     assert models == [DISC, RECTANGLE, ELLIPSE, FREE_FORM]
+
+
+def test_a_kink_between_coarse_nodes_never_reaches_gmsh():
+    form = np.zeros(len(FREE_FORM.prior.mean))
+    form[2 * list(FREE_FORM.orders).index(-3)] = 0.36  # beyond 1/3 each cusp becomes a small loop
+    kinked = (Outline(FREE_FORM, np.concatenate([[0, 0, np.log(0.2)], form])),)
+    knots = np.arange(8) * np.pi / 4
+    coarse = Layout((kinked[0].nodes(knots),), (knots,))
+    meshes = Meshes(scaled_case("weak-disc-exact"), 10.0, 0.01, MPI.COMM_SELF, None)
+    with pytest.raises(RuntimeError, match="cross"):
+        meshes[meshes.lay_out(kinked)]
+    assert meshes.allows(list(meshes.relaid(kinked, coarse).rims))

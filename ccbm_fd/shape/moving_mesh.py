@@ -119,6 +119,8 @@ class Meshes:
     def __getitem__(self, layout: Layout) -> MovingMesh:
         key = np.vstack(layout.rims).tobytes()
         if key not in self._kept:
+            if not self.allows(list(layout.rims)):  # Gmsh would never return
+                raise RuntimeError("outlines that cross cannot be meshed")
             if len(self._kept) == MESHES_KEPT:
                 self._kept.popitem(last=False)
             sheet = self.case.sheet
@@ -166,8 +168,15 @@ class Meshes:
         """`layout`, or a new one if following the outlines has spoilt its mesh."""
         if self[layout].move(layout.nodes(outlines), GOOD_QUALITY):
             return layout
+        return self.relaid(outlines, layout)
+
+    def relaid(self, outlines: Outlines, old: Layout) -> Layout:
+        """A new mesh for outlines that are valid on `old`.
+
+        New nodes can trace a kink that the old ones stepped over; then the old ones are kept.
+        """
         new = self.lay_out(outlines)
-        return new if self.allows(list(new.rims)) else layout
+        return new if self.allows(list(new.rims)) else Layout(tuple(old.nodes(outlines)), old.knots)
 
     def solved(self, outlines: Outlines, layout: Layout) -> MovingMesh:
         """The mesh on outlines that are known to be valid, with its forward problem solved."""

@@ -73,7 +73,7 @@ def refine(
             floor = floor * (size / fitter.meshes.size) ** ORDER
             fitter.meshes = fitter.meshes.resized(size)
             hypothesis.best = fitter.assess(
-                replace(best, layout=fitter.meshes.lay_out(best.outlines))
+                replace(best, layout=fitter.meshes.relaid(best.outlines, best.layout))
             )
     return Refined(hypothesis, search.by_count, search.count_log_odds, fitter, noise, error)
 
@@ -87,7 +87,7 @@ def _noise(case: Case, best: Candidate, error: Floats) -> Noise:
 def _discretisation_error(fitter: Fitter, best: Candidate) -> Floats:
     """By Richardson's rule, from a finer mesh."""
     finer = fitter.meshes.resized(fitter.meshes.size / COMPARISON)
-    mesh = finer.solved(best.outlines, finer.lay_out(best.outlines))
+    mesh = finer.solved(best.outlines, finer.relaid(best.outlines, best.layout))
     return (best.fitted - mesh.forward.solve()) / (1 - COMPARISON**-ORDER)
 
 

@@ -72,6 +72,9 @@ class Search:
                 break
             leader, rivals, self.count_log_odds = challenger, (), {}
         self._choose_models(leader)
+        if self.count is not None and any(o.model is not DISC for o in leader.best.outlines):
+            # An outline may have stretched over a contact that the fixed count leaves out.
+            self._best_of(list(proposals.with_more(self.fitter, leader.best)), leader.best, True)
         self.by_count[len(leader.best.outlines)] = leader.best
         for count, fit in self.by_count.items():
             self.count_log_odds[count] = fit.log_evidence - leader.best.log_evidence

@@ -35,7 +35,7 @@ class Assessment:
 
 def assess(refined: Refined, outlines: Outlines) -> Assessment:
     """`outlines` are the estimates to report: the best fit's, or ones near them."""
-    best, random = refined.hypothesis.best, np.random.default_rng(0)
+    random = np.random.default_rng(0)
     posteriors = mixtures(refined)
     draws = [mixture.shapes(OUTLINE_DRAWS, random) for mixture in posteriors]
     contacts = tuple(map(contact_with_intervals, outlines, posteriors, draws))
@@ -52,8 +52,7 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
                 *(m.shapes(share, random) for m in gaussians(refined.by_count[count])), strict=True
             )
 
-    free = vacancies(refined.fitter, best)
-    missed = MissedContactTest(free.additions.p_value, free.places[free.best]) if free else None
+    missed = _missed_contact(refined)
     warnings = [
         f"The count is uncertain: {len(outlines)} has probability {chances[len(outlines)]:.0%}, "
         f"and {count} has {chances[count]:.0%}. The intervals assume {len(outlines)}."
@@ -67,6 +66,24 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
         )
     probability = _probability(refined.fitter.meshes.case.sheet, layouts)
     return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))
+
+
+def _missed_contact(refined: Refined) -> MissedContactTest | None:
+    """The score test; or the fit with one more contact, if that speaks more strongly.
+
+    With no contact missing, the odds for one exceed 1 / p at most p of the time.
+    """
+    best = refined.hypothesis.best
+    tests = []
+    if free := vacancies(refined.fitter, best):
+        tests.append(MissedContactTest(free.additions.p_value, free.places[free.best]))
+    more = refined.by_count.get(len(best.outlines) + 1)
+    if more and more.log_evidence > best.log_evidence:
+        known = np.array([outline.centre for outline in best.outlines])
+        newcomer = max(more.outlines, key=lambda o: np.linalg.norm(known - o.centre, axis=1).min())
+        chance = float(np.exp(best.log_evidence - more.log_evidence))
+        tests.append(MissedContactTest(chance, newcomer.centre))
+    return min(tests, key=lambda test: test.p_value, default=None)
 
 
 def _probability(sheet: Sheet, layouts: list[tuple[shapely.Polygon, ...]]) -> ProbabilityMap:
