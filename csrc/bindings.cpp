@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <string>
 #include <string_view>
 
@@ -37,9 +38,13 @@ void require_finite(const Array<double>& array, const std::string& name) {
 }
 
 void require_below(const Array<std::int64_t>& array, py::ssize_t end, const std::string& name) {
-  const auto in_range = [end](std::int64_t index) { return 0 <= index && index < end; };
-  require(std::all_of(array.data(), array.data() + array.size(), in_range),
-          name + " must hold indices from 0 to " + std::to_string(end - 1));
+  // An index out of range sets the top bit. Without a branch the compiler can vectorise the loop.
+  const auto mark = [last = std::uint64_t(end - 1)](std::uint64_t seen, std::int64_t index) {
+    return seen | std::uint64_t(index) | (last - std::uint64_t(index));
+  };
+  const std::int64_t* first = array.data();
+  const std::uint64_t marks = std::accumulate(first, first + array.size(), std::uint64_t{0}, mark);
+  require(marks >> 63 == 0, name + " must hold indices from 0 to " + std::to_string(end - 1));
 }
 
 py::tuple find_minima(const Array<std::int64_t>& cells, const Array<double>& values, int rings,

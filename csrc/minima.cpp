@@ -4,6 +4,8 @@
 #include "minima.hpp"
 
 #include <algorithm>
+#include <cstring>
+#include <limits>
 #include <tuple>
 
 #include "rings.hpp"
@@ -12,14 +14,18 @@
 namespace ccbm {
 namespace {
 
-// The strict order of the vertices.
+// A double's bits, as an integer that rises with it.
+std::int64_t key_of(double value) {
+  std::int64_t bits;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits < 0 ? std::numeric_limits<std::int64_t>::min() - bits : bits;
+}
+
+// The strict order of the vertices. With integer keys, a tie takes no second comparison.
 struct Lower {
-  const double* values;
-  bool operator()(Index a, Index b) const {
-    return (values[a] < values[b]) | ((values[a] == values[b]) & (a < b));
-  }
-  // On a noisy field a branch here would be mispredicted half the time.
-  Index lowest(Index a, Index b) const { return b ^ ((a ^ b) & -Index((*this)(a, b))); }
+  const std::int64_t* keys;
+  bool operator()(Index a, Index b) const { return keys[a] < keys[b] + (a < b); }
+  Index lowest(Index a, Index b) const { return (*this)(a, b) ? a : b; }
 };
 
 struct Catchments {
@@ -55,7 +61,8 @@ Catchments drain(Cells cells, std::size_t vertex_count, Lower lower) {
 }
 
 // The lowest pass between each pair of neighbouring catchments, from the lowest up.
-std::vector<Pass> find_passes(Cells cells, const double* values, const Catchments& catchments) {
+std::vector<Pass> find_passes(Cells cells, const double* values, Lower lower,
+                              const Catchments& catchments) {
   // Each pit lists its passes to lower pits. The graph is planar, so the lists are short.
   std::vector<Pass> passes;
   std::vector<Index> head(catchments.pits.size(), none), next;
@@ -78,7 +85,6 @@ std::vector<Pass> find_passes(Cells cells, const double* values, const Catchment
   for (std::size_t cell = 0; cell < cells.rows; ++cell) {
     const Index a = Index(cells[cell][0]), b = Index(cells[cell][1]), c = Index(cells[cell][2]);
     if ((catchments.of[a] == catchments.of[b]) & (catchments.of[b] == catchments.of[c])) continue;
-    const Lower lower{values};
     const Index lowest = lower.lowest(lower.lowest(a, b), c);
     cross(lowest, lowest == a ? c : a);
     cross(lowest, lowest == b ? c : b);
@@ -107,7 +113,7 @@ std::vector<double> activate(std::size_t pit_count, std::vector<Pass>& passes, d
 }
 
 // Whether `centre` is the lowest vertex of its rings, and their means rise strictly outwards.
-bool is_bowl(Rings& rings, Index centre, int ring_count, Lower lower) {
+bool is_bowl(Rings& rings, Index centre, int ring_count, const double* values, Lower lower) {
   rings.start(centre);
   double inner_rise = 0;
   for (int k = 0; k < ring_count; ++k) {
@@ -116,7 +122,7 @@ bool is_bowl(Rings& rings, Index centre, int ring_count, Lower lower) {
     double rise = 0;
     for (Index vertex : ring) {
       if (lower(vertex, centre)) return false;
-      rise += lower.values[vertex] - lower.values[centre];
+      rise += values[vertex] - values[centre];
     }
     rise /= double(ring.size());
     if (rise <= inner_rise) return false;
@@ -143,9 +149,10 @@ void absorb(std::vector<Index>& owner, const std::vector<Pass>& passes,
 std::vector<Minimum> find_minima(Cells cells, const double* values, std::size_t vertex_count,
                                  Criteria criteria, std::int64_t* basins) {
   if (vertex_count == 0) return {};
-  const Lower lower{values};
+  std::transform(values, values + vertex_count, basins, key_of);  // free until the last step
+  const Lower lower{basins};
   const Catchments catchments = drain(cells, vertex_count, lower);
-  std::vector<Pass> passes = find_passes(cells, values, catchments);
+  std::vector<Pass> passes = find_passes(cells, values, lower, catchments);
   const double top = *std::max_element(values, values + vertex_count);
   const std::vector<double> spills = activate(catchments.pits.size(), passes, top);
 
@@ -159,7 +166,7 @@ std::vector<Minimum> find_minima(Cells cells, const double* values, std::size_t 
   Rings rings(cells, vertex_count, deep, criteria.rings);
   std::vector<Minimum> minima;
   for (Index vertex : deep)
-    if (is_bowl(rings, vertex, criteria.rings, lower))
+    if (is_bowl(rings, vertex, criteria.rings, values, lower))
       minima.push_back(
           {vertex, spills[catchments.of[vertex]] - values[vertex], rings.on_edge(vertex)});
   std::sort(minima.begin(), minima.end(),

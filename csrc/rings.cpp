@@ -29,8 +29,12 @@ Rings::Rings(Cells cells, std::size_t vertex_count, const std::vector<Index>& ce
     : cells_(cells), first_(vertex_count + 1), seen_in_(vertex_count) {
   const std::vector<char> marked = near(cells, vertex_count, centres, count);
   std::vector<Index> corners;
-  for (Index corner = 0; corner < 3 * cells.rows; ++corner)
-    if (marked[Index(cells.data[corner])]) corners.push_back(corner);
+  for (std::size_t cell = 0; cell < cells.rows; ++cell) {
+    const auto is_marked = [&](std::size_t corner) { return marked[Index(cells[cell][corner])]; };
+    if (!(is_marked(0) | is_marked(1) | is_marked(2))) continue;
+    for (Index corner = 0; corner < 3; ++corner)
+      if (is_marked(corner)) corners.push_back(3 * Index(cell) + corner);
+  }
   for (Index corner : corners) ++first_[Index(cells.data[corner])];
   std::partial_sum(first_.begin(), first_.end(), first_.begin());
   incident_.resize(corners.size());
