@@ -4,6 +4,7 @@ python benchmarks/calibration.py [intervals|missed|efficiency ...] [--draws N] [
 """
 
 import argparse
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -131,6 +132,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=20, help="for each layout and noise level")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    del sys.argv[1:]  # PETSc would take them for its own
     for name in args.studies:
         studies[name](args.draws, args.seed)
 

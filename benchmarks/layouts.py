@@ -7,6 +7,7 @@ Each layout is written with exact data, and with 1% and 10% noise, in the form o
 
 import argparse
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -99,6 +100,7 @@ def main() -> None:
     parser.add_argument("--layouts", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    del sys.argv[1:]  # PETSc would take them for its own
     for index in range(args.layouts):
         random = np.random.default_rng([args.seed, index])
         outlines, mu0 = random_layout(1 + index % 5, random), round(10 ** random.uniform(1, 3))

@@ -6,6 +6,7 @@ The unit square has g = 1, 400 probes and mu0 = 100. A row counts the draws that
 """
 
 import argparse
+import sys
 
 from layouts import exact_case, placed, shape, with_noise
 
@@ -32,6 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=5)
     draws = parser.parse_args().draws
+    del sys.argv[1:]  # PETSc would take them for its own
     for label, layout, sizes in (("radius", small, RADII), ("gap", close, GAPS)):
         for noise, values in sizes.items():
             for value in values:

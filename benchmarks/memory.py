@@ -1,6 +1,8 @@
-"""Resident memory over many shape steps, and over many reconstructions in one process.
+"""Peak memory over many shape steps, and over many jobs in one process.
 
-python benchmarks/memory.py descent|reconstructions
+    python benchmarks/memory.py descent|reconstructions|maps [--resolution N] [--runs N]
+
+Under mpiexec, a resolution of 80 for two ranks is enough to distribute the mesh.
 """
 
 import argparse
@@ -10,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from mpi4py.MPI import COMM_WORLD
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.polygons import circle
@@ -22,35 +25,52 @@ MOST_GROWTH = 0.05
 
 
 def peak_megabytes():
+    """Of all ranks together."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return COMM_WORLD.allreduce(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def descent():
-    """The peak after each of 200 classic steps on the default mesh."""
+def descent(runs=200, resolution=100):
+    """The peak after each classic step."""
     case = ccbm.load_case(CASES / "l-shape-exact" / "case.toml")
     case, peaks = replace(case, initial=(circle(np.array([-0.05, -0.05]), 0.2),)), []
-    ccbm.reconstruct(
-        case, method="classic", steps=200, callback=lambda step: peaks.append(peak_megabytes())
-    )
+    options = {"method": "classic", "steps": runs, "resolution": resolution}
+    ccbm.reconstruct(case, **options, callback=lambda step: peaks.append(peak_megabytes()))
     return peaks
 
 
-def reconstructions():
-    """The peak after each of 100 small reconstructions, by both methods in turn."""
-    case, peaks = ccbm.load_case(CASES / "centred-disc-noise1" / "case.toml"), []
-    for options in ({"method": "auto", "model": "disc", "count": 1}, {"method": "classic"}) * 50:
-        ccbm.reconstruct(case, resolution=16, steps=3, **options)
-        peaks.append(peak_megabytes())
-    return peaks
+def reconstructions(runs=100, resolution=16):
+    """The peak after each short reconstruction, by both methods in turn."""
+    case = ccbm.load_case(CASES / "centred-disc-noise1" / "case.toml")
+    methods = {"method": "auto", "model": "disc", "count": 1}, {"method": "classic"}
+    for run in range(runs):
+        ccbm.reconstruct(case, resolution=resolution, steps=3, **methods[run % 2])
+        yield peak_megabytes()
+
+
+def maps(runs=100, resolution=100):
+    """The peak after each statistical map."""
+    case = ccbm.load_case(CASES / "centred-disc-noise1" / "case.toml")
+    for _ in range(runs):
+        ccbm.statistical_map(case, resolution=resolution)
+        yield peak_megabytes()
+
+
+def main():
+    # One kind to a process: the peak of the first would hide the growth of the second.
+    kinds = {kind.__name__: kind for kind in (descent, reconstructions, maps)}
+    parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
+    parser.add_argument("kind", choices=kinds)
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--resolution", type=int)
+    options = vars(parser.parse_args())
+    del sys.argv[1:]  # PETSc would take them for its own
+    peaks = list(kinds[options.pop("kind")](**options))
+    counts = [round(share * len(peaks)) for share in (WARM_UP, 0.5, 1)]
+    if COMM_WORLD.rank == 0:
+        print(", ".join(f"{peaks[count - 1]:.0f} MB after {count}" for count in counts))
+    return peaks[-1] > (1 + MOST_GROWTH) * peaks[counts[0] - 1]
 
 
 if __name__ == "__main__":
-    # One run to a process: the peak of the first would hide the growth of the second.
-    runs = {run.__name__: run for run in (descent, reconstructions)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("run", choices=runs)
-    peaks = runs[parser.parse_args().run]()
-    warm = int(WARM_UP * len(peaks))
-    print(f"{peaks[warm - 1]:.0f} MB after {warm}, {peaks[-1]:.0f} MB after {len(peaks)}")
-    sys.exit(peaks[-1] > (1 + MOST_GROWTH) * peaks[warm - 1])
+    sys.exit(main())

@@ -1,6 +1,7 @@
 """The accuracy of `resistivity`, and how often its intervals hold: the tables of its docs page."""
 
 import argparse
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,5 +56,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100)
     draws = parser.parse_args().draws
+    del sys.argv[1:]  # PETSc would take them for its own
     bessel()
     coverage(draws)

@@ -8,6 +8,7 @@ case.toml and its tables. Times leave out the imports.
 
 import argparse
 import json
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,6 +69,7 @@ def main() -> None:
     parser.add_argument("--only", default="*")
     parser.add_argument("options", nargs="*", type=option)
     args = parser.parse_args()
+    del sys.argv[1:]  # PETSc would take them for its own
     scores = []
     for folder in sorted(args.cases.glob(args.only)):
         result = ccbm.reconstruct(ccbm.load_case(folder / "case.toml"), **dict(args.options))

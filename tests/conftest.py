@@ -1,6 +1,7 @@
 """The environment of every test, set before NumPy or MPI loads, and inherited by subprocesses."""
 
 import ctypes
+import gc
 import os
 import sys
 from itertools import takewhile
@@ -18,11 +19,18 @@ for name, value in {
 }.items():
     os.environ.setdefault(name, value)
 
+gc.disable()  # while the tests are collected; each parallel test repeats those imports
+
 from hypothesis import settings  # noqa: E402
 
 # Property tests draw the same examples on every run, and do not fail for a busy machine.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.enable()
 
 
 def pytest_runtest_setup():

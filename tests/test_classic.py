@@ -1,12 +1,9 @@
 """The published method: the one-shot step, the edge profile and the descent."""
 
-import gc
 from dataclasses import replace
 from itertools import combinations
 
-import firedrake as fd
 import numpy as np
-import pyadjoint
 import pytest
 import shapely
 from mpi4py import MPI
@@ -36,7 +33,6 @@ def test_one_shot_matches_two_independent_codes():
     assert found.minimum * CCBM().unit(scaling) == pytest.approx(-5.39e-5, abs=0.005e-5)
     assert found.centre == pytest.approx([0, 0], abs=0.011)
     assert np.abs(found.position).max() == 0.5  # the lowest point of all is on the edge
-    assert found.edge_profile_count == 1
     (start,) = found.discs
     assert polygons.centroid(start) == pytest.approx(found.centre)
     basin = found.indicator.points[found.indicator.basins == 0]
@@ -157,15 +153,3 @@ def test_one_shot_is_the_same_on_a_distributed_mesh(monkeypatch):
     )
     assert shared.values == pytest.approx(alone.values, abs=1e-9 * np.ptp(alone.values))
     assert np.array_equal(shared.basins, alone.basins)
-
-
-def test_steps_leave_nothing_behind():
-    kinds, counts = (fd.Function, fd.Cofunction, pyadjoint.Block, fd.PETSc.Object), []
-
-    def count(step):
-        if step.index in (3, 13):
-            gc.collect()
-            counts.append(sum(issubclass(type(each), kinds) for each in gc.get_objects()))
-
-    descend(steps=13, callback=count)
-    assert counts[1] <= counts[0]

@@ -1,7 +1,5 @@
 """The forward problem, against closed forms and against pyadjoint."""
 
-import gc
-import importlib
 from dataclasses import replace
 
 import firedrake as fd
@@ -151,15 +149,3 @@ def test_meshing_leaves_the_callers_gmsh_model_alone():
         assert gmsh.option.getNumber("Mesh.MeshSizeMax") == 7.0
     finally:
         gmsh.finalize()
-
-
-def test_a_mesh_takes_its_kernels_with_it():
-    cache = importlib.import_module("firedrake.assemble")._make_global_kernel.cache
-    rim = polygons.circle(np.zeros(2), 0.2, 24)
-    mesh = SheetMesh(fitted_triangulation(SQUARE, [rim], 0.2), MPI.COMM_SELF)
-    Forward(case_on(SQUARE, uniform), mesh, MU0)
-    mesh_id = mesh.mesh.ufl_id()
-    assert any(key[0] == mesh_id for key in list(cache))
-    del mesh
-    gc.collect()
-    assert not any(key[0] == mesh_id for key in list(cache))

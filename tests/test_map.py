@@ -154,7 +154,7 @@ def test_a_checkpoint_of_another_run_is_refused(tmp_path, change):
 
 @pytest.mark.parallel([1, 2, 3])
 def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(map_projector, "LARGEST_BLOCK", 5)
+    monkeypatch.setattr(map_projector, "LARGEST_ROUND", 5)
     world = MPI.COMM_WORLD
     options = {"samples": 37, "sweep": [0.01], "correlation_length": 0.05, "seed": 3}
     options["test_functions"] = {"x": lambda x: x[0]}
@@ -168,10 +168,24 @@ def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monk
         )
         assert (steps[0].index, steps[-1].index) == (5 + 5 * world.size // mesh_ranks, 74)
         assert_same(found, alone)
+        assert world.allgather(found.seconds) == [found.seconds] * world.size
         assert_same(found.sweep[0], alone.sweep[0])
         assert found.convergence.error == pytest.approx(alone.convergence.error, rel=1e-8, abs=0)
         interval = alone.projections["x"].interval
         assert found.projections["x"].interval == pytest.approx(interval, rel=1e-8, abs=0)
+
+
+@pytest.mark.parallel(2)
+def test_a_run_begun_on_two_ranks_resumes_alone_even_if_one_had_no_point_to_tally(tmp_path):
+    options = {"samples": 600, "scan": [[0.1, 0.0]], "sweep": [0.01]}
+    path = MPI.COMM_WORLD.bcast(tmp_path) / "checkpoint.npz"
+    with pytest.raises(KeyboardInterrupt):
+        small_map(checkpoint=path, callback=interrupt, **options)
+    if MPI.COMM_WORLD.rank == 0:
+        steps, options = [], options | {"comm": MPI.COMM_SELF}
+        found = small_map(checkpoint=path, resume=True, callback=steps.append, **options)
+        assert steps[0].index > 600
+        assert_same(found, small_map(**options))
 
 
 @pytest.mark.parallel(4)

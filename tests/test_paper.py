@@ -1,59 +1,80 @@
-"""The published experiments, at a small size: one for each stage of the classic method."""
-
-import importlib
-import sys
-from pathlib import Path
-from types import SimpleNamespace
+"""The published experiments, at a small size."""
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from shapely import MultiPolygon, Polygon, box
 
 import ccbm_fd as ccbm
+from examples.paper import runs
+from examples.paper.__main__ import main
+from examples.paper.experiments import EXPERIMENTS
+from examples.paper.layouts import LAYOUTS
+from examples.paper.scores import score
 
 
 @pytest.fixture(scope="module")
-def paper():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sys, "path", [str(Path(__file__).parents[1]), *sys.path])
-        names = ("__main__", "experiments", "layouts", "runs", "scores")
-        modules = {n.strip("_"): importlib.import_module(f"examples.paper.{n}") for n in names}
-    return SimpleNamespace(**modules)
+def out(tmp_path_factory):
+    """Shared, as experiments have trials in common."""
+    return MPI.COMM_WORLD.bcast(tmp_path_factory.mktemp("paper"))
 
 
 @pytest.fixture
-def run(paper, tmp_path, monkeypatch):
+def run(out, monkeypatch):
     """Runs an experiment by the command; gives each trial's classic result and both scores."""
 
     def run(name):
-        paper.main.main(["--small", "--only", name, "--out", str(tmp_path)])
-        assert (tmp_path / f"{name}.png").exists()
+        main(["--small", "--only", name, "--out", str(out)])
+        MPI.COMM_WORLD.barrier()
+        assert (out / f"{name}.png").exists()
         for job in ("simulate", "reconstruct", "statistical_map"):  # all is kept from now on
             monkeypatch.setattr(ccbm, job, None)
-        for trial in paper.experiments.EXPERIMENTS[name][:2]:
-            pair = paper.runs.both(trial, paper.runs.SMALL, tmp_path / "results-small")
-            yield pair[0], *(paper.scores.score(trial, result) for result in pair)
+        for trial in EXPERIMENTS[name][:2]:
+            pair = runs.both(trial, runs.SMALL, out / "results-small")
+            yield pair[0], *(score(trial, result) for result in pair)
 
     return run
 
 
-def test_every_layout_and_start_fits_the_sheet(paper):
-    trials = [trial for group in paper.experiments.EXPERIMENTS.values() for trial in group]
-    assert {trial.data.layout for trial in trials} == set(paper.layouts.LAYOUTS)
-    starts = [paper.runs.starting_discs(trial) for trial in trials if trial.start]
-    for outlines in [*paper.layouts.LAYOUTS.values(), *starts]:
-        contacts = MultiPolygon(list(map(Polygon, outlines)))
+def united(outlines):
+    return MultiPolygon(list(map(Polygon, outlines)))
+
+
+def test_every_layout_and_start_fits_the_sheet():
+    trials = [trial for group in EXPERIMENTS.values() for trial in group]
+    assert {trial.data.layout for trial in trials} == set(LAYOUTS)
+    starts = [runs.starting_discs(trial) for trial in trials if trial.start]
+    for contacts in map(united, [*LAYOUTS.values(), *starts]):
         assert contacts.is_valid
         assert box(-0.49, -0.49, 0.49, 0.49).contains(contacts)
 
 
-def test_at_low_mu0_only_the_default_finds_the_disc(run, tmp_path, capsys):
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_first_trial_of_each_experiment(name, out):
+    trial = EXPERIMENTS[name][0]
+    classic, default = runs.both(trial, runs.SMALL, out / "results-small")
+    truth = united(LAYOUTS[trial.data.layout])
+    if trial.stage == "one-shot":
+        assert classic.topological_gradient.minimum < 0
+        assert score(trial, classic).overlap < score(trial, default).overlap
+    elif trial.stage == "descent":
+        start = united(runs.starting_discs(trial))
+        assert score(trial, classic).overlap > (start & truth).area / (start | truth).area
+    else:
+        assert classic.flagged_share > 0.99
+    # Noise can merge contacts, and a concave one is located as several discs.
+    assert united(c.outline for c in default.contacts).centroid.distance(truth.centroid) < 0.1
+    if not trial.data.noise and trial.data.layout != "ell":
+        assert score(trial, default).located
+
+
+def test_at_low_mu0_only_the_default_finds_the_disc(run, out, capsys):
     for _, classic, default in run("mu0"):
         assert classic.found == 0
         assert default.located
         assert default.overlap > 0.9
     assert "| mu0 | 2 | 0 | 0.00 | 2 |" in capsys.readouterr().out
-    assert (tmp_path / "mu0-slices.png").exists()
+    assert (out / "mu0-slices.png").exists()
 
 
 def test_the_map_flags_everything_at_every_noise_level(run):
@@ -63,6 +84,7 @@ def test_the_map_flags_everything_at_every_noise_level(run):
     assert default.distance < 0.03
 
 
+@pytest.mark.parallel(2)
 def test_descent_does_better_from_the_good_start(run):
     (descent, good, _), (_, poor, _) = run("concave-beta-200")
     assert (np.diff(descent.fit.history) < 0).all()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from typing import Any
 
-from ccbm_fd.cli import arguments, launcher
+from ccbm_fd.cli import arguments, collector, launcher
 from ccbm_fd.data.errors import InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -17,6 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         argv = sys.argv[1:]
         del sys.argv[1:]  # PETSc would take them for its own
+        collector.hold_back()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # "±" must not fail a finished job
     options: dict[str, Any] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import ccbm_fd
-from ccbm_fd.cli import launcher
+from ccbm_fd.cli import collector, launcher
 from ccbm_fd.cli.arguments import CHECKPOINT
 from ccbm_fd.data import provenance
 from ccbm_fd.data.case import Case
@@ -70,8 +70,9 @@ def _solve(
         elif checkpoint.exists() and not options.get("resume"):
             _warn([f"{out} holds an interrupted run; without --resume this one replaces it"])
 
-    with progress_bars() if launcher.is_root() else nullcontext(ignore) as callback:
-        result = getattr(ccbm_fd, JOBS[command])(case, **options, callback=callback)
+    with progress_bars() if launcher.is_root() else nullcontext(ignore) as show:
+        job = getattr(ccbm_fd, JOBS[command])
+        result = job(case, **options, callback=collector.resuming(show))
     result.save(out, **saving)
     if command in RESUMABLE and launcher.is_root():
         checkpoint.unlink(missing_ok=True)

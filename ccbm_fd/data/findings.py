@@ -115,7 +115,9 @@ class Findings:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ReconstructionFindings(Findings):
+class Outcome:
+    """What a method of `reconstruct` arrives at."""
+
     method: str
     contacts: tuple[Contact, ...]
     fit: Fit
@@ -130,3 +132,8 @@ class ReconstructionFindings(Findings):
     """Relative to the chosen count."""
     missed_contact: MissedContactTest | None = None
     probability: ProbabilityMap | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReconstructionFindings(Outcome, Findings):
+    """What `reconstruct` reports."""

@@ -3,34 +3,22 @@
 import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
-from typing import TypedDict
 
-from ccbm_fd.data.arrays import Points
-from ccbm_fd.data.case import Case, Measurement, Units
+from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.findings import Findings
 
 PACKAGES = ("ccbm-fd", "firedrake", "pyadjoint-ad", "petsc4py", "mpi4py", "gmsh", "numpy", "scipy")
 
 
-class Common(TypedDict):
-    """The fields of `Findings`."""
-
-    sheet: tuple[Points, ...]
-    units: Units
-    inputs: dict[str, str]
-    versions: dict[str, str]
-    seconds: dict[str, float]
-    warnings: tuple[str, ...]
-
-
 def common(
     case: Case, options: Mapping[str, object], seconds: Mapping[str, float], warnings: Iterable[str]
-) -> Common:
-    """The fields that all findings share, for `case` in its own units.
+) -> Findings:
+    """What all findings share, for `case` in its own units.
 
     Options that are None are left out. The case's own warnings come before `warnings`.
     """
     chosen = {name: str(value) for name, value in options.items() if value is not None}
-    return Common(
+    return Findings(
         sheet=case.sheet.loops,
         units=case.units,
         inputs=_describe(case) | chosen,

@@ -8,7 +8,7 @@ from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
 
 from ccbm_fd.data.arrays import Floats, Indices, Points
-from ccbm_fd.fem.kernels import forget_kernels_with
+from ccbm_fd.fem import memory
 from ccbm_fd.fem.parallel import gather_rows
 from ccbm_fd.fem.sizing import point_tree
 from ccbm_fd.fem.triangulation import Triangulation
@@ -26,9 +26,10 @@ class SheetMesh:
         self.comm = comm
         self.points = triangulation.points
         """Where the vertices are now, in the triangulation's numbering."""
+        memory.make_room(comm)
         plex = plex_from_cell_list(2, triangulation.cells, triangulation.points, comm)
         self.mesh = fd.Mesh(plex, comm=comm)
-        forget_kernels_with(self.mesh)
+        memory.track(self.mesh)
         self._local_points = self.mesh.coordinates.dat.data_ro_with_halos.copy()
 
     @cached_property

@@ -11,7 +11,7 @@ VERTICES_PER_RANK = 2500
 
 def mesh_comm(comm: MPI.Comm, vertices: float) -> MPI.Comm:
     """`comm` if a mesh of this size is worth distributing; else each rank holds all of it."""
-    return comm if vertices >= VERTICES_PER_RANK * comm.size else MPI.COMM_SELF
+    return comm if 1 < comm.size <= vertices / VERTICES_PER_RANK else MPI.COMM_SELF
 
 
 def gather_rows(comm: MPI.Comm, owned: Floats, rows: Indices, total: int) -> Floats:

@@ -13,7 +13,7 @@ from ufl.domain import extract_domains
 
 from ccbm_fd.data.errors import InputError
 from ccbm_fd.data.mistakes import quoted
-from ccbm_fd.fem.kernels import forget_kernels_with
+from ccbm_fd.fem import memory
 from ccbm_fd.fem.solver import BlockSolver
 from ccbm_fd.functionals.functional import Fields
 
@@ -42,8 +42,9 @@ class Inputs:
 
     def twin(self) -> "Inputs":
         """A copy on a mesh of its own, which can be taped and moved without touching this one."""
+        memory.make_room(self.mesh.comm)
         mesh = fd.Mesh(self.mesh.coordinates.copy(deepcopy=True))
-        forget_kernels_with(mesh)
+        memory.track(mesh)
         return replace(
             self,
             mesh=mesh,

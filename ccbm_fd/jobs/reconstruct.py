@@ -1,8 +1,7 @@
 """Find the contacts."""
 
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ccbm_fd.data import provenance
 from ccbm_fd.data.case import Case
@@ -13,7 +12,9 @@ from ccbm_fd.data.progress import Callback, ignore
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
-from ccbm_fd.jobs.reconstruction.outcome import PUBLISHED_BETA, Settings, in_case_units
+from ccbm_fd.jobs.reconstruction.rescaling import in_case_units
+from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
+from ccbm_fd.jobs.running import running
 from ccbm_fd.results import Reconstruction
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 METHODS = ("auto", "classic")
 MODEL_NAMES = ("disc", "ellipse", "rectangle", "free-form")
+"""Those of `shape.models`, which is too slow to import for checking an option."""
 
 
 def reconstruct(
@@ -64,57 +66,40 @@ def reconstruct(
         solver_options: PETSc options for the state's linear solves, merged over the defaults.
         callback: Called with a `Step` after every step.
     """
+    numbers = {"count": count, "beta": beta, "resolution": resolution, "steps": steps}
     refuse(
         case_mistakes(case, mu0=True, potentials=True),
         choice_mistakes("method", method, METHODS),
         choice_mistakes("until", until, ["locate"]),
         choice_mistakes("model", model, MODEL_NAMES),
-        range_mistakes({"count": count, "beta": beta, "resolution": resolution, "steps": steps}),
+        range_mistakes(numbers),
         _conflicts(method, until, model, count),
     )
     cost = resolve_functional(functional, beta or PUBLISHED_BETA)
-
-    import pyadjoint
-    from mpi4py import MPI
-
-    from ccbm_fd.jobs.reconstruction import auto, classic
-
-    started = time.perf_counter()
-    comm = MPI.COMM_WORLD if comm is None else comm
-    options = {
-        "method": method,
-        "until": until,
-        "model": model,
-        "count": count,
-        "beta": beta,
-        "resolution": resolution,
-        "functional": None if functional is None else str(cost),
-        "steps": steps,
-    }
+    choices: dict[str, Any] = {"until": until, "model": model, **numbers}
+    options = {"method": method, **choices, "functional": None if functional is None else str(cost)}
     scaling = Scaling.of(case)
-    settings = Settings(
-        locate_only=until == "locate",
-        model=model,
-        count=count,
-        beta=beta,
-        resolution=resolution,
-        functional=functional,
-        steps=steps,
-        checkpoint=Checkpoint(checkpoint, case, options, comm),
-        resume=resume,
-        comm=comm,
-        solver_options=solver_options,
-        callback=ignore if callback is None else scaling.reporting_to(callback),
-    )
-    run = auto.run if method == "auto" else classic.run
-    with pyadjoint.stop_annotating():  # the caller's tape is theirs
-        outcome = run(scaling.apply(case), settings)
-    seconds = {"compute": comm.bcast(time.perf_counter() - started)}
+
+    if method == "auto":
+        from ccbm_fd.jobs.reconstruction.auto import run as solve
+    else:
+        from ccbm_fd.jobs.reconstruction.classic import run as solve
+
+    with running(comm) as job:
+        settings = Settings(
+            **choices,
+            functional=functional,
+            checkpoint=Checkpoint(checkpoint, case, options, job.comm),
+            resume=resume,
+            comm=job.comm,
+            solver_options=solver_options,
+            callback=ignore if callback is None else scaling.reporting_to(callback),
+        )
+        outcome, warnings = solve(scaling.apply(case), settings)
     return Reconstruction(
-        method=method,
-        **in_case_units(outcome, scaling, case.units.length, cost.unit(scaling)),
-        **provenance.common(case, options, seconds, outcome.warnings),
-        comm=comm,
+        **vars(in_case_units(outcome, scaling, case.units.length, cost.unit(scaling))),
+        **vars(provenance.common(case, options, job.seconds(), warnings)),
+        comm=job.comm,
     )
 
 

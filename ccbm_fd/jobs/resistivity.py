@@ -1,6 +1,5 @@
 """The contact resistivity, for outlines that are known."""
 
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +11,7 @@ from ccbm_fd.data.mistakes import refuse
 from ccbm_fd.data.options import case_mistakes, range_mistakes
 from ccbm_fd.data.progress import Callback, Step, ignore
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.jobs.running import running
 from ccbm_fd.results import Resistivity
 
 if TYPE_CHECKING:
@@ -52,15 +52,11 @@ def resistivity(
         mistakes.append(SIZE_NEEDS_PATTERNS)
     refuse(mistakes, range_mistakes({"resolution": resolution}))
 
-    import pyadjoint
-    from firedrake import COMM_WORLD
-
     from ccbm_fd.extraction.estimates import Estimates
     from ccbm_fd.extraction.fit import extract
     from ccbm_fd.extraction.placement import Placement
 
-    started = perf_counter()
-    comm, resolution = COMM_WORLD if comm is None else comm, resolution or RESOLUTION
+    resolution = resolution or RESOLUTION
     scaling = Scaling.of(case)
     scaled = scaling.apply(case)
     placement = Placement(scaled.outlines, align, fit_size)
@@ -69,13 +65,13 @@ def resistivity(
         outlines = tuple(map(scaling.to_physical, placement.outlines(parameters)))
         (callback or ignore)(Step("resistivity", index, cost=misfit, outlines=outlines))
 
-    with pyadjoint.stop_annotating():
-        extraction = extract(scaled, placement, resolution, comm, solver_options, report)
+    with running(comm) as job:
+        extraction = extract(scaled, placement, resolution, job.comm, solver_options, report)
     found = Estimates(case, scaling, placement, extraction)
     options = {"align": align, "fit size": fit_size, "resolution": resolution}
     return Resistivity(
-        **provenance.common(case, options, {"compute": perf_counter() - started}, found.warnings),
-        comm=comm,
+        **vars(provenance.common(case, options, job.seconds(), found.warnings)),
+        comm=job.comm,
         mu0=found.mu0,
         transfer_length=found.transfer_length,
         contact_resistivity=found.contact_resistivity,

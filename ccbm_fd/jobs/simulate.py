@@ -11,6 +11,7 @@ from ccbm_fd.data.limits import MOST_CELLS
 from ccbm_fd.data.mistakes import refuse
 from ccbm_fd.data.options import NOISE_MODELS, case_mistakes, choice_mistakes, range_mistakes
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.jobs.running import running
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -73,9 +74,6 @@ def _unmeasured(measurement: Measurement, probes: int | None, perimeter: float) 
 
 def _solve(case: Case, resolution: int, comm: "Comm | None") -> list[tuple[Floats, float]]:
     """For each pattern, u at the probes and ‖u‖∞, which u reaches on the edge."""
-    import pyadjoint
-    from firedrake import COMM_WORLD
-
     from ccbm_fd.fem.forward import Forward
     from ccbm_fd.fem.known_contacts import known_contacts_mesh
     from ccbm_fd.fitting.noise import by_pattern
@@ -83,9 +81,8 @@ def _solve(case: Case, resolution: int, comm: "Comm | None") -> list[tuple[Float
     scaling = Scaling.of(case)
     scaled = scaling.apply(case)
     assert scaled.mu0 is not None
-    with pyadjoint.stop_annotating():
-        comm = COMM_WORLD if comm is None else comm
-        mesh = known_contacts_mesh(scaled, scaled.outlines, scaled.mu0, resolution, comm)
+    with running(comm) as job:
+        mesh = known_contacts_mesh(scaled, scaled.outlines, scaled.mu0, resolution, job.comm)
         forward = Forward(scaled, mesh, scaled.mu0)
         exact = scaling.potential * forward.solve()
         peaks = scaling.potential * np.abs(forward.edge.gather(forward.states)).max(axis=0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 from ccbm_fd.data import provenance
@@ -17,6 +16,7 @@ from ccbm_fd.data.progress import Callback, ignore
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.jobs.running import running
 from ccbm_fd.results import StatisticalMap
 from ccbm_fd.uncertainty.map_options import MapOptions, scan_points
 
@@ -86,25 +86,21 @@ def statistical_map(
     refuse(mistakes, options.mistakes())
     functional = resolve_functional(functional, beta)
 
-    from pyadjoint import stop_annotating
-
     from ccbm_fd.fitting.noise import readings
-    from ccbm_fd.uncertainty import map_sampling
+    from ccbm_fd.uncertainty.map_ensemble import distribute
     from ccbm_fd.uncertainty.map_projector import Projector
     from ccbm_fd.uncertainty.map_samples import choose_samples
+    from ccbm_fd.uncertainty.map_sampling import sample
 
-    start = perf_counter()
-    sources, assumed = choose_samples(case, options)
-    means = readings(case)
     settings = vars(options) | {"functional": str(functional)}
-    with stop_annotating():
-        ensemble, mesh = map_sampling.distribute(case, resolution, comm, mesh_ranks)
+    with running(comm) as job:
+        sources, assumed = choose_samples(case, options)
+        means = readings(case)
+        ensemble, mesh = distribute(case, resolution, job.comm, mesh_ranks)
         projector = Projector(case, functional, mesh, points, width, tests, solver_options)
         minimum, position = projector.lowest(means)
-        progress = Checkpoint(checkpoint, case, settings, ensemble.global_comm)
-        runs = map_sampling.sample(
-            projector, means, sources, ensemble, progress, resume, callback or ignore
-        )
+        progress = Checkpoint(checkpoint, case, settings, job.comm)
+        runs = sample(projector, means, sources, ensemble, progress, resume, callback or ignore)
 
     main, *swept = (r.scan(alpha, family_wise=family_wise, correct_bias=correct_bias) for r in runs)
     estimates = runs[0].projections(alpha, correct_bias=correct_bias)
@@ -112,7 +108,7 @@ def statistical_map(
     settings |= {"samples": main.samples, "noise": main.noise, "sweep": list(sweep) or None}
     settings["correct_bias"] = correct_bias
     return StatisticalMap(
-        **provenance.common(case, settings, {"compute": perf_counter() - start}, warnings),
+        **vars(provenance.common(case, settings, job.seconds(), warnings)),
         **vars(main),
         x=points[:, 0],
         y=points[:, 1],
@@ -128,7 +124,7 @@ def statistical_map(
         convergence=runs[0].convergence(),
         sweep=tuple(swept),
         projections=dict(zip(tests, estimates, strict=True)),
-        comm=ensemble.global_comm,
+        comm=job.comm,
     )
 
 

@@ -17,7 +17,6 @@ from ccbm_fd.fem.parallel import mesh_comm
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.empty_sheet import empty_sheet
 from ccbm_fd.functionals.functional import Functional
-from ccbm_fd.topology.edge_profile import crossing_clusters
 from ccbm_fd.topology.minima import find_minima
 
 LARGEST_RADIUS = 0.15
@@ -33,7 +32,6 @@ class OneShot:
     """δJ, with its interior minima and their iso-level basins."""
     discs: tuple[Points, ...]
     """One at each minimum that has room for it. They lie inside the sheet, and do not overlap."""
-    edge_profile_count: int
     warnings: tuple[str, ...]
 
     @property
@@ -71,7 +69,6 @@ def one_shot(
     return OneShot(
         Indicator("topological gradient", points, cells, values, centres, minima.basins),
         starting_discs(case.sheet, centres, radii, case.sheet.size / resolution),
-        len(crossing_clusters(case)),
         empty.warnings,
     )
 

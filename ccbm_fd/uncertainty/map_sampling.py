@@ -9,17 +9,10 @@ from firedrake import Ensemble
 from mpi4py import MPI
 
 from ccbm_fd.data.arrays import Floats
-from ccbm_fd.data.case import Case
-from ccbm_fd.data.checkpoint import Checkpoint
+from ccbm_fd.data.checkpoint import Checkpoint, State
 from ccbm_fd.data.errors import InputError
-from ccbm_fd.data.mistakes import quoted
-from ccbm_fd.data.options import Range
 from ccbm_fd.data.progress import Callback, Step
-from ccbm_fd.data.ranks import on_root
-from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.meshing import uniform_triangulation
-from ccbm_fd.uncertainty.map_projector import MOST_SERIAL_VERTICES, Projector
+from ccbm_fd.uncertainty.map_projector import Projector
 from ccbm_fd.uncertainty.map_samples import Samples
 from ccbm_fd.uncertainty.map_statistics import Run
 from ccbm_fd.uncertainty.map_tally import Tally
@@ -30,28 +23,6 @@ WORK_PER_SAVE = 50
 """A slow save is put off until it takes at most 2% of the time."""
 ROUNDING = 1e-7
 """Two solvers, on any ranks, agree more closely than this on the same problem."""
-
-
-def distribute(
-    case: Case, resolution: int, comm: MPI.Comm | None, mesh_ranks: int | None
-) -> tuple[Ensemble, SheetMesh]:
-    """An ensemble in which each group of `mesh_ranks` ranks shares a mesh of the scaled sheet.
-
-    Samples spread better than a mesh does, so by default a group is as small as the mesh allows.
-    """
-    comm = MPI.COMM_WORLD if comm is None else comm
-    divisors = [ranks for ranks in range(1, comm.size + 1) if comm.size % ranks == 0]
-    if mesh_ranks is not None and not (
-        mesh_ranks in Range(1, comm.size, True) and mesh_ranks in divisors
-    ):
-        raise InputError(
-            f"mesh_ranks must divide the {comm.size} ranks, unlike {quoted(mesh_ranks)}"
-        )
-    sheet = Scaling.of(case).apply(case).sheet
-    triangulation = on_root(comm, lambda: uniform_triangulation(sheet, resolution))
-    enough = (n for n in divisors if len(triangulation.points) <= n * MOST_SERIAL_VERTICES)
-    ensemble = Ensemble(comm, mesh_ranks or next(enough, comm.size))
-    return ensemble, SheetMesh(triangulation, ensemble.comm)
 
 
 def sample(
@@ -71,23 +42,24 @@ def sample(
             f"{checkpoint.path}: cannot resume: the checkpoint was made with other scan points, "
             "other test functions or another form of the functional"
         )
-    tallies = [
+    wholes = [
         Tally(**{field.name: saved[f"{k}.{field.name}"] for field in fields(Tally)})
         if saved
         else Tally.empty(source.count, projector.outputs, projector.probes)
         for k, source in enumerate(sources)
     ]
-    state = {f"{k}.{name}": array for k, t in enumerate(tallies) for name, array in vars(t).items()}
-    state["unperturbed"] = unperturbed
+    members = ensemble.ensemble_comm
+    tallies = [whole.part(members.rank, members.size) for whole in wholes]
     total = sum(source.count for source in sources)
     next_save = 0.0
     for source, tally in zip(sources, tallies, strict=True):
-        for _ in _rounds(projector, source, tally, ensemble):
+        for _ in _rounds(projector, source, tally, members):
             now = time.monotonic()
-            if ensemble.global_comm.bcast(now >= next_save):
-                checkpoint.save(state)
+            if checkpoint.path and ensemble.global_comm.bcast(now >= next_save):
+                checkpoint.save(_state(_joined(tallies, members), unperturbed))
                 next_save = now + max(SAVE_INTERVAL, WORK_PER_SAVE * (time.monotonic() - now))
             callback(Step("samples", sum(tally.count for tally in tallies), total))
+    tallies = _joined(tallies, members)
     of_means = projector(np.column_stack([tally.data_sum / tally.count for tally in tallies]))
     return [
         Run(tally, source.noise, unperturbed, of_mean, projector.scanned)
@@ -100,17 +72,26 @@ def _same(saved: Floats, fresh: Floats) -> bool:
     return saved.shape == fresh.shape and np.allclose(saved, fresh, rtol=ROUNDING, atol=floor)
 
 
-def _rounds(
-    projector: Projector, source: Samples, tally: Tally, ensemble: Ensemble
-) -> Iterator[None]:
-    """Fill the tally, a block from each member at a time.
+def _joined(tallies: Sequence[Tally], members: MPI.Comm) -> list[Tally]:
+    return [Tally.joined(members.allgather(tally)) for tally in tallies]
 
-    Every rank tallies all blocks in the samples' order, so nothing depends on the number of ranks.
+
+def _state(tallies: Sequence[Tally], unperturbed: Floats) -> State:
+    state = {f"{k}.{name}": array for k, t in enumerate(tallies) for name, array in vars(t).items()}
+    return state | {"unperturbed": unperturbed}
+
+
+def _rounds(
+    projector: Projector, source: Samples, tally: Tally, members: MPI.Comm
+) -> Iterator[None]:
+    """Fill this member's part of the tally.
+
+    Each member projects its share of the samples, and tallies its share of the outputs for all of
+    them. It does so in the samples' order, so nothing depends on the number of ranks.
     """
-    members = ensemble.ensemble_comm
     while remaining := range(tally.count, source.count):
-        size = min(projector.block_size, -(-len(remaining) // members.size))
+        size = min(projector.round_size, -(-len(remaining) // members.size))
         data = source.block(remaining[members.rank * size :][:size])
-        for rows, data_sum in members.allgather((projector(data), data.sum(axis=1))):
-            tally.add(rows, data_sum)
+        parts = np.array_split(projector(data), members.size, axis=1)
+        tally.add(np.vstack(members.alltoall(parts)), members.allreduce(data.sum(axis=1)))
         yield

@@ -1,10 +1,14 @@
 """Means and variances of a stream of samples, and of their batches of 2, 4, 8, ..."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccbm_fd.data.arrays import Floats, Indices
+
+BY_OUTPUT = ("means", "squares", "unpaired")
+"""The arrays of a tally that have a column for each output."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,17 @@ class Tally:
         levels = int(samples).bit_length()
         means, squares, unpaired = np.zeros((3, levels, outputs))
         return Tally(np.zeros(levels, np.int64), means, squares, unpaired, np.zeros(probes))
+
+    @staticmethod
+    def joined(parts: Sequence["Tally"]) -> "Tally":
+        """The whole that the `part`s were taken from."""
+        columns = {name: np.hstack([getattr(part, name) for part in parts]) for name in BY_OUTPUT}
+        return replace(parts[0], **columns)
+
+    def part(self, index: int, parts: int) -> "Tally":
+        """One of so many shares of the outputs, cut as by `np.array_split`."""
+        shares = {name: np.array_split(getattr(self, name), parts, axis=1) for name in BY_OUTPUT}
+        return replace(self, **{name: share[index].copy() for name, share in shares.items()})
 
     @property
     def count(self) -> int:

@@ -1,13 +1,15 @@
 """The default method: locate by sinks, fit outlines, choose by evidence, and assess."""
 
+from functools import partial
+
 import numpy as np
 
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import Fit, TopologicalGradient
+from ccbm_fd.data.findings import Fit, Outcome, TopologicalGradient
 from ccbm_fd.fitting.noise import estimate_noise, readings, typical_readings
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
-from ccbm_fd.jobs.reconstruction.outcome import PUBLISHED_BETA, Outcome, Settings
+from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict, verdict_on
 from ccbm_fd.shape.fitter import Fitter
 from ccbm_fd.shape.functional_fit import minimise
@@ -29,7 +31,8 @@ FIRST_NOISE = 0.01
 """The relative noise that the very first fit assumes. Its residuals then give the true level."""
 
 
-def run(case: Case, settings: Settings) -> Outcome:
+def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
+    """The outcome, and the warnings that go with it."""
     assert case.mu0 is not None
     comm, options = settings.comm, settings.solver_options
     journal = Journal(settings.checkpoint, settings.resume)
@@ -43,11 +46,8 @@ def run(case: Case, settings: Settings) -> Outcome:
     )
     gradient = TopologicalGradient(shot.minimum, shot.position, gradient_beta)
     if case.initial:
-        starts, indicator, beta = (
-            [tuple(map(simplest_like, case.initial))],
-            shot.indicator,
-            gradient_beta,
-        )
+        starts = [tuple(map(simplest_like, case.initial))]
+        indicator, beta = shot.indicator, gradient_beta
     else:
         location = locate(
             case,
@@ -59,14 +59,17 @@ def run(case: Case, settings: Settings) -> Outcome:
             callback=settings.callback,
         )
         starts, indicator, beta = starts_from(location), location.indicator, location.beta
+    outcome = partial(
+        Outcome, method="auto", topological_gradient=gradient, indicator=indicator, beta=beta
+    )
 
-    if settings.locate_only:
+    if settings.until == "locate":
         contacts = tuple(plain_contact(o.polygon, o.model.name, o.dimensions) for o in starts[0])
         progress = Progress("reduced χ²", np.empty(0), "stopped at the located discs")
         fit, doubts = verdict_on(
             case, [contact.outline for contact in contacts], settings, progress
         )
-        return Outcome(contacts, fit, gradient, indicator, doubts, beta=beta)
+        return outcome(contacts=contacts, fit=fit), doubts
 
     size = (
         case.sheet.size / settings.resolution
@@ -84,18 +87,15 @@ def run(case: Case, settings: Settings) -> Outcome:
     refined = refine(fitter, starts, models, settings.count, adapt=settings.resolution is None)
     outlines, fit, doubts = _finish(case, refined, settings, beta)
     assessment = assess(refined, outlines)
-    return Outcome(
-        assessment.contacts,
-        fit,
-        gradient,
-        indicator,
-        (*doubts, *assessment.warnings),
-        beta=beta,
+    assessed = outcome(
+        contacts=assessment.contacts,
+        fit=fit,
         count_probabilities=assessment.count_probabilities,
         count_log_evidence=assessment.count_log_evidence,
         missed_contact=assessment.missed_contact,
         probability=assessment.probability,
     )
+    return assessed, (*doubts, *assessment.warnings)
 
 
 def _finish(

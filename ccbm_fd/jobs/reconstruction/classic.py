@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import TopologicalGradient
+from ccbm_fd.data.findings import Outcome, TopologicalGradient
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
-from ccbm_fd.jobs.reconstruction.outcome import PUBLISHED_BETA, Outcome, Settings
+from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict_on
 from ccbm_fd.shape.classic_descent import classic_descent
+from ccbm_fd.topology.edge_profile import crossing_clusters
 from ccbm_fd.topology.one_shot import one_shot
 from ccbm_fd.uncertainty.intervals import plain_contact
 
@@ -22,7 +23,8 @@ NO_MINIMUM = (
 )
 
 
-def run(case: Case, settings: Settings) -> Outcome:
+def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
+    """The outcome, and the warnings that go with it."""
     beta, resolution = settings.beta or PUBLISHED_BETA, settings.resolution or PUBLISHED_RESOLUTION
     functional = resolve_functional(settings.functional, beta)
     shot = one_shot(
@@ -35,7 +37,7 @@ def run(case: Case, settings: Settings) -> Outcome:
     outlines = case.initial or shot.discs
     model = "free-form" if case.initial else "disc"
     progress = Progress(str(functional), np.empty(0), "stopped at the one-shot step")
-    if outlines and not settings.locate_only:
+    if outlines and settings.until != "locate":
         descent = classic_descent(
             case,
             outlines,
@@ -51,12 +53,14 @@ def run(case: Case, settings: Settings) -> Outcome:
         outlines, model = descent.outlines, "free-form"
         progress = replace(progress, history=descent.history, stop_reason=descent.stop_reason)
     fit, doubts = verdict_on(case, outlines, settings, progress)
-    return Outcome(
-        tuple(plain_contact(outline, model) for outline in outlines),
-        fit,
-        TopologicalGradient(shot.minimum, shot.position, beta),
-        shot.indicator,
-        (*edge_assumptions(case), *shot.warnings, *(doubts if outlines else [NO_MINIMUM])),
+    outcome = Outcome(
+        method="classic",
+        contacts=tuple(plain_contact(outline, model) for outline in outlines),
+        fit=fit,
+        topological_gradient=TopologicalGradient(shot.minimum, shot.position, beta),
+        indicator=shot.indicator,
         beta=beta,
-        edge_profile_count=shot.edge_profile_count,
+        edge_profile_count=len(crossing_clusters(case)),
     )
+    doubts = doubts if outlines else (NO_MINIMUM,)
+    return outcome, (*edge_assumptions(case), *shot.warnings, *doubts)

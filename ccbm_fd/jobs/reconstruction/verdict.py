@@ -14,7 +14,7 @@ from ccbm_fd.fem.known_contacts import known_contacts_mesh
 from ccbm_fd.fitting.consistency import inconsistency
 from ccbm_fd.fitting.edge_fits import edge_fits
 from ccbm_fd.fitting.noise import Noise, by_pattern, estimate_noise, readings
-from ccbm_fd.jobs.reconstruction.outcome import Settings
+from ccbm_fd.jobs.reconstruction.settings import Settings
 
 JUDGING_RESOLUTION = 24
 """The error of P2 is then below the finest reading that the verdict believes."""

@@ -1,0 +1,33 @@
+"""What a method is told."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ccbm_fd.data.checkpoint import Checkpoint
+from ccbm_fd.data.progress import Callback
+from ccbm_fd.functionals.functional import Functional
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from ccbm_fd.fem.solver import SolverOptions
+
+PUBLISHED_BETA = 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of `reconstruct`, checked."""
+
+    until: str | None
+    model: str | None
+    count: int | None
+    beta: float | None
+    resolution: int | None
+    functional: Functional | str | None
+    steps: int | None
+    checkpoint: Checkpoint
+    resume: bool
+    comm: "Comm"
+    solver_options: "SolverOptions | None"
+    callback: Callback

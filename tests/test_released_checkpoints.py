@@ -1,0 +1,47 @@
+"""Checkpoints from version 0.1 resume to the result of a whole run. Never write them again."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sheets import CASES, overlap
+
+import ccbm_fd as ccbm
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1" / "checkpoints"
+CASE = ccbm.load_case(CASES / "32-probes-noise1" / "case.toml")
+STARTED = replace(CASE, initial=(np.array([[0, -0.3], [0.2, -0.3], [0.2, -0.1], [0, -0.1]]),))
+
+
+@pytest.fixture
+def resume(tmp_path):
+    def resume(name, job, case, **options):
+        """The resumed result, the steps that it still took, and the result of a whole run."""
+        path, steps = shutil.copy(FORMAT_1 / f"{name}.npz", tmp_path), []
+        resumed = job(case, **options, checkpoint=path, resume=True, callback=steps.append)
+        return resumed, [step.index for step in steps], job(case, **options)
+
+    return resume
+
+
+def test_the_map(resume):
+    options = {"resolution": 12, "scan": 4, "samples": 50, "sweep": [0.01]}
+    resumed, steps, whole = resume("map", ccbm.statistical_map, CASE, **options)
+    assert steps == [50, 100]
+    assert resumed.upper == pytest.approx(whole.upper, rel=1e-8, abs=0)
+    assert resumed.convergence.error == pytest.approx(whole.convergence.error, rel=1e-8, abs=0)
+
+
+def test_the_classic_descent(resume):
+    options = {"method": "classic", "resolution": 12, "steps": 4}
+    resumed, steps, whole = resume("classic", ccbm.reconstruct, STARTED, **options)
+    assert steps == [3, 4]
+    assert overlap([resumed.contacts[0].outline], [whole.contacts[0].outline]) > 0.99
+
+
+def test_the_default_search(resume):
+    resumed, steps, whole = resume("auto", ccbm.reconstruct, STARTED, model="disc", count=1)
+    assert steps == []
+    assert overlap([resumed.contacts[0].outline], [whole.contacts[0].outline]) > 0.99
