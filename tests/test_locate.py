@@ -14,10 +14,12 @@ from ccbm_fd.data.progress import ignore
 from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.fem.mesh import SheetMesh
 from ccbm_fd.fem.meshing import uniform_triangulation
-from ccbm_fd.topology.discs import bessel_radius
+from ccbm_fd.fitting.noise import estimate_noise, readings
+from ccbm_fd.topology.discs import bessel_radius, discs_of
 from ccbm_fd.topology.harmonic import HarmonicModes
 from ccbm_fd.topology.locate import locate
 from ccbm_fd.topology.second_order import SecondOrderIndicator
+from ccbm_fd.topology.sinks import SinkModel, Sinks
 
 
 def test_the_modes_of_a_disk_have_eigenvalues_n_over_r():
@@ -58,6 +60,17 @@ def test_the_bessel_relation_returns_the_radius_of_the_closed_form(mu0):
     edge = 0.5 * (i0(kr) / (kr * i1(kr)) + np.log(0.5 / radius))  # a disk of radius 0.5, g = 1
     rim = edge - 0.5 * np.log(0.5)
     assert bessel_radius(np.pi, rim, mu0, 1.0, 1.0) == pytest.approx(radius)
+
+
+@pytest.mark.parametrize("apart", [0, 1e-9, 1e-3])
+def test_sinks_in_one_place_become_one_disc_and_swallow_no_other(apart):
+    case = scaled_case("two-discs-exact")
+    model = SinkModel(case, HarmonicModes(case.sheet, fitted_mesh(case, [], 0.1), None))
+    positions = np.array([[0.25, 0.25], [-0.25, -0.25], [0.25 + apart, 0.25]])
+    sinks = Sinks(positions, np.outer([0.25, 0.5, 0.25], model.totals))
+    discs = discs_of(model, sinks, case.mu0, estimate_noise(case, readings(case)))
+    assert discs.members.tolist() == [0, 1, 0]
+    assert discs.radii == pytest.approx([0.1, 0.1], rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from scipy.special import i0e, i1e
 
@@ -39,13 +38,14 @@ def discs_of(model: SinkModel, sinks: Sinks, mu0: float, noise: Noise) -> Discs:
             bessel_radius(q, rim, mu0, model.case.conductance_ratio, span)
             for q, rim in zip(strengths, rims, strict=True)
         ])  # fmt: skip
-        count, groups = connected_components(
-            cdist(centres, centres) < TOUCHING * (radii + radii[:, None])
-        )
-        if count == len(centres):
+        apart = cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
+        touching = apart < TOUCHING * (radii + radii[:, None])
+        if not touching.any():
             return Discs(centres, radii, members)
-        members = groups[members]
-        weights = (members == np.arange(count)[:, None]) * drains
+        # The nearest pair only: two sinks in one place get radii that would swallow all others.
+        kept, merged = divmod(np.where(touching, apart, np.inf).argmin(), len(centres))
+        members = np.unique(np.where(members == merged, kept, members), return_inverse=True)[1]
+        weights = (members == np.arange(len(centres) - 1)[:, None]) * drains
         strengths = weights.sum(axis=1)
         centres = weights @ sinks.positions / strengths[:, None]
 
@@ -74,5 +74,6 @@ def _rim_potentials(model: SinkModel, centres: Points, strengths: Floats, edge: 
     modes = model.modes
     logs_on_edge = np.log(cdist(modes.edge.points, centres)) @ strengths / (2 * np.pi)
     harmonic = modes.sample(centres).values @ (edge - modes.of_edge_values(logs_on_edge))
-    others = np.log(cdist(centres, centres) + np.eye(len(centres))) @ strengths / (2 * np.pi)
+    apart = np.maximum(cdist(centres, centres), np.finfo(float).eps) + np.eye(len(centres))
+    others = np.log(apart) @ strengths / (2 * np.pi)
     return harmonic + others
