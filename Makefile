@@ -1,7 +1,7 @@
 # Every target first sets up whatever is missing; docs/install.md says how.
 BIN := .venv/bin
 
-.PHONY: demo test lint bench check-install setup
+.PHONY: demo test lint paper bench check-install setup
 
 demo: setup
 	$(BIN)/ccbm reconstruct examples/demo/case.toml --out out/demo
@@ -14,6 +14,9 @@ lint: setup
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+
+paper: setup
+	$(BIN)/python -m examples.paper
 
 # `make bench ROWS="scan minima"` runs only those rows.
 bench: setup

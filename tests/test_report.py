@@ -16,7 +16,7 @@ from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.polygons import circle
 from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.report import figures
-from ccbm_fd.report.notation import rounded, with_interval
+from ccbm_fd.report.notation import probability, rounded, with_interval
 
 AWKWARD = "_<script>$\\frac$ & \x1b[2J 接触"
 HOLED = Sheet.from_polygon(handmade.SQUARE.loops[0], (circle(np.array([0.2, -0.25]), 0.15, 24),))
@@ -153,3 +153,8 @@ def test_paraview_files_hold_the_fields(tmp_path):
     statistics.save(tmp_path, figures=False, paraview=True)
     upper = meshio.read(tmp_path / "map.vtu").point_data["upper"]
     np.testing.assert_array_equal(upper, statistics.upper)
+
+
+def test_no_probability_is_rounded_to_certainty():
+    shown = [probability(chance) for chance in (0.0, 0.0004, 0.5, 0.9996, 1.0)]
+    assert shown == ["< 0.1%", "< 0.1%", "50.0%", "> 99.9%", "> 99.9%"]

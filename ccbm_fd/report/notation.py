@@ -33,6 +33,11 @@ def with_interval(estimate: Estimate) -> str:
     return f"{value} [{first}, {last}] {estimate.unit}".strip()
 
 
+def probability(chance: float) -> str:
+    """As "97.3%". No estimate is certain, so none is rounded to 0 or to 100%."""
+    return "< 0.1%" if chance < 0.001 else "> 99.9%" if chance > 0.999 else f"{chance:.1%}"
+
+
 def labelled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 

@@ -9,7 +9,15 @@ from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
-from ccbm_fd.report.notation import counted, labelled, rounded, squared, with_interval, with_margin
+from ccbm_fd.report.notation import (
+    counted,
+    labelled,
+    probability,
+    rounded,
+    squared,
+    with_interval,
+    with_margin,
+)
 
 Z95 = 1.959964
 PLACE_DOUBT = 1e-3
@@ -58,14 +66,14 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     ]
     checks = _fit_rows(found.fit)
     if (chance := found.count_probabilities.get(len(contacts))) is not None:
-        checks.append(["probability of this count", f"{chance:.1%}"])
+        checks.append(["probability of this count", probability(chance)])
     if found.edge_profile_count is not None:
         checks.append(["count from the edge profile", str(found.edge_profile_count)])
     if (missed := found.missed_contact) is not None:
         place = _place(found, missed.position)
         checks.append(["test for a missed contact", f"p = {missed.p_value:.2g}, at {place}"])
     counts = [
-        [str(count), f"{evidence:.1f}", f"{found.count_probabilities.get(count, 0):.1%}"]
+        [str(count), f"{evidence:.1f}", probability(found.count_probabilities.get(count, 0))]
         for count, evidence in sorted(found.count_log_evidence.items())
     ]
     models = [
