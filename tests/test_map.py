@@ -1,6 +1,7 @@
 """The statistical map, from a case to its findings."""
 
 import re
+import time
 from dataclasses import replace
 
 import firedrake as fd
@@ -11,7 +12,7 @@ from sheets import CASES
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.uncertainty import map_projector
+from ccbm_fd.uncertainty import map_projector, map_rounds
 
 SMALL = {"resolution": 16, "scan": 6, "width": 0.15}
 
@@ -154,7 +155,8 @@ def test_a_checkpoint_of_another_run_is_refused(tmp_path, change):
 
 @pytest.mark.parallel([1, 2, 3])
 def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(map_projector, "LARGEST_ROUND", 5)
+    monkeypatch.setattr(map_projector, "LARGEST_BLOCK", 5)
+    monkeypatch.setattr(map_rounds, "MOST_BLOCKS", 1)
     world = MPI.COMM_WORLD
     options = {"samples": 37, "sweep": [0.01], "correlation_length": 0.05, "seed": 3}
     options["test_functions"] = {"x": lambda x: x[0]}
@@ -176,16 +178,28 @@ def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monk
 
 
 @pytest.mark.parallel(2)
-def test_a_run_begun_on_two_ranks_resumes_alone_even_if_one_had_no_point_to_tally(tmp_path):
-    options = {"samples": 600, "scan": [[0.1, 0.0]], "sweep": [0.01]}
-    path = MPI.COMM_WORLD.bcast(tmp_path) / "checkpoint.npz"
-    with pytest.raises(KeyboardInterrupt):
-        small_map(checkpoint=path, callback=interrupt, **options)
-    if MPI.COMM_WORLD.rank == 0:
-        steps, options = [], options | {"comm": MPI.COMM_SELF}
-        found = small_map(checkpoint=path, resume=True, callback=steps.append, **options)
-        assert steps[0].index > 600
-        assert_same(found, small_map(**options))
+def test_a_slow_rank_does_less_and_the_run_resumes_alone_to_the_same_bits(tmp_path, monkeypatch):
+    """With one scan point, rank 1 has none to tally."""
+    world, project, blocks = MPI.COMM_WORLD, map_projector.Projector.__call__, []
+
+    def project_slowly_on_rank_0(projector, readings):
+        blocks.append(time.sleep(0.1 if world.rank == 0 else 0))
+        return project(projector, readings)
+
+    options = {"samples": 1000, "scan": [[0.1, 0.0]], "sweep": [0.01]}
+    path, whole = world.bcast(tmp_path) / "checkpoint.npz", small_map(comm=MPI.COMM_SELF, **options)
+    with monkeypatch.context() as patch:
+        patch.setattr(map_rounds, "ROUND_SECONDS", 0.09)
+        patch.setattr(map_projector.Projector, "__call__", project_slowly_on_rank_0)
+        assert np.array_equal(small_map(**options).upper, whole.upper)
+        slow, fast = world.allgather(len(blocks))
+        assert slow < fast / 2
+        with pytest.raises(KeyboardInterrupt):
+            small_map(checkpoint=path, callback=interrupt, **options)
+    steps, options = [], options | {"comm": MPI.COMM_SELF, "checkpoint": path, "resume": True}
+    if world.rank == 0:
+        assert np.array_equal(small_map(callback=steps.append, **options).upper, whole.upper)
+        assert steps[0].index > 2 * map_projector.LARGEST_BLOCK
 
 
 @pytest.mark.parallel(4)

@@ -29,10 +29,8 @@ BLOCK_ENTRIES = 4_000_000
 """Numbers in one block of fields on one rank: 32 MB, of which a solve holds many copies."""
 LARGEST_BLOCK = 32
 """Samples; enough to share the scan's exponentials, and few enough to stay in the cache."""
-LARGEST_ROUND = 512
-"""Samples between two exchanges. Ranks wait for the slowest at each, so they should be few."""
-TAPED_ROUND = 8
-"""A tape takes far longer for a sample, and short rounds keep the progress and checkpoint fresh."""
+TAPED_BLOCK = 8
+"""A tape gains nothing from blocks, and small ones keep the progress and the checkpoint fresh."""
 
 
 class Projector:
@@ -66,18 +64,14 @@ class Projector:
         self.scanned = len(points)
         self.outputs = len(points) + len(test_functions)
         rows = max(len(sheet_mesh.points) // self._comm.size, self.outputs, self.probes)
-        largest = TAPED_ROUND if isinstance(self._sheet, TapedEmptySheet) else LARGEST_ROUND
-        size = int(np.clip(BLOCK_ENTRIES // rows, 1, largest))
-        self.round_size = size - size % LARGEST_BLOCK or size
+        largest = TAPED_BLOCK if isinstance(self._sheet, TapedEmptySheet) else LARGEST_BLOCK
+        self.block_size = int(np.clip(BLOCK_ENTRIES // rows, 1, largest))
 
     def __call__(self, readings: Floats) -> Floats:
         """A row of outputs for each column of readings, on every rank of the mesh."""
-        outputs = np.empty((readings.shape[1], self.outputs))
-        for first in range(0, len(outputs), LARGEST_BLOCK):
-            block = slice(first, first + LARGEST_BLOCK)
-            gradients = self._gradients(readings[:, block])
-            scanned = gaussian_scan(self._nodes, self._weigh(gradients), self._centres, self._width)
-            outputs[block] = np.vstack([scanned, self._tests @ gradients]).T
+        gradients = self._gradients(readings)
+        scanned = gaussian_scan(self._nodes, self._weigh(gradients), self._centres, self._width)
+        outputs = np.ascontiguousarray(np.vstack([scanned, self._tests @ gradients]).T)
         self._comm.Allreduce(MPI.IN_PLACE, outputs)
         return self._unit * self._scaling.length**2 * outputs
 

@@ -1,7 +1,7 @@
-"""The Monte Carlo loop, shared between the members of an ensemble."""
+"""The Monte Carlo loop, with its checkpoints."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -13,6 +13,7 @@ from ccbm_fd.data.checkpoint import Checkpoint, State
 from ccbm_fd.data.errors import InputError
 from ccbm_fd.data.progress import Callback, Step
 from ccbm_fd.uncertainty.map_projector import Projector
+from ccbm_fd.uncertainty.map_rounds import rounds
 from ccbm_fd.uncertainty.map_samples import Samples
 from ccbm_fd.uncertainty.map_statistics import Run
 from ccbm_fd.uncertainty.map_tally import Tally
@@ -53,7 +54,7 @@ def sample(
     total = sum(source.count for source in sources)
     next_save = 0.0
     for source, tally in zip(sources, tallies, strict=True):
-        for _ in _rounds(projector, source, tally, members):
+        for _ in rounds(projector, source, tally, ensemble):
             now = time.monotonic()
             if checkpoint.path and ensemble.global_comm.bcast(now >= next_save):
                 checkpoint.save(_state(_joined(tallies, members), unperturbed))
@@ -79,19 +80,3 @@ def _joined(tallies: Sequence[Tally], members: MPI.Comm) -> list[Tally]:
 def _state(tallies: Sequence[Tally], unperturbed: Floats) -> State:
     state = {f"{k}.{name}": array for k, t in enumerate(tallies) for name, array in vars(t).items()}
     return state | {"unperturbed": unperturbed}
-
-
-def _rounds(
-    projector: Projector, source: Samples, tally: Tally, members: MPI.Comm
-) -> Iterator[None]:
-    """Fill this member's part of the tally.
-
-    Each member projects its share of the samples, and tallies its share of the outputs for all of
-    them. It does so in the samples' order, so nothing depends on the number of ranks.
-    """
-    while remaining := range(tally.count, source.count):
-        size = min(projector.round_size, -(-len(remaining) // members.size))
-        data = source.block(remaining[members.rank * size :][:size])
-        parts = np.array_split(projector(data), members.size, axis=1)
-        tally.add(np.vstack(members.alltoall(parts)), members.allreduce(data.sum(axis=1)))
-        yield
