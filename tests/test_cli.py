@@ -128,6 +128,20 @@ def test_a_functional_is_found_in_the_working_folder(tmp_path, monkeypatch, caps
     assert "warning" not in printed.out
 
 
+def test_the_collector_is_held_back_only_until_the_first_step():
+    script = """
+import gc
+from ccbm_fd.cli import collector
+usual = gc.get_threshold()
+collector.hold_back()
+assert gc.get_threshold() > usual
+collector.resuming(print)("first step")
+assert gc.get_threshold() == usual
+assert gc.get_freeze_count() > 0
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"first step\n"
+
+
 def test_only_a_first_run_says_that_it_is_compiling(tmp_path):
     script = """
 from ccbm_fd.report.progress import announce_compilation
