@@ -12,6 +12,7 @@ from sheets import CASES
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.fem import strips
 from ccbm_fd.uncertainty import map_projector, map_rounds
 
 SMALL = {"resolution": 16, "scan": 6, "width": 0.15}
@@ -157,6 +158,7 @@ def test_a_checkpoint_of_another_run_is_refused(tmp_path, change):
 def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monkeypatch):
     monkeypatch.setattr(map_projector, "LARGEST_BLOCK", 5)
     monkeypatch.setattr(map_rounds, "MOST_BLOCKS", 1)
+    monkeypatch.setattr(strips, "FEWEST_CELLS", 200)  # two strips, so a third rank has none
     world = MPI.COMM_WORLD
     options = {"samples": 37, "sweep": [0.01], "correlation_length": 0.05, "seed": 3}
     options["test_functions"] = {"x": lambda x: x[0]}
@@ -205,6 +207,8 @@ def test_a_slow_rank_does_less_and_the_run_resumes_alone_to_the_same_bits(tmp_pa
 @pytest.mark.parallel(4)
 def test_four_ranks_share_both_mesh_and_samples_or_too_few_repeats():
     assert_same(small_map(samples=5, mesh_ranks=2), small_map(samples=5, comm=MPI.COMM_SELF))
+    ragged = {"case": load("l-domain-noise1"), "samples": 5, "resolution": 70}  # four strips
+    assert_same(small_map(**ragged), small_map(**ragged, comm=MPI.COMM_SELF))
     case = load("three-discs-repeats-noise10")
     few = with_readings(case, case.measurements[0].potentials[:, :3])  # leaves a rank without any
     assert_same(small_map(few), small_map(few, comm=MPI.COMM_SELF))

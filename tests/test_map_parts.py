@@ -14,6 +14,7 @@ from ccbm_fd._native import SymmetricFactors
 from ccbm_fd.data.profile import EdgeProfile
 from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.fem.readings import ReadingLoads
+from ccbm_fd.fem.strips import Strips
 from ccbm_fd.functionals.empty_sheet import empty_sheet
 from ccbm_fd.uncertainty.map_options import MapOptions
 from ccbm_fd.uncertainty.map_samples import choose_samples
@@ -99,13 +100,16 @@ def test_published_noise_grows_with_the_largest_potential():
     assert published == pytest.approx(mean.max() * relative)
 
 
-def test_fast_gradient_equals_the_general_one():
-    case = scaled_case("l-shape-four-currents-noise1")
-    general = empty_sheet(CCBM(30), case, uniform_mesh(case, 13))
+@pytest.mark.parametrize(
+    "name", ["l-shape-four-currents-noise1", "l-domain-noise1", "disk-domain-noise1"]
+)
+def test_fast_gradient_equals_the_general_one(name):
+    case = scaled_case(name)
+    general = empty_sheet(CCBM(30), case, mesh := uniform_mesh(case, 13))
     random = np.random.default_rng(0)
     readings = [m.mean[:, None] + random.normal(size=(len(m.arc), 19)) for m in case.measurements]
-    expected = general.gradients(readings)
-    found = SerialCCBM(30, case, general.space).gradients(readings)
+    expected = mesh.gather_vertices(general.gradients(readings))
+    found = SerialCCBM(30, case, Strips(mesh.triangulation, mesh.comm)).gradients(readings)
     assert found == pytest.approx(expected, rel=0, abs=1e-11 * np.abs(expected).max())
 
 

@@ -1,79 +1,34 @@
 """Between Functions on the mesh and values along the edge of the sheet."""
 
-from functools import cached_property
-
 import firedrake as fd
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 from ccbm_fd.data.arrays import Floats
-from ccbm_fd.data.profile import EdgeProfile
 from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.fem.edge_nodes import EdgeNodes
 from ccbm_fd.fem.parallel import gather_rows
 
-SAME_PLACE = 1e-10
-"""Arc lengths that differ by less than this share of the perimeter differ only by rounding."""
 
+class EdgeTrace(EdgeNodes):
+    """The nodes that a scalar P1 or P2 space has on the edge.
 
-class EdgeTrace:
-    """The nodes that a scalar P1 or P2 space has on the edge, in order of arc length.
-
-    Every rank holds the whole list, which is short. "Edge values" have a row for each of these
-    nodes; "owned" arrays have a row for each node of the space that this rank owns. The edge never
-    moves, so unlike a VertexOnlyMesh this stays valid when the mesh deforms.
+    Every rank holds the whole list, which is short. "Owned" arrays have a row for each node of the
+    space that this rank owns.
     """
 
     def __init__(self, space: fd.FunctionSpace, sheet: Sheet) -> None:
-        mesh = space.mesh()
+        comm = space.mesh().comm
         self.space = space
-        self.sheet = sheet
-        self._degree = space.ufl_element().degree()
         positions = _node_positions(space)
         self._owned_count = len(positions)
         nodes = fd.DirichletBC(space, 0, "on_boundary").nodes
         self.rows = nodes[nodes < self._owned_count]
         """The owned nodes that lie on the edge."""
-        parts = mesh.comm.allgather(positions[self.rows])
-        points = np.vstack(parts)
-        arc = self._arc_of(points)
-        order = np.argsort(arc)
-        self.arc, self.points = arc[order], points[order]
-        first = sum(map(len, parts[: mesh.comm.rank]))
-        self.places = np.argsort(order)[first : first + len(self.rows)]
+        parts = comm.allgather(positions[self.rows])
+        super().__init__(np.vstack(parts), sheet, space.ufl_element().degree())
+        first = sum(map(len, parts[: comm.rank]))
+        self.places = np.argsort(self.order)[first : first + len(self.rows)]
         """Where each of `rows` stands in the list."""
-
-        loop = sheet.loop_of(self.arc)
-        following = np.arange(1, len(arc) + 1)
-        closes = np.append(np.diff(loop) > 0, True)
-        following[closes] = np.searchsorted(loop, loop[closes])
-        starts = np.arange(0, len(arc), self._degree)
-        inner = [starts + k for k in range(self._degree)]
-        self._segments = np.column_stack([*inner, following[inner[-1]]])
-        self._knots = np.append(self.arc[starts], sheet.perimeter)
-
-    def at(self, arc: Floats) -> sparse.csr_array:
-        """The matrix that takes edge values to the values at the given arc lengths."""
-        segment = np.searchsorted(self._knots[1:-1], arc, side="right")
-        t = (arc - self._knots[segment]) / np.diff(self._knots)[segment]
-        linear, quadratic = [1 - t, t], [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]
-        weights = np.column_stack(linear if self._degree == 1 else quadratic)
-        starts = np.arange(len(arc) + 1) * (self._degree + 1)
-        entries = weights.ravel(), self._segments[segment].ravel(), starts
-        return sparse.csr_array(entries, shape=(len(arc), len(self.arc)))
-
-    def quadrature(self, knots: Floats) -> tuple[Floats, Floats]:
-        """Arc lengths and weights along the edge, for integrands smooth between `knots`."""
-        return _gauss_rule(np.union1d(self._knots, knots))
-
-    def load(self, profile: EdgeProfile) -> Floats:
-        """∫ profile φ ds for each edge node's φ: exact, even for a pad narrower than a cell."""
-        arc, weights = self.quadrature(profile.knots)
-        return self.at(arc).T @ (weights * profile(arc))
-
-    def project(self, profile: EdgeProfile) -> Floats:
-        """The edge values that give the same load as `profile` in a form over `ds`."""
-        return self._mass_factors.solve(self.load(profile))
 
     def function(self, values: Floats) -> fd.Function:
         """The Function with these edge values, and zero inside."""
@@ -91,25 +46,6 @@ class EdgeTrace:
         """The edge values of an owned array, or block of columns, on every rank."""
         return gather_rows(self.space.mesh().comm, owned[self.rows], self.places, len(self.arc))
 
-    @cached_property
-    def mass(self) -> sparse.csr_array:
-        """∫ φ_i φ_j ds over the mesh's edge, which on a disk is a little longer than the circle."""
-        arc, weights = _gauss_rule(self._knots)
-        ends = self.points[self._segments[:, -1]] - self.points[self._segments[:, 0]]
-        stretch = np.linalg.norm(ends, axis=1) / np.diff(self._knots)
-        values = self.at(arc)
-        return values.T @ sparse.diags_array(weights * np.repeat(stretch, 3)) @ values
-
-    @cached_property
-    def _mass_factors(self) -> SuperLU:
-        return splu(self.mass.tocsc())
-
-    def _arc_of(self, points: Floats) -> Floats:
-        arc, _ = self.sheet.locate(points)
-        loop, starts = self.sheet.loop_of(arc), self.sheet.loop_starts
-        at_start = starts[loop + 1] - arc < SAME_PLACE * self.sheet.perimeter
-        return np.where(at_start, starts[loop], arc)
-
 
 def _node_positions(space: fd.FunctionSpace) -> Floats:
     """The owned nodes of a Lagrange space on straight cells, without compiling a kernel."""
@@ -121,10 +57,3 @@ def _node_positions(space: fd.FunctionSpace) -> Floats:
     positions = np.empty((space.node_set.total_size, 2))
     positions[space.cell_node_map().values_with_halo] = barycentric @ corners
     return positions[: space.node_set.size]
-
-
-def _gauss_rule(knots: Floats) -> tuple[Floats, Floats]:
-    """Three points between each pair of knots: exact up to degree five."""
-    points, weights = np.polynomial.legendre.leggauss(3)
-    half = np.diff(knots)[:, None] / 2
-    return (knots[:-1, None] + half * (1 + points)).ravel(), (half * weights).ravel()

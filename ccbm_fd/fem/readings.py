@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.fem.edge import EdgeTrace
+from ccbm_fd.fem.edge_nodes import EdgeNodes
 
 
 class ReadingLoads:
@@ -14,7 +14,7 @@ class ReadingLoads:
     f is linear between the probes, and the mean reading on a loop that has none.
     """
 
-    def __init__(self, edge: EdgeTrace, arc: Floats) -> None:
+    def __init__(self, edge: EdgeNodes, arc: Floats) -> None:
         points, weights = edge.quadrature(arc)
         between = _interpolation(edge.sheet, arc, points)
         self._matrix = edge.at(points).T @ sparse.diags_array(weights) @ between

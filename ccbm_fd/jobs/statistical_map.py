@@ -97,7 +97,9 @@ def statistical_map(
         sources, assumed = choose_samples(case, options)
         means = readings(case)
         ensemble, mesh = distribute(case, resolution, job.comm, mesh_ranks)
-        projector = Projector(case, functional, mesh, points, width, tests, solver_options)
+        projector = Projector(
+            case, functional, ensemble, mesh, points, width, tests, solver_options
+        )
         minimum, position = projector.lowest(means)
         progress = Checkpoint(checkpoint, case, settings, job.comm)
         runs = sample(projector, means, sources, ensemble, progress, resume, callback or ignore)

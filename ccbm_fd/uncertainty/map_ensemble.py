@@ -9,16 +9,16 @@ from ccbm_fd.data.mistakes import quoted
 from ccbm_fd.data.options import Range
 from ccbm_fd.data.ranks import on_root
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.fem.mesh import SheetMesh
 from ccbm_fd.fem.meshing import uniform_triangulation
-from ccbm_fd.uncertainty.map_projector import MOST_SERIAL_VERTICES
+from ccbm_fd.fem.triangulation import Triangulation
+from ccbm_fd.uncertainty.map_gradients import MOST_SERIAL_VERTICES
 
 _ENSEMBLES = MPI.Comm.Create_keyval()
 
 
 def distribute(
     case: Case, resolution: int, comm: MPI.Comm, mesh_ranks: int | None
-) -> tuple[Ensemble, SheetMesh]:
+) -> tuple[Ensemble, Triangulation]:
     """An ensemble in which each group of `mesh_ranks` ranks shares a mesh of the scaled sheet.
 
     Samples spread better than a mesh does, so by default a group is as small as the mesh allows.
@@ -33,8 +33,7 @@ def distribute(
     sheet = Scaling.of(case).apply(case).sheet
     triangulation = on_root(comm, lambda: uniform_triangulation(sheet, resolution))
     enough = (n for n in divisors if len(triangulation.points) <= n * MOST_SERIAL_VERTICES)
-    ensemble = _ensemble(comm, mesh_ranks or next(enough, comm.size))
-    return ensemble, SheetMesh(triangulation, ensemble.comm)
+    return _ensemble(comm, mesh_ranks or next(enough, comm.size)), triangulation
 
 
 def _ensemble(comm: MPI.Comm, mesh_ranks: int) -> Ensemble:

@@ -14,17 +14,13 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.errors import InputError
 from ccbm_fd.data.mistakes import quoted
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.solver import Operator, SolverOptions
-from ccbm_fd.functionals.ccbm import CCBM
-from ccbm_fd.functionals.empty_sheet import EmptySheet, TapedEmptySheet, empty_sheet
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.fem.triangulation import Triangulation
 from ccbm_fd.functionals.functional import Functional
-from ccbm_fd.uncertainty.map_serial_ccbm import SerialCCBM
+from ccbm_fd.uncertainty.map_gradients import gradient_source
 
 TestFunctions: TypeAlias = Mapping[str, Callable[[ufl.core.expr.Expr], ufl.core.expr.Expr]]
 
-MOST_SERIAL_VERTICES = 300_000
-"""Beyond this a mesh takes over 1 GB, and MUMPS's ordering and dense kernels begin to pay."""
 BLOCK_ENTRIES = 4_000_000
 """Numbers in one block of fields on one rank: 32 MB, of which a solve holds many copies."""
 LARGEST_BLOCK = 32
@@ -44,7 +40,8 @@ class Projector:
         self,
         case: Case,
         functional: Functional,
-        sheet_mesh: SheetMesh,
+        ensemble: fd.Ensemble,
+        triangulation: Triangulation,
         points: Points,
         width: float,
         test_functions: TestFunctions,
@@ -52,25 +49,26 @@ class Projector:
     ) -> None:
         self._scaling = scaling = Scaling.of(case)
         self._unit = functional.unit(scaling)
-        self._comm = sheet_mesh.comm
-        self._nodes = sheet_mesh.mesh.coordinates.dat.data_ro
+        self._comm = ensemble.comm
         self._centres, self._width = scaling.to_scaled(points), width
-        self._sheet, self._weigh = _prepare(
-            functional, scaling.apply(case), sheet_mesh, solver_options
+        self._source = gradient_source(
+            functional, scaling.apply(case), triangulation, ensemble, solver_options
         )
+        self._nodes = self._source.nodes
         self._tests = self._test_loads(test_functions)
         *self._pattern_ends, self.probes = np.cumsum([len(m.arc) for m in case.measurements])
-        self.warnings = self._sheet.warnings
+        self.warnings = self._source.warnings
         self.scanned = len(points)
         self.outputs = len(points) + len(test_functions)
-        rows = max(len(sheet_mesh.points) // self._comm.size, self.outputs, self.probes)
-        largest = TAPED_BLOCK if isinstance(self._sheet, TapedEmptySheet) else LARGEST_BLOCK
+        rows = max(len(triangulation.points) // self._comm.size, self.outputs, self.probes)
+        largest = TAPED_BLOCK if self._source.taped else LARGEST_BLOCK
         self.block_size = int(np.clip(BLOCK_ENTRIES // rows, 1, largest))
 
     def __call__(self, readings: Floats) -> Floats:
         """A row of outputs for each column of readings, on every rank of the mesh."""
         gradients = self._gradients(readings)
-        scanned = gaussian_scan(self._nodes, self._weigh(gradients), self._centres, self._width)
+        weights = self._source.times_mass(gradients)
+        scanned = gaussian_scan(self._nodes, weights, self._centres, self._width)
         outputs = np.ascontiguousarray(np.vstack([scanned, self._tests @ gradients]).T)
         self._comm.Allreduce(MPI.IN_PLACE, outputs)
         return self._unit * self._scaling.length**2 * outputs
@@ -84,31 +82,18 @@ class Projector:
 
     def _gradients(self, readings: Floats) -> Floats:
         patterns = np.split(readings / self._scaling.potential, self._pattern_ends)
-        return self._sheet.gradients(patterns)
+        return self._source.gradients(patterns)
 
     def _test_loads(self, test_functions: TestFunctions) -> Floats:
         """∫ φ ψ_j, with a row for each test function φ and a column for each owned vertex's ψ_j."""
-        space = self._sheet.space
+        space = self._source.space
         loads = np.empty((len(test_functions), len(self._nodes)))
         for row, (name, function) in zip(loads, test_functions.items(), strict=True):
             origin, length = fd.Constant(self._scaling.origin), fd.Constant(self._scaling.length)
             test = function(origin + length * fd.SpatialCoordinate(space.mesh()))
             if not np.isscalar(test) and getattr(test, "ufl_shape", None) != ():
                 raise InputError(f"the test function {quoted(name)} must give a UFL scalar")
-            row[:] = fd.assemble(test * fd.TestFunction(space) * fd.dx(degree=6)).dat.data_ro
+            row[:] = self._source.assemble(test * fd.TestFunction(space) * fd.dx(degree=6))
             if not np.isfinite(self._comm.allreduce(row.sum())):
                 raise InputError(f"the test function {quoted(name)} is not finite on the sheet")
         return loads
-
-
-def _prepare(
-    functional: Functional, case: Case, sheet_mesh: SheetMesh, options: SolverOptions | None
-) -> tuple[EmptySheet, Callable[[Floats], Floats]]:
-    """The fastest source of δJ, and the product with the mass matrix that suits its blocks."""
-    serial = sheet_mesh.comm.size == 1 and len(sheet_mesh.points) <= MOST_SERIAL_VERTICES
-    if type(functional) is CCBM and serial and not options:
-        fast = SerialCCBM(functional.beta, case, fd.FunctionSpace(sheet_mesh.mesh, "CG", 1))
-        return fast, fast.mass.dot
-    sheet = empty_sheet(functional, case, sheet_mesh, options)
-    mass = Operator(fd.TrialFunction(sheet.space) * fd.TestFunction(sheet.space) * fd.dx)
-    return sheet, mass.multiply

@@ -14,28 +14,27 @@ from scipy.sparse.linalg import splu
 from ccbm_fd._native import SymmetricFactors
 from ccbm_fd.data.arrays import Floats
 from ccbm_fd.data.case import Case
-from ccbm_fd.fem.edge import EdgeTrace
+from ccbm_fd.fem.edge_nodes import EdgeNodes
 from ccbm_fd.fem.readings import ReadingLoads
-from ccbm_fd.fem.solver import Operator
-from ccbm_fd.functionals.empty_sheet import EmptySheet
+from ccbm_fd.fem.strips import Strips
 
 
-class SerialCCBM(EmptySheet):
-    """The same δJ as `CCBMEmptySheet`, from the matrix K + iβB."""
+class SerialCCBM:
+    """The same δJ as `CCBMEmptySheet`, from the matrix K + iβB, in the triangulation's order."""
 
-    def __init__(self, beta: float, case: Case, space: fd.FunctionSpace) -> None:
-        edge = EdgeTrace(space, case.sheet)
-        super().__init__(case, edge)
-        u, v = fd.TrialFunction(space), fd.TestFunction(space)
-        self.mass = _assemble(u * v * fd.dx)
+    def __init__(self, beta: float, case: Case, strips: Strips) -> None:
+        on_edge = strips.triangulation.edge_vertices()
+        edge = EdgeNodes(strips.triangulation.points[on_edge], case.sheet, degree=1)
+        u, v = fd.TrialFunction(strips.space), fd.TestFunction(strips.space)
+        self.mass = strips.matrix(u * v * fd.dx)
         self._beta = beta
-        self._rows = edge.rows[np.argsort(edge.places)]
+        self._rows = on_edge[edge.order]
         self._currents = [edge.load(measurement.current) for measurement in case.measurements]
         self._readings = [ReadingLoads(edge, measurement.arc) for measurement in case.measurements]
         local = edge.mass.tocoo()
         entries = local.data, (self._rows[local.row], self._rows[local.col])
         robin = 1j * beta * sparse.csr_array(entries, shape=self.mass.shape)
-        self._factors = factorise(_assemble(fd.inner(fd.grad(u), fd.grad(v)) * fd.dx) + robin)
+        self._factors = factorise(strips.matrix(fd.inner(fd.grad(u), fd.grad(v)) * fd.dx) + robin)
 
     def gradients(self, potentials: Sequence[Floats]) -> Floats:
         first, *others = (self._gradient(*pattern) for pattern in enumerate(potentials))
@@ -69,8 +68,3 @@ def factorise(matrix: sparse.csr_array) -> SymmetricFactors:
         options={"SymmetricMode": True},
     )
     return SymmetricFactors(lu.L.indptr, lu.L.indices, lu.L.data, lu.U.diagonal(), lu.perm_c)
-
-
-def _assemble(form: fd.Form) -> sparse.csr_array:
-    starts, columns, entries = Operator(form).matrix.getValuesCSR()
-    return sparse.csr_array((entries, columns, starts))
