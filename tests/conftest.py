@@ -16,6 +16,7 @@ for name, value in {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+    "MPIEXEC_TIMEOUT": "300",  # a deadlock fails its test
 }.items():
     os.environ.setdefault(name, value)
 

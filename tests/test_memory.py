@@ -2,6 +2,8 @@
 
 import gc
 import importlib
+import subprocess
+import sys
 import weakref
 from dataclasses import replace
 
@@ -65,6 +67,19 @@ def test_a_new_mesh_frees_the_dead_ones_in_python_and_in_petsc(monkeypatch):
     uniform_mesh(case, 8)
     assert dead() is None
     assert vector.getRefCount() == held - 1
+
+
+def test_ranks_exit_although_only_one_has_garbage_left():
+    script = """
+from ccbm_fd.fem.memory import MPI, PETSc, make_room
+make_room(MPI.COMM_WORLD)
+vector = PETSc.Vec().create(MPI.COMM_WORLD)
+if MPI.COMM_WORLD.rank == 0:
+    vector.destroy()
+del vector
+"""
+    command = ["mpiexec", "-n", "2", sys.executable, "-c", script]
+    assert subprocess.run(command, timeout=90).returncode == 0
 
 
 def test_a_second_map_loads_no_kernel_anew():

@@ -8,6 +8,7 @@ ranks ask it to clean up. And Firedrake caches each mesh's kernels for ever.
 import gc
 import importlib
 import weakref
+from functools import cache
 
 import firedrake as fd
 from firedrake.petsc import PETSc
@@ -25,6 +26,8 @@ def make_room(comm: MPI.Comm) -> None:
     if _vertices_since_collection >= VERTICES_PER_COLLECTION:
         _vertices_since_collection = 0
         gc.collect()
+    if comm == MPI.COMM_WORLD:
+        _keep_petsc_on_all_ranks()
     PETSc.garbage_cleanup(comm)
 
 
@@ -36,10 +39,20 @@ def track(mesh: fd.MeshGeometry) -> None:
     global _vertices_since_collection
     _vertices_since_collection += mesh.num_vertices()
     maker = getattr(importlib.import_module("firedrake.assemble"), "_make_global_kernel", None)
-    if isinstance(cache := getattr(maker, "cache", None), dict):
-        weakref.finalize(mesh, _forget_kernels, cache, mesh.ufl_id()).atexit = False
+    if isinstance(kernels := getattr(maker, "cache", None), dict):
+        weakref.finalize(mesh, _forget_kernels, kernels, mesh.ufl_id()).atexit = False
 
 
-def _forget_kernels(cache: dict[tuple[object, ...], object], mesh_id: int) -> None:
-    for key in [key for key in list(cache) if key[0] == mesh_id]:
-        cache.pop(key, None)
+@cache
+def _keep_petsc_on_all_ranks() -> None:
+    """One object that is never freed.
+
+    At its exit PETSc makes a collective call on only those ranks that still have an object. After
+    a clean-up between two ranks' garbage collections one may have none, and the other would hang.
+    """
+    PETSc.Vec().create(MPI.COMM_WORLD).incRef()
+
+
+def _forget_kernels(kernels: dict[tuple[object, ...], object], mesh_id: int) -> None:
+    for key in [key for key in list(kernels) if key[0] == mesh_id]:
+        kernels.pop(key, None)
