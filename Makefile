@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: setup
 	$(BIN)/ccbm reconstruct examples/demo/case.toml --out out/demo
 
+# Tests of one rank run two at a time; those of several ranks need the cores to themselves.
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "parallel[1]"
+	$(BIN)/python -m pytest -m "not parallel[1]"
 
 # As modules: a tool that the Firedrake environment already has gets no script in .venv.
 lint: setup
