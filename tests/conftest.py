@@ -22,6 +22,7 @@ for name, value in {
 
 gc.disable()  # while the tests are collected; each parallel test repeats those imports
 
+import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 # Property tests draw the same examples on every run, and do not fail for a busy machine.
@@ -34,8 +35,17 @@ def pytest_collection_finish():
     gc.enable()
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    forget_lone_mpi()
+
+
 def pytest_runtest_setup():
-    """Let a test start mpiexec although this process has already started MPI on its own.
+    forget_lone_mpi()
+
+
+def forget_lone_mpi():
+    """Let a child start MPI although this process has already started MPI on its own.
 
     Open MPI marks such a process in the C environment, which `os.environ` does not follow, and an
     mpiexec that inherits the marks exits at once and in silence.
