@@ -16,6 +16,10 @@ SolverOptions: TypeAlias = Mapping[str, object]
 
 SUPERNODAL_ROWS = 30_000
 """Below this PETSc's own plain Cholesky is about twice as fast as CHOLMOD."""
+OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
+"""The values of INFOG(1) with which MUMPS asks for a larger margin, ICNTL(14)."""
+WIDER_MARGINS = (200, 2000)
+"""In per cent of MUMPS's estimate. On several ranks its need varies from run to run."""
 
 
 class Operator:
@@ -58,23 +62,48 @@ class BlockSolver(Operator):
         if positive:
             self.matrix.setOption(PETSc.Mat.Option.SPD, True)
             self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self.ksp = PETSc.KSP().create(self.matrix.comm)
-        self.ksp.setOperators(self.matrix)
-        self.ksp.setErrorIfNotConverged(True)
-        merged = {**_direct(self.matrix, positive, options or {}), **(options or {})}
-        self._options = petsctools.OptionsManager(merged, options_prefix=None)
-        self._options.set_from_options(self.ksp)
+        self._prepare({**_direct(self.matrix, positive, options or {}), **(options or {})})
 
     def solve(self, block: Floats) -> Floats:
         """The solution for each column of `block`."""
+        self._factorise()
         loads = _dense(self.matrix, block)
         values = np.zeros(block.shape, order="F")
         solutions = _dense(self.matrix, values)
-        with self._options.inserted_options():
+        with self._manager.inserted_options():
             self.ksp.matSolve(loads, solutions)
         for matrix in (loads, solutions):
             matrix.destroy()
         return values
+
+    def _prepare(self, options: SolverOptions) -> None:
+        self.ksp = PETSc.KSP().create(self.matrix.comm)
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setErrorIfNotConverged(True)
+        self._options = options
+        self._manager = petsctools.OptionsManager(options, options_prefix=None)
+        self._manager.set_from_options(self.ksp)
+
+    def _factorise(self) -> None:
+        """If the matrix has changed. MUMPS gets more workspace if it runs out."""
+        for wider in (*WIDER_MARGINS, None):
+            try:
+                with self._manager.inserted_options():
+                    self.ksp.setUp()
+                return
+            except PETSc.Error:
+                if wider is None or not _out_of_workspace(self.ksp.getPC()):
+                    raise
+            self.ksp.destroy()
+            self._prepare({**self._options, "mat_mumps_icntl_14": wider})
+
+
+def _out_of_workspace(pc: PETSc.PC) -> bool:
+    """The same on every rank."""
+    return (
+        pc.getFactorSolverType() == "mumps"
+        and pc.getFactorMatrix().getMumpsInfog(1) in OUT_OF_WORKSPACE
+    )
 
 
 def _direct(matrix: PETSc.Mat, positive: bool, chosen: SolverOptions) -> dict[str, object]:

@@ -1,0 +1,46 @@
+"""The block solver, where MUMPS's own estimate of its workspace is too small."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+from firedrake.petsc import PETSc
+
+from ccbm_fd.fem import solver
+from ccbm_fd.fem.solver import BlockSolver
+
+CRAMPED = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": -90}
+
+
+def helmholtz(shift):
+    space = fd.FunctionSpace(fd.UnitSquareMesh(30, 30), "CG", 2)
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
+    loads = np.random.default_rng(0).normal(size=(space.dof_dset.size, 2))
+    return (fd.inner(fd.grad(u), fd.grad(v)) + shift * u * v) * fd.dx, loads
+
+
+@pytest.mark.parallel([1, 3])
+def test_a_factorisation_that_runs_out_of_workspace_gets_more():
+    shift = fd.Constant(1.0)
+    form, loads = helmholtz(shift)
+    for positive in (True, False):
+        cramped = BlockSolver(form, positive=positive, options=CRAMPED)
+        for value in (1.0, 100.0):
+            shift.assign(value)
+            cramped.reassemble()
+            np.testing.assert_allclose(cramped.multiply(cramped.solve(loads)), loads, atol=1e-8)
+
+
+def test_the_error_comes_through_when_no_margin_is_enough(monkeypatch):
+    monkeypatch.setattr(solver, "WIDER_MARGINS", (-80,))
+    form, loads = helmholtz(1.0)
+    with pytest.raises(PETSc.Error, match=r"INFOG\(1\)=-[89]"):
+        BlockSolver(form, positive=True, options=CRAMPED).solve(loads)
+
+
+@pytest.mark.parametrize("options", [None, {"pc_type": "lu", "pc_factor_mat_solver_type": "petsc"}])
+def test_a_singular_matrix_is_reported_as_singular(options):
+    form, loads = helmholtz(1.0)
+    singular = BlockSolver(form, positive=False, options=options)
+    singular.matrix.zeroRowsColumns([0], diag=0.0)
+    with pytest.raises(PETSc.Error, match=r"INFOG\(1\)=-(6|10)|Zero pivot"):
+        singular.solve(loads)
