@@ -58,13 +58,24 @@ def test_a_drawn_start_gets_the_simplest_model_that_it_resembles():
     assert models == [DISC, RECTANGLE, ELLIPSE, FREE_FORM]
 
 
-def test_a_kink_between_coarse_nodes_never_reaches_gmsh():
+def four_cusps(sharpness):
+    """An outline, and a mesh with eight nodes on it. Beyond 1/3 each cusp becomes a small loop."""
     form = np.zeros(len(FREE_FORM.prior.mean))
-    form[2 * list(FREE_FORM.orders).index(-3)] = 0.36  # beyond 1/3 each cusp becomes a small loop
-    kinked = (Outline(FREE_FORM, np.concatenate([[0, 0, np.log(0.2)], form])),)
+    form[2 * list(FREE_FORM.orders).index(-3)] = sharpness
+    outline = Outline(FREE_FORM, np.concatenate([[0, 0, np.log(0.2)], form]))
     knots = np.arange(8) * np.pi / 4
-    coarse = Layout((kinked[0].nodes(knots),), (knots,))
+    return (outline,), Layout((outline.nodes(knots),), (knots,))
+
+
+def test_a_kink_between_coarse_nodes_never_reaches_gmsh():
+    kinked, coarse = four_cusps(0.36)
     meshes = Meshes(scaled_case("weak-disc-exact"), 10.0, 0.01, MPI.COMM_SELF, None)
     with pytest.raises(RuntimeError, match="cross"):
         meshes[meshes.lay_out(kinked)]
     assert meshes.allows(list(meshes.relaid(kinked, coarse).rims))
+
+
+@pytest.mark.parametrize(("sharpness", "taken"), [(0.32, True), (0.36, False)])
+def test_no_step_makes_an_outline_loop_between_its_nodes(sharpness, taken):
+    meshes = Meshes(scaled_case("weak-disc-exact"), 10.0, 0.1, MPI.COMM_SELF, None)
+    assert meshes.step_to(*four_cusps(sharpness)) == taken

@@ -11,7 +11,7 @@ from ccbm_fd.fitting.gauss_newton import SETTLED, TrustedSteps, promised_fall
 from ccbm_fd.fitting.noise import Noise, readings
 from ccbm_fd.fitting.posterior import MILD, Posterior
 from ccbm_fd.shape.journal import Journal, Optimum
-from ccbm_fd.shape.moving_mesh import USABLE_QUALITY, Meshes
+from ccbm_fd.shape.moving_mesh import Meshes
 from ccbm_fd.shape.outline import Outlines, parameters_of, with_parameters
 from ccbm_fd.shape.priors import layout_log_prior, parameter_prior
 
@@ -108,11 +108,9 @@ class Fitter:
 
     def residuals(self, near: Optimum, parameters: Floats) -> Floats | None:
         """At other parameters, on the same mesh; None if it cannot be moved so far."""
-        nodes = near.layout.nodes(with_parameters(near.outlines, parameters))
-        mesh = self.meshes[near.layout]
-        if not (self.meshes.allows(nodes) and mesh.move(nodes, USABLE_QUALITY)):
+        if not self.meshes.step_to(with_parameters(near.outlines, parameters), near.layout):
             return None
-        return self.noise.whiten(mesh.forward.solve() - self._readings)
+        return self.noise.whiten(self.meshes[near.layout].forward.solve() - self._readings)
 
     def misfit(self, fitted: Floats) -> float:
         """The weighted mean square residual, which does not depend on the level of the noise."""

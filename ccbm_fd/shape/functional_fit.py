@@ -13,7 +13,6 @@ from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.shape.fitter import Candidate, Fitter
 from ccbm_fd.shape.journal import Optimum
-from ccbm_fd.shape.moving_mesh import USABLE_QUALITY
 from ccbm_fd.shape.outline import with_parameters
 
 SUFFICIENT_FALL = 1e-4
@@ -90,8 +89,8 @@ class _Objective:
             raise InputError(f"the functional {self.functional} must be positive, as a misfit is")
 
     def value(self, parameters: Floats) -> float:
-        nodes = self.start.layout.nodes(with_parameters(self.start.outlines, parameters))
-        if not (self.fitter.meshes.allows(nodes) and self.mesh.move(nodes, USABLE_QUALITY)):
+        outlines = with_parameters(self.start.outlines, parameters)
+        if not self.fitter.meshes.step_to(outlines, self.start.layout):
             return np.inf
         prior = self._prior.residuals(parameters)
         return float(self._terms * np.log(self.problem.value()) + prior @ prior) / 2

@@ -178,6 +178,18 @@ class Meshes:
         new = self.lay_out(outlines)
         return new if self.allows(list(new.rims)) else Layout(tuple(old.nodes(outlines)), old.knots)
 
+    def step_to(self, outlines: Outlines, layout: Layout) -> bool:
+        """Move the mesh onto trial outlines, unless they are not valid or would spoil it.
+
+        A curve can loop between two nodes, so it is also checked as it will be drawn.
+        """
+        nodes = layout.nodes(outlines)
+        return (
+            self.allows(nodes)
+            and all(shapely.LinearRing(outline.polygon).is_simple for outline in outlines)
+            and self[layout].move(nodes, USABLE_QUALITY)
+        )
+
     def solved(self, outlines: Outlines, layout: Layout) -> MovingMesh:
         """The mesh on outlines that are known to be valid, with its forward problem solved."""
         mesh = self[layout]
