@@ -101,6 +101,12 @@ def test_a_left_out_contact_is_noticed():
     assert any("missed" in warning for warning in result.warnings)
 
 
+def test_the_error_of_the_mesh_does_not_pass_for_a_missed_contact():
+    result = ccbm.reconstruct(load("small-near-edge-exact"))
+    assert result.missed_contact.p_value > 0.05
+    assert not result.warnings
+
+
 def test_a_ripple_is_reported_and_invents_no_contacts():
     case = with_readings(
         load("centred-disc-noise1"),

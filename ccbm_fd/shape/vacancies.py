@@ -32,8 +32,13 @@ class Vacancies:
         return int(self.additions.scores.argmax())
 
 
-def vacancies(fitter: Fitter, candidate: Candidate) -> Vacancies | None:
-    """None if there is no room for another contact."""
+def vacancies(
+    fitter: Fitter, candidate: Candidate, error: Floats | None = None
+) -> Vacancies | None:
+    """None if there is no room for another contact.
+
+    `error` is the mesh's, at the probes. It is smooth, and might pass for a faint contact.
+    """
     sheet = fitter.meshes.case.sheet
     mesh = fitter.meshes.solved(candidate.outlines, candidate.layout)
     points, rims = mesh.sheet_mesh.points, candidate.layout.nodes(candidate.outlines)
@@ -47,6 +52,8 @@ def vacancies(fitter: Fitter, candidate: Candidate) -> Vacancies | None:
     # An outline that is a little simpler than the truth must not pass for a missed contact.
     waves = [_waves(rim, o.radius) for rim, o in zip(rims, candidate.outlines, strict=True)]
     slopes = fitter.noise.whiten(mesh.forward.shape_jacobian(mesh.extended(waves)))
+    if error is not None:
+        slopes = np.column_stack([slopes, fitter.noise.whiten(error)])
     return Vacancies(
         points[free], room[free], Additions(_with(candidate.posterior, slopes), responses)
     )

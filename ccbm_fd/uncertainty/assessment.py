@@ -75,7 +75,7 @@ def _missed_contact(refined: Refined) -> MissedContactTest | None:
     """
     best = refined.hypothesis.best
     tests = []
-    if free := vacancies(refined.fitter, best):
+    if free := vacancies(refined.fitter, best, refined.error):
         tests.append(MissedContactTest(free.additions.p_value, free.places[free.best]))
     more = refined.by_count.get(len(best.outlines) + 1)
     if more and more.log_evidence > best.log_evidence:
