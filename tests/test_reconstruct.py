@@ -107,6 +107,14 @@ def test_the_error_of_the_mesh_does_not_pass_for_a_missed_contact():
     assert not result.warnings
 
 
+def test_a_count_fixed_too_high_is_doubted_and_still_has_a_probability_map():
+    result = ccbm.reconstruct(load("centred-disc-exact"), count=2, model="disc")
+    assert result.count_probabilities[1] > 0.99
+    grid = result.probability
+    area = grid.values.sum() * (grid.x[1] - grid.x[0]) * (grid.y[1] - grid.y[0])
+    assert area == pytest.approx(sum(contact.area for contact in result.contacts), rel=0.1)
+
+
 def test_a_ripple_is_reported_and_invents_no_contacts():
     case = with_readings(
         load("centred-disc-noise1"),

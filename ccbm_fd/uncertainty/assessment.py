@@ -43,11 +43,10 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
     evidence = dict(sorted(refined.count_log_odds.items()))
     chances = dict(zip(evidence, softmax(list(evidence.values())).tolist(), strict=True))
     layouts = []
-    for count, chance in chances.items():
-        share = round(chance * OUTLINE_DRAWS)
+    for count, share in _shares(refined).items():
         if count == len(outlines):
             layouts += list(zip(*draws, strict=True))[:share]
-        elif share and count in refined.by_count:
+        elif share:
             layouts += zip(
                 *(m.shapes(share, random) for m in gaussians(refined.by_count[count])), strict=True
             )
@@ -66,6 +65,13 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
         )
     probability = _probability(refined.fitter.meshes.case.sheet, layouts)
     return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))
+
+
+def _shares(refined: Refined) -> dict[int, int]:
+    """How many layouts to draw with each count. One that only an earlier search saw has no fit."""
+    counts = sorted(refined.by_count)
+    chances = softmax([refined.count_log_odds[count] for count in counts])
+    return {n: round(chance * OUTLINE_DRAWS) for n, chance in zip(counts, chances, strict=True)}
 
 
 def _missed_contact(refined: Refined) -> MissedContactTest | None:
