@@ -66,12 +66,10 @@ class BlockSolver(Operator):
 
     def solve(self, block: Floats) -> Floats:
         """The solution for each column of `block`."""
-        self._factorise()
         loads = _dense(self.matrix, block)
         values = np.zeros(block.shape, order="F")
         solutions = _dense(self.matrix, values)
-        with self._manager.inserted_options():
-            self.ksp.matSolve(loads, solutions)
+        self._solve_into(loads, solutions)
         for matrix in (loads, solutions):
             matrix.destroy()
         return values
@@ -84,12 +82,12 @@ class BlockSolver(Operator):
         self._manager = petsctools.OptionsManager(options, options_prefix=None)
         self._manager.set_from_options(self.ksp)
 
-    def _factorise(self) -> None:
-        """If the matrix has changed. MUMPS gets more workspace if it runs out."""
+    def _solve_into(self, loads: PETSc.Mat, solutions: PETSc.Mat) -> None:
+        """If MUMPS runs out of workspace as it factorises, it starts again with more."""
         for wider in (*WIDER_MARGINS, None):
             try:
                 with self._manager.inserted_options():
-                    self.ksp.setUp()
+                    self.ksp.matSolve(loads, solutions)
                 return
             except PETSc.Error:
                 if wider is None or not _out_of_workspace(self.ksp.getPC()):
