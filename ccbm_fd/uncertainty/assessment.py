@@ -41,9 +41,12 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
     contacts = tuple(map(contact_with_intervals, outlines, posteriors, draws))
 
     evidence = dict(sorted(refined.count_log_odds.items()))
-    chances = dict(zip(evidence, softmax(list(evidence.values())).tolist(), strict=True))
+    chances = _chances(evidence)
+    # A count that only an earlier search saw has no fit to draw from.
+    with_fits = {count: odds for count, odds in evidence.items() if count in refined.by_count}
     layouts = []
-    for count, share in _shares(refined).items():
+    for count, chance in _chances(with_fits).items():
+        share = round(chance * OUTLINE_DRAWS)
         if count == len(outlines):
             layouts += list(zip(*draws, strict=True))[:share]
         elif share:
@@ -67,11 +70,8 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
     return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))
 
 
-def _shares(refined: Refined) -> dict[int, int]:
-    """How many layouts to draw with each count. One that only an earlier search saw has no fit."""
-    counts = sorted(refined.by_count)
-    chances = softmax([refined.count_log_odds[count] for count in counts])
-    return {n: round(chance * OUTLINE_DRAWS) for n, chance in zip(counts, chances, strict=True)}
+def _chances(log_odds: dict[int, float]) -> dict[int, float]:
+    return dict(zip(log_odds, softmax(list(log_odds.values())).tolist(), strict=True))
 
 
 def _missed_contact(refined: Refined) -> MissedContactTest | None:
