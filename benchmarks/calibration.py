@@ -13,7 +13,7 @@ from layouts import exact_case, placed, shape, with_noise
 from scipy.stats import chi2
 
 import ccbm_fd as ccbm
-from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.findings import Contact
 
 DISC = shape("disc")

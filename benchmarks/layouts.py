@@ -15,10 +15,10 @@ import numpy as np
 import shapely
 
 import ccbm_fd as ccbm
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
 
 NOISE_LEVELS = {"exact": 0.0, "noise1": 0.01, "noise10": 0.1}
 SHEET = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)

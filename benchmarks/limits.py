@@ -11,7 +11,7 @@ import sys
 from layouts import exact_case, placed, shape, with_noise
 
 import ccbm_fd as ccbm
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.common.arrays import Points
 
 DISC = shape("disc")
 MU0 = 100

@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py.MPI import COMM_WORLD
 
 import ccbm_fd as ccbm
-from ccbm_fd.data.polygons import circle
+from ccbm_fd.geometry.polygons import circle
 
 CASES = Path(__file__).parent / "cases"
 WARM_UP = 0.25

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import i0e, i1e
 
 import ccbm_fd as ccbm
-from ccbm_fd.data import polygons
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
 
 LAB = Path(__file__).parents[1] / "examples" / "lab" / "design.toml"
 LAB_RESISTIVITY = 3e-5

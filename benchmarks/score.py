@@ -18,7 +18,7 @@ import numpy as np
 import shapely
 
 import ccbm_fd as ccbm
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.common.arrays import Points
 
 CASES = Path(__file__).parent / "cases"
 SPECIAL = ("absx", "currents", "repeats", "domain", "probes")

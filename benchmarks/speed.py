@@ -17,9 +17,9 @@ from speed_peers import dense_scan, scipy_minima
 from speed_runs import CASES, HERE, ccbm, freefem, timed
 
 from ccbm_fd import _native
-from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.fem.meshing import uniform_triangulation
-from ccbm_fd.uncertainty.map_options import scan_points
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.mesh.generation import uniform_triangulation
+from ccbm_fd.published.map.options import scan_points
 
 SQUARE = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)
 MAP_CASE = "centred-disc-exact"

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from speed_runs import CASES
 
-from ccbm_fd.data.polygons import circle
+from ccbm_fd.geometry.polygons import circle
 
 CASE = CASES / "l-shape-exact"
 PEER_OVERLAP = 0.83

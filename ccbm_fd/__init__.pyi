@@ -1,10 +1,8 @@
 # The public API. Type checkers read this file, and `__init__.py` imports from it on demand.
 
+from .common.errors import InputError as InputError
+from .common.progress import Step as Step
 from .data.case import Case as Case
-from .data.case_file import load_case as load_case
-from .data.case_writer import save_case as save_case
-from .data.errors import InputError as InputError
-from .data.progress import Step as Step
 from .functionals.ccbm import CCBM as CCBM
 from .functionals.functional import Fields as Fields
 from .functionals.functional import Functional as Functional
@@ -15,6 +13,8 @@ from .functionals.penalties import Area as Area
 from .functionals.penalties import Perimeter as Perimeter
 from .functionals.problem import Problem as Problem
 from .functionals.user_mesh import case_from_mesh as case_from_mesh
+from .io.case_file import load_case as load_case
+from .io.case_writer import save_case as save_case
 from .jobs.doctor import doctor as doctor
 from .jobs.reconstruct import reconstruct as reconstruct
 from .jobs.resistivity import resistivity as resistivity

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ccbm_fd.data.arrays import Floats, Indices, Mask, Points
+from ccbm_fd.common.arrays import Floats, Indices, Mask, Points
 
 SCAN_TOLERANCE: float
 

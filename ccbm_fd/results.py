@@ -4,12 +4,12 @@ from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
-from ccbm_fd.data import storage
-from ccbm_fd.data.files import staged
+from ccbm_fd.common.ranks import on_root
 from ccbm_fd.data.findings import Findings, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
-from ccbm_fd.data.ranks import on_root
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
+from ccbm_fd.io import storage
+from ccbm_fd.io.files import staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

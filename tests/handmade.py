@@ -8,9 +8,9 @@ from ccbm_fd.data import findings as found
 from ccbm_fd.data.case import Units
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.map_findings import Convergence, ScanStatistics
-from ccbm_fd.data.polygons import circle
 from ccbm_fd.data.resistivity_findings import DrainedContact
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.geometry.polygons import circle
+from ccbm_fd.geometry.sheet import Sheet
 
 SQUARE = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)
 MICROMETRES = Units("µm", "mV", 1e-6, 1e-3)

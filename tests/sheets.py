@@ -9,10 +9,10 @@ import shapely
 from mpi4py import MPI
 
 from ccbm_fd import Problem, load_case
-from ccbm_fd.data import polygons
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.meshing import fitted_triangulation, uniform_triangulation
+from ccbm_fd.geometry import polygons
+from ccbm_fd.mesh.generation import fitted_triangulation, uniform_triangulation
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
 
 CASES = Path(__file__).parents[1] / "benchmarks" / "cases"
 

@@ -7,10 +7,10 @@ import pytest
 from handmade import SQUARE
 
 from ccbm_fd import Case, InputError
-from ccbm_fd.data import checkpoint
 from ccbm_fd.data.case import Measurement
-from ccbm_fd.data.checkpoint import Checkpoint
-from ccbm_fd.data.profile import EdgeProfile
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.io import checkpoint
+from ccbm_fd.io.checkpoint import Checkpoint
 
 ARC = np.arange(8) / 2
 ONE = Measurement("one", EdgeProfile.through(SQUARE, ARC, np.ones(8)), ARC, np.ones((8, 1)))

@@ -10,13 +10,13 @@ from mpi4py import MPI
 from sheets import CASES, disc, overlap, scaled_case, true_outlines
 
 from ccbm_fd import CCBM, Area, KohnVogelius, load_case
-from ccbm_fd.data import polygons
-from ccbm_fd.data.checkpoint import Checkpoint
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem import parallel
-from ccbm_fd.shape.classic_descent import STATIONARY, STEP_LIMIT, TANGLED, classic_descent
-from ccbm_fd.topology.edge_profile import crossing_clusters
-from ccbm_fd.topology.one_shot import one_shot, starting_discs
+from ccbm_fd.geometry import polygons
+from ccbm_fd.io.checkpoint import Checkpoint
+from ccbm_fd.published.descent import STATIONARY, STEP_LIMIT, TANGLED, classic_descent
+from ccbm_fd.published.edge_profile import crossing_clusters
+from ccbm_fd.published.one_shot import one_shot, starting_discs
 
 START = [disc(-0.05, -0.05, 0.2)]
 

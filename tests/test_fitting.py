@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.fitting.addition import Additions
-from ccbm_fd.fitting.consistency import inconsistency
-from ccbm_fd.fitting.gauss_newton import TrustedSteps
-from ccbm_fd.fitting.noise import estimate_noise
-from ccbm_fd.fitting.posterior import Posterior, Prior
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.inference.gauss_newton import TrustedSteps
+from ccbm_fd.inference.posterior import Posterior
+from ccbm_fd.inference.score_test import Additions
+from ccbm_fd.observation.consistency import inconsistency
+from ccbm_fd.observation.noise import estimate_noise
 
 SHEET = Sheet.from_rectangle(0, 0, 1, 1)
 ARC = np.linspace(0, 4, 400, endpoint=False)

@@ -10,16 +10,16 @@ import pytest
 from mpi4py import MPI
 from scipy.special import i0, i1
 
-from ccbm_fd.data import polygons
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.fem.forward import Forward
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.meshing import fitted_triangulation
-from ccbm_fd.shape.models import DISC, FREE_FORM, RECTANGLE
-from ccbm_fd.shape.moving_mesh import Meshes
-from ccbm_fd.shape.outline import Outline, outline_like, parameters_of, with_parameters
+from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.outline import Outline, outline_like, parameters_of, with_parameters
+from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.mesh.fitted_meshes import Meshes
+from ccbm_fd.mesh.generation import fitted_triangulation
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.physics.sheet_model import Forward
 
 SQUARE = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)
 MU0 = 100.0

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from sheets import overlap, true_outlines
 
-from ccbm_fd.data import polygons
+from ccbm_fd.geometry import polygons
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

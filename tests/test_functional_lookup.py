@@ -10,9 +10,9 @@ from sheets import scaled_case
 
 from ccbm_fd import CCBM, InputError, KohnVogelius, LeastSquares, Perimeter
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.geometry.sheet import Sheet
 
 
 def test_built_in_names():

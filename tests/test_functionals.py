@@ -7,9 +7,9 @@ from scipy.special import i0, i1
 from sheets import disc, fitted_mesh, scaled_case, square_problem, true_outlines, uniform_mesh
 
 from ccbm_fd import CCBM, Area, KohnVogelius, LeastSquares, Perimeter, Problem
-from ccbm_fd.data import polygons
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.empty_sheet import CCBMEmptySheet, TapedEmptySheet, empty_sheet
+from ccbm_fd.geometry import polygons
 
 MISFITS = [CCBM(), LeastSquares(), KohnVogelius()]
 

@@ -8,18 +8,18 @@ from scipy.special import i0, i1
 from sheets import CASES, fitted_mesh, scaled_case, true_outlines
 
 from ccbm_fd import load_case, reconstruct
-from ccbm_fd.data import polygons
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.progress import ignore
-from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.meshing import uniform_triangulation
-from ccbm_fd.fitting.noise import estimate_noise, readings
-from ccbm_fd.topology.discs import bessel_radius, discs_of
-from ccbm_fd.topology.harmonic import HarmonicModes
-from ccbm_fd.topology.locate import locate
-from ccbm_fd.topology.second_order import SecondOrderIndicator
-from ccbm_fd.topology.sinks import SinkModel, Sinks
+from ccbm_fd.common.progress import ignore
+from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.inference.locate.discs import bessel_radius, discs_of
+from ccbm_fd.inference.locate.location import locate
+from ccbm_fd.inference.locate.second_order import SecondOrderIndicator
+from ccbm_fd.inference.locate.sinks import SinkModel, Sinks
+from ccbm_fd.mesh.generation import uniform_triangulation
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.observation.noise import estimate_noise, readings
+from ccbm_fd.physics.steklov import HarmonicModes
 
 
 def test_the_modes_of_a_disk_have_eigenvalues_n_over_r():

@@ -12,8 +12,9 @@ from sheets import CASES
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.fem import strips
-from ccbm_fd.uncertainty import map_projector, map_rounds
+from ccbm_fd.published.map import projector as map_projector
+from ccbm_fd.published.map import rounds as map_rounds
+from ccbm_fd.published.map import strips
 
 SMALL = {"resolution": 16, "scan": 6, "width": 0.15}
 

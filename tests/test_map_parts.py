@@ -11,16 +11,16 @@ from sheets import scaled_case, uniform_mesh
 
 from ccbm_fd import CCBM
 from ccbm_fd._native import SymmetricFactors
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
-from ccbm_fd.fem.readings import ReadingLoads
-from ccbm_fd.fem.strips import Strips
+from ccbm_fd.fem.edge_loads import ReadingLoads
 from ccbm_fd.functionals.empty_sheet import empty_sheet
-from ccbm_fd.uncertainty.map_options import MapOptions
-from ccbm_fd.uncertainty.map_samples import choose_samples
-from ccbm_fd.uncertainty.map_serial_ccbm import SerialCCBM, factorise
-from ccbm_fd.uncertainty.map_statistics import Run
-from ccbm_fd.uncertainty.map_tally import Tally
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.published.map.options import MapOptions
+from ccbm_fd.published.map.samples import choose_samples
+from ccbm_fd.published.map.serial_ccbm import SerialCCBM, factorise
+from ccbm_fd.published.map.statistics import Run
+from ccbm_fd.published.map.strips import Strips
+from ccbm_fd.published.map.tally import Tally
 
 OPTIONS = MapOptions(
     samples=3000,

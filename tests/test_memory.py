@@ -16,7 +16,7 @@ from sheets import CASES, disc, fitted_mesh, scaled_case, uniform_mesh
 
 import ccbm_fd as ccbm
 from ccbm_fd.fem import memory
-from ccbm_fd.fem.forward import Forward
+from ccbm_fd.physics.sheet_model import Forward
 
 CASE = ccbm.load_case(CASES / "centred-disc-noise1" / "case.toml")
 

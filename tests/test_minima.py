@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.spatial import Delaunay
 
 from ccbm_fd import _native
-from ccbm_fd.topology.minima import find_minima
+from ccbm_fd.mesh.minima import find_minima
 
 
 def random_field(seed, levels):

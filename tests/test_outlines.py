@@ -6,11 +6,11 @@ import shapely
 from mpi4py import MPI
 from sheets import scaled_case
 
-from ccbm_fd.data import polygons
-from ccbm_fd.shape.models import DISC, ELLIPSE, FREE_FORM, MODELS, RECTANGLE
-from ccbm_fd.shape.moving_mesh import Layout, Meshes
-from ccbm_fd.shape.outline import Outline, outline_like
-from ccbm_fd.shape.starts import simplest_like
+from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.outline import Outline, outline_like
+from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS, RECTANGLE
+from ccbm_fd.inference.search.starts import simplest_like
+from ccbm_fd.mesh.fitted_meshes import Layout, Meshes
 
 T = np.linspace(0, 2 * np.pi, 400, endpoint=False)
 

@@ -10,13 +10,13 @@ from sheets import CASES, disc, overlap, true_outlines
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.profile import EdgeProfile
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.fem import parallel
+from ccbm_fd.geometry.outline_models import MODELS
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.jobs.reconstruct import MODEL_NAMES
-from ccbm_fd.shape import moving_mesh
-from ccbm_fd.shape.models import MODELS
+from ccbm_fd.mesh import fitted_meshes as moving_mesh
 
 QUICK = {"model": "disc", "count": 1}
 

@@ -13,8 +13,8 @@ import pytest
 from matplotlib.image import imread
 
 from ccbm_fd.data.findings import Estimate
-from ccbm_fd.data.polygons import circle
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.geometry.polygons import circle
+from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.report import figures
 from ccbm_fd.report.notation import probability, rounded, with_interval
 

@@ -8,7 +8,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from ccbm_fd.cli import arguments, collector, launcher
-from ccbm_fd.data.errors import InputError
+from ccbm_fd.common.errors import InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
-from ccbm_fd.data.errors import InputError
+from ccbm_fd.common.errors import InputError
 
 CHECKPOINT = "checkpoint.npz"
 """The file in DIR that --resume continues from."""

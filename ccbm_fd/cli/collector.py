@@ -9,7 +9,7 @@ import gc
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ccbm_fd.data.progress import Callback, Step
+    from ccbm_fd.common.progress import Callback, Step
 
 USUAL_THRESHOLD = gc.get_threshold()[0]
 IMPORTING_THRESHOLD = 100_000

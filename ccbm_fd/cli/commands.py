@@ -10,13 +10,13 @@ from typing import Any
 import ccbm_fd
 from ccbm_fd.cli import collector, launcher
 from ccbm_fd.cli.arguments import CHECKPOINT
-from ccbm_fd.data import provenance
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import gathering, refuse
+from ccbm_fd.common.progress import ignore
+from ccbm_fd.common.ranks import on_root
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.errors import InputError
-from ccbm_fd.data.mistakes import gathering, refuse
 from ccbm_fd.data.options import RANGES, range_mistakes
-from ccbm_fd.data.progress import ignore
-from ccbm_fd.data.ranks import on_root
+from ccbm_fd.io import provenance
 from ccbm_fd.report.notation import counted, printable
 from ccbm_fd.report.progress import announce_compilation, progress_bars
 

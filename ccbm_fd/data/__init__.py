@@ -1,1 +1,1 @@
-"""Cases, tables and results. Nothing here imports Firedrake, so bad input fails at once."""
+"""Cases and findings, as plain data. Nothing here imports Firedrake, so bad input fails at once."""

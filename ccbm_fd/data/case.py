@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccbm_fd.data.arrays import Floats, Indices, Points
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ccbm_fd.data.arrays import Floats, Indices, Points
+from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.data.case import Units
 
 

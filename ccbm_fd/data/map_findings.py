@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccbm_fd.data.arrays import Floats, Indices, Mask
+from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.data.findings import Estimate, Findings, TopologicalGradient
 
 RED_ZONE_MARGIN = 0.05

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.mistakes import quoted, suggestion
 
 NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.findings import Estimate, Findings, Fit
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.progress import Callback
 from ccbm_fd.data.case import Case, Units
-from ccbm_fd.data.progress import Callback
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Meshes, the edge of the sheet, linear solvers and MPI helpers."""
+"""What Firedrake and PETSc need round them: block solvers, edge traces, memory and ranks."""

@@ -3,10 +3,10 @@
 import firedrake as fd
 import numpy as np
 
-from ccbm_fd.data.arrays import Floats
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.edge_nodes import EdgeNodes
 from ccbm_fd.fem.parallel import gather_rows
+from ccbm_fd.geometry.sheet import Sheet
 
 
 class EdgeTrace(EdgeNodes):

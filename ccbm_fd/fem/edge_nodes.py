@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from ccbm_fd.data.arrays import Floats, Points
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
 
 SAME_PLACE = 1e-10
 """Arc lengths that differ by less than this share of the perimeter differ only by rounding."""

@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from ccbm_fd.data.arrays import Floats, Indices
+from ccbm_fd.common.arrays import Floats, Indices
 
 VERTICES_PER_RANK = 2500
 """Below this, a rank spends longer talking to its neighbours than computing."""

@@ -10,7 +10,7 @@ import ufl
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
 
 SolverOptions: TypeAlias = Mapping[str, object]
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import firedrake as fd
 from scipy.sparse.linalg import spsolve
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case
 from ccbm_fd.fem.edge import EdgeTrace
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.readings import ReadingLoads
+from ccbm_fd.fem.edge_loads import ReadingLoads
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.problem import Problem
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
 
 
 class CaseProblem(Problem):

@@ -6,10 +6,10 @@ from firedrake import Constant
 from ufl import Form, ds, dx
 from ufl.core.expr import Expr
 
-from ccbm_fd.data.mistakes import refuse
+from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.options import range_mistakes
 from ccbm_fd.functionals.functional import Fields, Functional
-from ccbm_fd.functionals.physics import conduction
+from ccbm_fd.physics.forms import sheet_operator
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class CCBM(Functional):
     def equations(self, u: Expr, v: Expr, fields: Fields) -> Form:
         beta = Constant(self.beta)
         robin = beta * (u[0] - fields.f) * v[1] - (beta * u[1] + fields.g) * v[0]
-        return conduction(u, v, fields) + robin * ds
+        return sheet_operator(u, v, fields.kappa, fields.mu) + robin * ds
 
     def cost(self, u: Expr, fields: Fields) -> Form:
         return u[1] ** 2 * dx

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.mistakes import quoted
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.geometry.sheet import Sheet
 
 WIDEST_HARMLESS_GAP = 0.05
 """In sheet sizes. With f'' near 2 f, a straight line across it errs by under 0.1% of f."""

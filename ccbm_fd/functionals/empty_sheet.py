@@ -8,15 +8,16 @@ import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case
 from ccbm_fd.fem.edge import EdgeTrace
-from ccbm_fd.fem.mesh import SheetMesh
-from ccbm_fd.fem.readings import ReadingLoads
+from ccbm_fd.fem.edge_loads import ReadingLoads
 from ccbm_fd.fem.solver import BlockSolver, Operator, SolverOptions
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.ccbm import CCBM
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.physics.forms import conduction
 
 Complexes: TypeAlias = NDArray[np.complex128]
 
@@ -88,7 +89,7 @@ class CCBMEmptySheet(EmptySheet):
         pairs = fd.VectorFunctionSpace(sheet_mesh.mesh, "CG", 1, dim=2)
         u, v = fd.TrialFunction(pairs), fd.TestFunction(pairs)
         robin = fd.Constant(beta) * (u[0] * v[1] - u[1] * v[0]) * fd.ds
-        form = fd.inner(fd.grad(u), fd.grad(v)) * fd.dx + robin
+        form = conduction(u, v) + robin
         self._solver = BlockSolver(form, positive=False, options=options)
 
     def fields(self, pattern: int, potentials: Floats) -> tuple[Complexes, Complexes]:

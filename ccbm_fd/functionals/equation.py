@@ -10,7 +10,7 @@ from firedrake.assemble import AbstractFormAssembler, get_assembler
 from pyadjoint import Block
 from pyadjoint.block_variable import BlockVariable
 
-from ccbm_fd.data.errors import InputError
+from ccbm_fd.common.errors import InputError
 from ccbm_fd.fem.solver import BlockSolver
 from ccbm_fd.functionals.functional import Fields, Functional
 from ccbm_fd.functionals.inputs import Inputs

@@ -7,7 +7,7 @@ from math import isfinite
 from numbers import Real
 from typing import TYPE_CHECKING, ClassVar
 
-from ccbm_fd.data.errors import InputError
+from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.scaling import Scaling
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from pyadjoint import stop_annotating
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.functionals.inputs import Inputs
 from ccbm_fd.functionals.problem import Problem
 from ccbm_fd.functionals.recording import Recorder

@@ -11,8 +11,8 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
-from ccbm_fd.data.errors import InputError
-from ccbm_fd.data.mistakes import quoted
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.fem import memory
 from ccbm_fd.fem.solver import BlockSolver
 from ccbm_fd.functionals.functional import Fields

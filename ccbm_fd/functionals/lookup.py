@@ -4,8 +4,8 @@ import pkgutil
 import sys
 from pathlib import Path
 
-from ccbm_fd.data.errors import InputError
-from ccbm_fd.data.mistakes import quoted, suggestion
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.functionals.functional import Functional
 
 BUILT_IN = {

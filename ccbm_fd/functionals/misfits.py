@@ -6,7 +6,7 @@ from ufl import Form, ds
 from ufl.core.expr import Expr
 
 from ccbm_fd.functionals.functional import Fields, Functional
-from ccbm_fd.functionals.physics import conduction
+from ccbm_fd.physics.forms import sheet_operator
 
 
 class LeastSquares(Functional):
@@ -16,7 +16,7 @@ class LeastSquares(Functional):
     dimension = (2, 1)
 
     def equations(self, u: Expr, v: Expr, fields: Fields) -> Form:
-        return conduction(u, v, fields) - fields.g * v[0] * ds
+        return sheet_operator(u, v, fields.kappa, fields.mu) - fields.g * v[0] * ds
 
     def cost(self, u: Expr, fields: Fields) -> Form:
         return (u[0] - fields.f) ** 2 * ds
@@ -29,11 +29,11 @@ class KohnVogelius(Functional):
     dimension = (2, 0)
 
     def equations(self, u: Expr, v: Expr, fields: Fields) -> Form:
-        return conduction(u, v, fields) - fields.g * v[0] * ds
+        return sheet_operator(u, v, fields.kappa, fields.mu) - fields.g * v[0] * ds
 
     def dirichlet(self, fields: Fields) -> Mapping[int, Expr]:
         return {1: fields.f}
 
     def cost(self, u: Expr, fields: Fields) -> Form:
         gap = u[0] - u[1]
-        return conduction(gap, gap, fields)
+        return sheet_operator(gap, gap, fields.kappa, fields.mu)

@@ -7,7 +7,7 @@ import firedrake as fd
 from mpi4py import MPI
 from pyadjoint import ReducedFunctional, compute_derivative, stop_annotating
 
-from ccbm_fd.data.mistakes import quoted, refuse
+from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.options import Range, choice_mistakes
 from ccbm_fd.fem.solver import BlockSolver, SolverOptions
 from ccbm_fd.functionals.functional import Functional

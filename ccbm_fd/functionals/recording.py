@@ -17,7 +17,7 @@ from pyadjoint import (
     stop_annotating,
 )
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.equation import require_form
 from ccbm_fd.functionals.functional import Functional

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from pyadjoint import get_working_tape, stop_annotating
 from ufl.algorithms import expand_derivatives
 
-from ccbm_fd.data.errors import InputError
+from ccbm_fd.common.errors import InputError
 from ccbm_fd.fem.solver import BlockSolver, SolverOptions
 from ccbm_fd.functionals.equation import Equation, FactorisedSolve
 from ccbm_fd.functionals.functional import Functional

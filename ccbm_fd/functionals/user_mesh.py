@@ -7,15 +7,15 @@ import numpy as np
 import shapely
 from pyadjoint import stop_annotating
 
-from ccbm_fd.data import polygons
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.common.arrays import Points
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.errors import InputError
-from ccbm_fd.data.mistakes import refuse
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.sheet import Sheet
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.functionals.inputs import Scalar, input_mistakes, read_patterns
+from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
 
 STRAIGHT = 1e-9
 """A turn, in radians, that is only the rounding of vertices on a straight side."""

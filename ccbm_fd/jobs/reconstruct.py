@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ccbm_fd.data import provenance
+from ccbm_fd.common.mistakes import refuse
+from ccbm_fd.common.progress import Callback, ignore
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.checkpoint import Checkpoint
-from ccbm_fd.data.mistakes import refuse
 from ccbm_fd.data.options import case_mistakes, choice_mistakes, range_mistakes
-from ccbm_fd.data.progress import Callback, ignore
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.io import provenance
+from ccbm_fd.io.checkpoint import Checkpoint
 from ccbm_fd.jobs.reconstruction.rescaling import in_case_units
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.jobs.running import running

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ccbm_fd.data import provenance
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.mistakes import refuse
+from ccbm_fd.common.progress import Callback, Step, ignore
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.mistakes import refuse
 from ccbm_fd.data.options import case_mistakes, range_mistakes
-from ccbm_fd.data.progress import Callback, Step, ignore
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.io import provenance
 from ccbm_fd.jobs.running import running
 from ccbm_fd.results import Resistivity
 
@@ -52,9 +52,9 @@ def resistivity(
         mistakes.append(SIZE_NEEDS_PATTERNS)
     refuse(mistakes, range_mistakes({"resolution": resolution}))
 
-    from ccbm_fd.extraction.estimates import Estimates
-    from ccbm_fd.extraction.fit import extract
-    from ccbm_fd.extraction.placement import Placement
+    from ccbm_fd.geometry.placement import Placement
+    from ccbm_fd.inference.resistivity.estimates import Estimates
+    from ccbm_fd.inference.resistivity.fit import extract
 
     resolution = resolution or RESOLUTION
     scaling = Scaling.of(case)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.limits import MOST_CELLS
+from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.limits import MOST_CELLS
-from ccbm_fd.data.mistakes import refuse
 from ccbm_fd.data.options import NOISE_MODELS, case_mistakes, choice_mistakes, range_mistakes
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.jobs.running import running
@@ -74,9 +74,9 @@ def _unmeasured(measurement: Measurement, probes: int | None, perimeter: float) 
 
 def _solve(case: Case, resolution: int, comm: "Comm | None") -> list[tuple[Floats, float]]:
     """For each pattern, u at the probes and ‖u‖∞, which u reaches on the edge."""
-    from ccbm_fd.fem.forward import Forward
-    from ccbm_fd.fem.known_contacts import known_contacts_mesh
-    from ccbm_fd.fitting.noise import by_pattern
+    from ccbm_fd.mesh.known_contacts import known_contacts_mesh
+    from ccbm_fd.observation.noise import by_pattern
+    from ccbm_fd.physics.sheet_model import Forward
 
     scaling = Scaling.of(case)
     scaled = scaling.apply(case)

@@ -4,26 +4,26 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ccbm_fd.data import provenance
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.common.arrays import Points
+from ccbm_fd.common.mistakes import gathering, refuse
+from ccbm_fd.common.progress import Callback, ignore
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.checkpoint import Checkpoint
 from ccbm_fd.data.findings import TopologicalGradient
 from ccbm_fd.data.map_findings import ScanStatistics
-from ccbm_fd.data.mistakes import gathering, refuse
 from ccbm_fd.data.options import case_mistakes
-from ccbm_fd.data.progress import Callback, ignore
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.io import provenance
+from ccbm_fd.io.checkpoint import Checkpoint
 from ccbm_fd.jobs.running import running
+from ccbm_fd.published.map.options import MapOptions, scan_points
 from ccbm_fd.results import StatisticalMap
-from ccbm_fd.uncertainty.map_options import MapOptions, scan_points
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-    from ccbm_fd.uncertainty.map_projector import TestFunctions
+    from ccbm_fd.published.map.projector import TestFunctions
 
 MOST_OF_THE_SHEET = 0.5
 """No layout of separate contacts is likely to cover more."""
@@ -86,11 +86,11 @@ def statistical_map(
     refuse(mistakes, options.mistakes())
     functional = resolve_functional(functional, beta)
 
-    from ccbm_fd.fitting.noise import readings
-    from ccbm_fd.uncertainty.map_ensemble import distribute
-    from ccbm_fd.uncertainty.map_projector import Projector
-    from ccbm_fd.uncertainty.map_samples import choose_samples
-    from ccbm_fd.uncertainty.map_sampling import sample
+    from ccbm_fd.observation.noise import readings
+    from ccbm_fd.published.map.ensemble import distribute
+    from ccbm_fd.published.map.projector import Projector
+    from ccbm_fd.published.map.samples import choose_samples
+    from ccbm_fd.published.map.sampling import sample
 
     settings = vars(options) | {"functional": str(functional)}
     with running(comm) as job:

@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ccbm_fd.data.arrays import Points
+from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.findings import Findings
 from ccbm_fd.report.notation import labelled, printable
 

@@ -8,7 +8,7 @@ import meshio
 import numpy as np
 from numpy.typing import NDArray
 
-from ccbm_fd.data.arrays import Indices, Points
+from ccbm_fd.common.arrays import Indices, Points
 from ccbm_fd.data.findings import Findings, ProbabilityMap, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings

@@ -6,8 +6,8 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ccbm_fd.data import polygons
 from ccbm_fd.data.findings import EdgeFit, Findings, Fit
+from ccbm_fd.geometry import polygons
 from ccbm_fd.report.drawing import BLUE, GREY, INK, plain, say
 from ccbm_fd.report.notation import labelled
 

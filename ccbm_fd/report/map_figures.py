@@ -7,7 +7,7 @@ from matplotlib.colors import CenteredNorm, Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ccbm_fd.data.arrays import Floats
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.map_findings import Convergence, MapFindings, ScanStatistics
 from ccbm_fd.report import drawing
 from ccbm_fd.report.drawing import BLUE, FILL, GREY, INK, ORANGE, RED

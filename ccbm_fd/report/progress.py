@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from ccbm_fd.data.progress import Callback, Step, ignore
+from ccbm_fd.common.progress import Callback, Step, ignore
 
 
 @cache

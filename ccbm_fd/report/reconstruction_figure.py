@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.tri import Triangulation
 
-from ccbm_fd.data.arrays import Floats, Mask
+from ccbm_fd.common.arrays import Floats, Mask
 from ccbm_fd.data.findings import Indicator, ReconstructionFindings
 from ccbm_fd.report import drawing, fit_panels
 from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED

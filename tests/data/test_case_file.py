@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccbm_fd import InputError, load_case
-from ccbm_fd.data import limits, polygons
+from ccbm_fd.common import limits
 from ccbm_fd.data.options import case_mistakes, choice_mistakes, range_mistakes
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.geometry import polygons
 
 MICRONS = 'unit = "um"\nrectangle = [0, 0, 1, 1]'
 TRIANGLE = "[[0.1, 0.1], [0.4, 0.1], [0.1, 0.4]]"

@@ -7,7 +7,7 @@ import gmsh
 import numpy as np
 import pytest
 
-from ccbm_fd.data import polygons
+from ccbm_fd.geometry import polygons
 
 OUTER, HOLE = [[0, 0], [4, 0], [4, 2], [0, 2]], [[1, 0.5], [2, 0.5], [2, 1.5], [1, 1.5]]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ccbm_fd.data.case import Measurement
-from ccbm_fd.data.profile import EdgeProfile
-from ccbm_fd.data.readers.screening import suspect_readings
-from ccbm_fd.data.sheet import Sheet
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.io.readers.screening import suspect_readings
 
 DISK = Sheet.from_disk(0, 0, 1)
 

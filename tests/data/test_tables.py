@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccbm_fd import InputError
-from ccbm_fd.data import limits
+from ccbm_fd.common import limits
 
 MICRONS = 'unit = "um"\nrectangle = [0, 0, 1, 1]'
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1251"]

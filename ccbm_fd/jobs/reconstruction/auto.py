@@ -6,23 +6,23 @@ import numpy as np
 
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Fit, Outcome, TopologicalGradient
-from ccbm_fd.fitting.noise import estimate_noise, readings, typical_readings
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.geometry.outline import Outlines
+from ccbm_fd.geometry.outline_models import MODELS
+from ccbm_fd.inference.locate.location import locate
+from ccbm_fd.inference.search.fitter import Fitter
+from ccbm_fd.inference.search.functional_fit import minimise
+from ccbm_fd.inference.search.journal import Journal
+from ccbm_fd.inference.search.refine import Refined, refine
+from ccbm_fd.inference.search.starts import simplest_like, starts_from
+from ccbm_fd.inference.uncertainty.assessment import assess
+from ccbm_fd.inference.uncertainty.intervals import plain_contact
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict, verdict_on
-from ccbm_fd.shape.fitter import Fitter
-from ccbm_fd.shape.functional_fit import minimise
-from ccbm_fd.shape.journal import Journal
-from ccbm_fd.shape.models import MODELS
-from ccbm_fd.shape.moving_mesh import COARSEST_CELL, Meshes
-from ccbm_fd.shape.outline import Outlines
-from ccbm_fd.shape.refine import Refined, refine
-from ccbm_fd.shape.starts import simplest_like, starts_from
-from ccbm_fd.topology.locate import locate
-from ccbm_fd.topology.one_shot import one_shot
-from ccbm_fd.uncertainty.assessment import assess
-from ccbm_fd.uncertainty.intervals import plain_contact
+from ccbm_fd.mesh.fitted_meshes import COARSEST_CELL, Meshes
+from ccbm_fd.observation.noise import estimate_noise, readings, typical_readings
+from ccbm_fd.published.one_shot import one_shot
 
 GRADIENT_RESOLUTION = 50
 """δJ is only reported, not used, so a coarse mesh will do."""

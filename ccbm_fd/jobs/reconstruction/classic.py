@@ -8,12 +8,12 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Outcome, TopologicalGradient
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.inference.uncertainty.intervals import plain_contact
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict_on
-from ccbm_fd.shape.classic_descent import classic_descent
-from ccbm_fd.topology.edge_profile import crossing_clusters
-from ccbm_fd.topology.one_shot import one_shot
-from ccbm_fd.uncertainty.intervals import plain_contact
+from ccbm_fd.published.descent import classic_descent
+from ccbm_fd.published.edge_profile import crossing_clusters
+from ccbm_fd.published.one_shot import one_shot
 
 PUBLISHED_RESOLUTION = 100
 MOST_STEPS = 60

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ccbm_fd.data.checkpoint import Checkpoint
-from ccbm_fd.data.progress import Callback
+from ccbm_fd.common.progress import Callback
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.io.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ccbm_fd.data.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Fit
-from ccbm_fd.fem.forward import Forward
-from ccbm_fd.fem.known_contacts import known_contacts_mesh
-from ccbm_fd.fitting.consistency import inconsistency
-from ccbm_fd.fitting.edge_fits import edge_fits
-from ccbm_fd.fitting.noise import Noise, by_pattern, estimate_noise, readings
 from ccbm_fd.jobs.reconstruction.settings import Settings
+from ccbm_fd.mesh.known_contacts import known_contacts_mesh
+from ccbm_fd.observation.consistency import inconsistency
+from ccbm_fd.observation.edge_fits import edge_fits
+from ccbm_fd.observation.noise import Noise, by_pattern, estimate_noise, readings
+from ccbm_fd.physics.sheet_model import Forward
 
 JUDGING_RESOLUTION = 24
 """The error of P2 is then below the finest reading that the verdict believes."""

@@ -1,1 +1,0 @@
-"""Extracting the contact resistivity when the outlines are known."""

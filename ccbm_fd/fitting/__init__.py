@@ -1,1 +1,0 @@
-"""Small dense statistics that every fit shares: noise, damped steps and evidence."""

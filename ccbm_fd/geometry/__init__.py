@@ -1,0 +1,1 @@
+"""Sheets, outlines and their models. Nothing here imports Firedrake."""

@@ -1,0 +1,188 @@
+"""The outline models: disc, ellipse, rectangle and free-form."""
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.prior import Prior
+from ccbm_fd.geometry.outline import Complex, OutlineModel
+
+ELONGATION_SPREAD = 0.6
+"""The prior standard deviation of log(width / height)."""
+MOST_WAVES = 8
+WAVE_SPREAD = 0.13
+"""The prior standard deviation of each part of a_-1, which stretches a free-form outline."""
+WAVE_DECAY = 1.5
+"""Finer waves fall off with this power: between an outline with corners (2) and a ragged one."""
+FORWARD_SHARE = 0.7
+SAMPLES = 256
+
+
+class FourierCurve(OutlineModel):
+    """z(t) = e^(it) + Σ a_k e^(ikt), centred, at area π. It need not be convex or star-shaped.
+
+    Term k makes |k - 1| waves on the outline; the prior expects finer waves to be smaller.
+    """
+
+    name = "free-form"
+
+    def __init__(self, key: str, weight: float, orders: list[int], spreads: Floats) -> None:
+        self.key, self.weight = key, weight
+        self.orders = np.array(orders, int)
+        self.prior = Prior(np.zeros(2 * len(orders)), np.repeat(spreads, 2))
+
+    def knots(self, form: Floats, count: int) -> Floats:
+        fine = np.linspace(0, 2 * np.pi, SAMPLES + 1)
+        lengths = _lengths(self._exact(form[None], fine)[0])
+        return np.interp(np.arange(count) / count * lengths[-1], lengths, fine)
+
+    def curves(self, forms: Floats, knots: Floats) -> Complex:
+        exact = self._exact(forms, knots)
+        # Chords cut a curve short. Raising each vertex by the mean gap keeps area and moments.
+        return exact - (np.roll(exact, 1, axis=1) + np.roll(exact, -1, axis=1) - 2 * exact) / 12
+
+    def form_like(self, curve: Complex) -> Floats:
+        terms = np.fft.fft(_evenly(curve))
+        start = terms[1] / abs(terms[1])  # moving the start of t makes the first term real
+        return (terms[self.orders] * start ** (-self.orders) / abs(terms[1])).view(float)
+
+    def _exact(self, forms: Floats, t: Floats) -> Complex:
+        orders = np.append(1, self.orders)
+        terms = np.column_stack([np.ones(len(forms)), forms[:, ::2] + 1j * forms[:, 1::2]])
+        areas = np.maximum(np.abs(terms) ** 2 @ orders, 1e-6)  # below zero it is inside out
+        terms /= np.sqrt(areas)[:, None]
+        # The centroid is ∮ z Im(conj(z) dz) / 3π, which this many even samples give exactly.
+        waves = np.exp(2j * np.pi * np.outer(orders, np.arange(3 * MOST_WAVES)) / (3 * MOST_WAVES))
+        z, speed = terms @ waves, (terms * orders) @ waves
+        centroids = 2 / 3 * (z * (z.conj() * speed).real).mean(axis=1, keepdims=True)
+        return terms @ np.exp(1j * np.outer(orders, t)) - centroids
+
+
+class Disc(FourierCurve):
+    name = "disc"
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        return {"radius": radius}
+
+
+class Ellipse(FourierCurve):
+    name = "ellipse"
+
+    def form_like(self, curve: Complex) -> Floats:
+        second, spread = _moments(curve)
+        ratio = np.sqrt((spread + abs(second)) / (spread - abs(second)))
+        return np.array([(ratio - 1) / (ratio + 1) * np.exp(1j * np.angle(second))]).view(float)
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        flattening = min(float(np.hypot(*form)), 0.999)
+        stretch = np.sqrt((1 + flattening) / (1 - flattening))
+        return _box(2 * radius * stretch, 2 * radius / stretch, np.arctan2(form[1], form[0]) / 2)
+
+
+class Rectangle(OutlineModel):
+    """The form is the angle, and then log(width / height) unless it is a square."""
+
+    name = "rectangle"
+
+    def __init__(self, key: str, weight: float, square: bool) -> None:
+        self.key, self.weight = key, weight
+        self._size = 1 if square else 2
+        any_angle = np.pi / 2 / np.sqrt(2 * np.pi)
+        mean, spread = np.array([[np.nan, 0.0], [any_angle, ELONGATION_SPREAD]])[:, : self._size]
+        self.prior = Prior(mean, spread)
+
+    def knots(self, form: Floats, count: int) -> Floats:
+        width, height = map(float, self._sides(form))
+        along = int(np.clip(round(count / 2 * width / (width + height)), 1, count // 2 - 1))
+        counts = [along, count // 2 - along, along, count - count // 2 - along]
+        return np.concatenate([side + np.arange(n) / n for side, n in enumerate(counts)])
+
+    def curves(self, forms: Floats, knots: Floats) -> Complex:
+        x, y = (
+            np.interp(knots, np.arange(5), c) / 2 for c in ([-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1])
+        )
+        width, height = self._sides(forms)
+        return np.exp(1j * forms[:, :1]) * (np.outer(width, x) + 1j * np.outer(height, y))
+
+    def form_like(self, curve: Complex) -> Floats:
+        second, spread = _moments(curve)
+        points = _evenly(curve)
+        angles = np.linspace(0, np.pi / 2, 45, endpoint=False)
+        along = (second * np.exp(-2j * angles)).real
+        forms = np.column_stack([angles, np.log((spread + along) / (spread - along)) / 2])
+        forms = forms[:, : self._size]
+        local, (width, height) = np.outer(points, np.exp(-1j * angles)), self._sides(forms)
+        gaps = np.maximum(np.abs(local.real) - width / 2, np.abs(local.imag) - height / 2)
+        return forms[(gaps**2).sum(axis=0).argmin()]
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        width, height = map(float, self._sides(form))
+        return _box(radius * width, radius * height, form[0])
+
+    @staticmethod
+    def _sides(forms: Floats) -> tuple[Floats, Floats]:
+        stretch = np.exp(forms[..., 1:].sum(axis=-1) / 2)
+        return np.sqrt(np.pi) * stretch, np.sqrt(np.pi) / stretch
+
+
+def _box(width: float, height: float, angle: float) -> dict[str, float]:
+    """The width is the side that lies within 45° of the x axis."""
+    quarter_turns = round(angle / (np.pi / 2))
+    if quarter_turns % 2:
+        width, height = height, width
+    return {"width": width, "height": height, "angle": np.degrees(angle) - 90 * quarter_turns}
+
+
+def _lengths(path: Complex) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(path)))])
+
+
+def _evenly(curve: Complex) -> Complex:
+    closed = np.append(curve, curve[0])
+    lengths = _lengths(closed)
+    return np.interp(np.arange(SAMPLES) / SAMPLES * lengths[-1], lengths, closed)
+
+
+def _moments(curve: Complex) -> tuple[complex, float]:
+    """∫ z² and ∫ |z|² over the inside of a polygon."""
+    a, b = curve, np.roll(curve, -1)
+    weights = (a.conj() * b).imag / 12
+    spread = abs(a) ** 2 + (a.conj() * b).real + abs(b) ** 2
+    return complex(weights @ (a * a + a * b + b * b)), float(weights @ spread)
+
+
+def wave_spread(waves: Indices) -> Floats:
+    """The prior standard deviation of a term that makes so many waves, as a share of the radius."""
+    return WAVE_SPREAD * (2 / np.maximum(waves, 2)) ** WAVE_DECAY
+
+
+def _free_form(key: str, weight: float, stretch: float, waviness: float) -> FourierCurve:
+    """Terms that run backwards can draw any outline alone; forward ones help with deep hollows.
+
+    `stretch` scales the prior on the terms that elongate, and `waviness` that on the rest.
+    """
+    orders = np.array([*range(-1, -MOST_WAVES, -1), *range(2, MOST_WAVES - 1)])
+    waves = np.abs(orders - 1)
+    factors = np.where(waves <= 2, stretch, waviness) * np.where(orders > 0, FORWARD_SHARE, 1)
+    return FourierCurve(key, weight, orders.tolist(), factors * wave_spread(waves))
+
+
+DISC = Disc("disc", 0.35, [], np.empty(0))
+SQUARE = Rectangle("square", 0.15, square=True)
+RECTANGLE = Rectangle("rectangle", 0.15, square=False)
+ELLIPSE = Ellipse("ellipse", 0.15, [-1], np.array([ELONGATION_SPREAD / 2 / np.sqrt(2)]))
+# The same curves under three priors, which together expect a T, a C or a clover as well as a blob.
+FREE_FORM = _free_form("free-form", 0.11, stretch=1.0, waviness=1.0)
+LOBED_FORM = _free_form("lobed free-form", 0.05, stretch=0.1, waviness=1.6)
+BOLD_FORM = _free_form("bold free-form", 0.04, stretch=2.2, waviness=2.2)
+MODELS: tuple[OutlineModel, ...] = (
+    FREE_FORM,
+    ELLIPSE,
+    RECTANGLE,
+    SQUARE,
+    DISC,
+    LOBED_FORM,
+    BOLD_FORM,
+)
+"""In the order in which they are tried. The first suggests where the others should start."""
+SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
+"""Each can fit no better than the model that it is a special case of."""

@@ -1,0 +1,1 @@
+"""The inverse problem, and all that solves it."""

@@ -1,0 +1,77 @@
+"""Damped Gauss-Newton steps (Levenberg-Marquardt), for models that can refuse a point."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.inference.posterior import Posterior
+
+Residuals: TypeAlias = Callable[[Floats], Floats | None]
+"""The weighted residuals at some parameters, or None where the model is not allowed."""
+
+SETTLED = 0.02
+"""A fall of the negative log posterior this small moves no parameter by over 0.2 of its error."""
+ATTEMPTS = 6
+"""Each halves the step, so the last is far inside the range of the linear model."""
+GOOD_GAIN = 0.6
+"""The share of the promised fall at which a step is taken as it is, and the next may be longer."""
+CORRECTIONS = 2
+
+
+def promised_fall(point: Posterior) -> float:
+    """How much the undamped step would lower the cost of a linear model."""
+    return float(np.sum((point.spread_factor.T @ point.gradient) ** 2) / 2)
+
+
+class TrustedSteps:
+    """Takes steps no longer than `radius`, in units of `scales`, and adapts that radius."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest = self._radius = longest
+
+    def step(
+        self, point: Posterior, scales: Floats, residuals_at: Residuals
+    ) -> tuple[Floats, Floats] | None:
+        """Parameters of lower cost and their residuals, or None if no short step finds any."""
+        jacobian = point.weighted_jacobian * scales
+        prior = point.prior.whitener * scales
+        hessian = jacobian.T @ jacobian + prior.T @ prior
+        curvatures, directions = np.linalg.eigh(hessian)
+        slopes = directions.T @ (scales * point.gradient)
+        cost = point.cost(point.parameters, point.residuals)
+        for _ in range(ATTEMPTS):
+            damped = _damped(np.maximum(curvatures, 1e-12), slopes, self._radius)
+            move = -slopes / damped
+            promised = -(slopes @ move + curvatures @ move**2 / 2)
+            straight = point.parameters + scales * (directions @ move)
+            expected = point.residuals + point.jacobian @ (straight - point.parameters)
+            best, best_cost, parameters = None, np.inf, straight
+            for _ in range(1 + CORRECTIONS):
+                residuals = residuals_at(parameters)
+                if residuals is None or (new := point.cost(parameters, residuals)) >= best_cost:
+                    break
+                best, best_cost = (parameters, residuals), new
+                if cost - new >= GOOD_GAIN * promised:
+                    break
+                # Precise data make a narrow, curved valley: steer back to its floor.
+                drift = directions.T @ (jacobian.T @ ((residuals - expected) / point.inflations))
+                parameters = parameters - scales * (directions @ (drift / damped))
+            length = float(np.linalg.norm(move))
+            if cost - best_cost >= GOOD_GAIN * promised:
+                self._radius = min(max(self._radius, 2 * length), self._longest)
+            else:
+                self._radius = length / 2
+            if best_cost < cost:
+                return best
+        return None
+
+
+def _damped(curvatures: Floats, slopes: Floats, radius: float) -> Floats:
+    """The curvatures plus the least damping that keeps the step within the radius."""
+    damping = 0.0
+    while (length := np.linalg.norm(move := slopes / (curvatures + damping))) > 1.05 * radius:
+        # Newton's method on 1 / length, which is almost linear in the damping.
+        damping += (length / radius - 1) * length**2 / (move**2 / (curvatures + damping)).sum()
+    return curvatures + damping

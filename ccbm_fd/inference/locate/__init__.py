@@ -1,0 +1,1 @@
+"""Where the contacts are: topological indicators, sinks and discs."""

@@ -1,0 +1,112 @@
+"""A fit seen as a Gaussian: its next step, its covariance and its Laplace evidence."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.prior import Prior
+
+EAGERNESS = 4.0
+MILD = 2.0
+"""An eager fit divides its inflation by `EAGERNESS`, but not to below this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The linearisation of a model about `parameters`.
+
+    `residuals` is model - data, whitened, and `jacobian` its derivative. Where the residuals are
+    larger than the noise, the noise is taken to be that large. A model that cannot fit is then
+    held by its prior, instead of chasing its own error. Such an error is smooth along the edge, so
+    the `smooth` rows are inflated apart from the rest: however many probes see a misfit, it counts
+    as only a few independent facts, and cannot by sheer number prove a contact that is not there.
+    """
+
+    parameters: Floats
+    residuals: Floats
+    jacobian: Floats
+    prior: Prior
+    smooth: Mask | None = None
+    """None if all rows are alike."""
+    eager: bool = False
+    """Inflate large misfits less, as an optimiser should: held too firmly by the prior, a model
+    can settle far from a good fit that it could have reached."""
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @property
+    def freedom(self) -> float:
+        """The number of readings, less the number of parameters that they determine."""
+        return max(len(self.residuals) - float(self._leverages(self.inflations).sum()), 1.0)
+
+    @cached_property
+    def inflations(self) -> Floats:
+        """For each row, the factor by which its noise is taken to be larger."""
+        first_guess = self._inflations_for(np.zeros_like(self.residuals))
+        factors = self._inflations_for(self._leverages(first_guess))
+        return np.minimum(factors, np.maximum(factors / EAGERNESS, MILD)) if self.eager else factors
+
+    @property
+    def inflation(self) -> float:
+        """Near 1 if the model explains the data."""
+        return float(self.inflations.max())
+
+    @cached_property
+    def weighted_jacobian(self) -> Floats:
+        return self.jacobian / self.inflations[:, None]
+
+    @cached_property
+    def spread_factor(self) -> Floats:
+        """L, such that the covariance of the parameters is L Lᵀ."""
+        return self._spread_factor(self.weighted_jacobian)
+
+    @cached_property
+    def gradient(self) -> Floats:
+        """The derivative of `cost` at this point."""
+        pull = self.prior.pull(self.parameters)
+        return self.weighted_jacobian.T @ (self.residuals / self.inflations) + pull
+
+    def cost(self, parameters: Floats, residuals: Floats) -> float:
+        """The negative log posterior at another point, with this point's inflations."""
+        terms = np.concatenate([residuals / self.inflations, self.prior.residuals(parameters)])
+        return float(terms @ terms) / 2
+
+    def shifts(self, changes: Floats) -> Floats:
+        """How the best parameters move when the residuals change by each column of `changes`."""
+        gains = self.weighted_jacobian @ self.spread_factor
+        return -self.spread_factor @ (gains.T @ (changes / self.inflations[:, None]))
+
+    @cached_property
+    def log_evidence(self) -> float:
+        """The log probability of the data under this model, up to a term that all models share."""
+        narrowing = np.linalg.slogdet(self.prior.whitener @ self.spread_factor)[1]
+        cost = self.cost(self.parameters, self.residuals)
+        return float(narrowing - cost - np.log(self.inflations).sum())
+
+    @property
+    def attainable_log_evidence(self) -> float:
+        """What `log_evidence` would come to if the model were linear, and fitted to the end."""
+        point = replace(self, eager=True)
+        for _ in range(3):  # each pass lowers the inflation, which lets the next go farther
+            step = -point.spread_factor @ (point.spread_factor.T @ point.gradient)
+            residuals = point.residuals + self.jacobian @ step
+            point = replace(point, parameters=point.parameters + step, residuals=residuals)
+        return replace(point, eager=False).log_evidence
+
+    def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
+        scaled = weighted_jacobian @ self.prior.factor
+        gains, directions = np.linalg.eigh(scaled.T @ scaled)
+        return self.prior.factor @ directions / np.sqrt(1 + np.maximum(gains, 0.0))
+
+    def _leverages(self, inflations: Floats) -> Floats:
+        weighted = self.jacobian / inflations[:, None]
+        return ((weighted @ self._spread_factor(weighted)) ** 2).sum(axis=1)
+
+    def _inflations_for(self, leverages: Floats) -> Floats:
+        band = np.zeros(len(leverages), int) if self.smooth is None else self.smooth.astype(int)
+        freedom = np.maximum(np.bincount(band, 1 - leverages), 1.0)
+        return np.sqrt(np.maximum(np.bincount(band, self.residuals**2) / freedom, 1.0))[band]

@@ -1,0 +1,1 @@
+"""The contact resistivity, for outlines that are known."""

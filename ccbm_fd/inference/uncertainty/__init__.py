@@ -1,0 +1,1 @@
+"""How sure a reconstruction is: intervals, and the probabilities of counts and points."""

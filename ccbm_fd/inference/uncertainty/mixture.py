@@ -1,0 +1,152 @@
+"""The posterior of each contact: a mixture, over outline models, of corrected Gaussians."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.special import softmax
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.geometry.outline import PLACEMENT, Outline
+from ccbm_fd.inference.search.fitter import Candidate, Fitter
+from ccbm_fd.inference.search.refine import Refined
+from ccbm_fd.observation.consistency import FINEST_READING
+
+NEGLIGIBLE = 0.002
+"""A model less probable than this cannot move a 95% interval."""
+DRAWN_NODES = 48
+BENDS = 3
+"""The forward solves that measure how a fit departs from its linearisation; three times as many
+if an outline is free-form."""
+BEND_REACH = 0.5
+"""How far out they go, in standard deviations. The departure is quadratic, and is scaled up."""
+FEWEST_FREEDOM = 3
+"""Student's t has no variance below this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One contact under one model. Its parameters are `outline`'s + `factor` z + one of `bends`."""
+
+    outline: Outline
+    factor: Floats
+    bends: Floats
+    freedom: float
+
+    def departures(self, count: int, random: np.random.Generator) -> Floats:
+        normal = random.standard_normal((count, self.factor.shape[1]))
+        freedom = max(self.freedom, FEWEST_FREEDOM)
+        student = normal / np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
+        return student @ self.factor.T + random.choice(self.bends, count)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    variants: tuple[Variant, ...]
+    probabilities: Floats
+    drift: Floats
+    """Columns of standard deviations of (x, y, log radius) that no variant has: the error of the
+    mesh and of the instrument's gain, and the doubt about the other contacts' models."""
+
+    @property
+    def weights(self) -> Floats:
+        """For sizes and outlines, on which the models disagree by far more than their errors.
+
+        The probabilities rest on priors and on Laplace's approximation, and may be wrong
+        severalfold. Their square roots keep a plausible model within the intervals.
+        """
+        return np.sqrt(self.probabilities) / np.sqrt(self.probabilities).sum()
+
+    def placements(self, weights: Floats, count: int, random: np.random.Generator) -> Floats:
+        """Draws of the centroid and of the log of the equal-area radius."""
+        counts = random.multinomial(count, weights)
+        draws = [
+            variant.outline.placement + variant.departures(n, random)[:, :PLACEMENT]
+            for variant, n in zip(self.variants, counts, strict=True)
+        ]
+        return np.vstack(draws) + self._drifts(count, random)
+
+    def shapes(self, count: int, random: np.random.Generator) -> list[shapely.Polygon]:
+        """Draws of the whole outline, in random order."""
+        draws = []
+        for variant, n in zip(self.variants, random.multinomial(count, self.weights), strict=True):
+            changes, outline = variant.departures(n, random), variant.outline
+            changes[:, :PLACEMENT] += self._drifts(n, random)
+            draws.append(
+                outline.varied_nodes(changes, outline.model.knots(outline.form, DRAWN_NODES))
+            )
+        return list(shapely.polygons(random.permutation(np.concatenate(draws))))
+
+    def _drifts(self, count: int, random: np.random.Generator) -> Floats:
+        return random.standard_normal((count, self.drift.shape[1])) @ self.drift.T
+
+
+def mixtures(refined: Refined) -> list[Mixture]:
+    """One for each contact of the best fit."""
+    fitter, best = refined.fitter, refined.hypothesis.best
+    contacts = range(len(best.outlines))
+    errors = np.column_stack([refined.error, FINEST_READING * best.fitted])
+    biases = best.posterior.shifts(fitter.noise.whiten(errors))
+    drifts = [[biases[best.rows_of(k)][:PLACEMENT]] for k in contacts]
+    best_bends = _bends(fitter, best)
+    parts = []
+    for contact in contacts:
+        fits = refined.hypothesis.variants[contact]
+        chosen = fits[best.outlines[contact].model]
+        chances = softmax([fit.log_evidence for fit in fits.values()])
+        likely = [
+            (fit, p)
+            for fit, p in zip(fits.values(), chances, strict=True)
+            if p > NEGLIGIBLE or fit is chosen
+        ]
+        variants = []
+        probabilities = np.array([p for _, p in likely]) / sum(p for _, p in likely)
+        for fit, probability in likely:
+            if fit is chosen:
+                variants.append(_variant(best, contact, best_bends))
+                continue
+            # The others may have changed model since these fits, and moved this contact a little.
+            since = best.outlines[contact].placement - chosen.outlines[contact].placement
+            variants.append(_variant(fit, contact, _bends(fitter, fit), since))
+            for other in set(contacts) - {contact}:
+                shift = fit.outlines[other].placement - chosen.outlines[other].placement
+                drifts[other].append(np.sqrt(probability) * shift[:, None])
+        parts.append((tuple(variants), probabilities))
+    return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
+
+
+def gaussians(fit: Candidate) -> list[Mixture]:
+    """The plain Laplace posterior of each contact of a fit."""
+    straight = np.zeros((1, len(fit.posterior.parameters)))
+    return [
+        Mixture((_variant(fit, contact, straight),), np.ones(1), np.zeros((PLACEMENT, 0)))
+        for contact in range(len(fit.outlines))
+    ]
+
+
+def _variant(fit: Candidate, contact: int, bends: Floats, shift: Floats | float = 0.0) -> Variant:
+    rows, outline = fit.rows_of(contact), fit.outlines[contact]
+    parameters = outline.parameters.copy()
+    parameters[:PLACEMENT] += shift
+    return Variant(
+        outline.moved_to(parameters),
+        fit.posterior.spread_factor[rows],
+        bends[:, rows],
+        fit.posterior.freedom,
+    )
+
+
+def _bends(fitter: Fitter, fit: Candidate) -> Floats:
+    """What it takes to make draws from the Gaussian fit the data as well as it says they do.
+
+    A wave on an outline that the probes cannot see still lowers the contact's resistance, whichever
+    its sign. So a wavy contact must be smaller, and a linear model does not know.
+    """
+    point, random = fit.posterior, np.random.default_rng(0)
+    bends = []
+    for _ in range(BENDS * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)):
+        step = BEND_REACH * point.spread_factor @ random.standard_normal(len(point.parameters))
+        if (residuals := fitter.residuals(fit, point.parameters + step)) is not None:
+            departure = (residuals - point.residuals - point.jacobian @ step) / BEND_REACH**2
+            bends.append(point.shifts(departure[:, None])[:, 0])
+    return np.array(bends or [np.zeros_like(point.parameters)])

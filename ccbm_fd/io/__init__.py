@@ -1,0 +1,1 @@
+"""Case files, tables, layouts, stored results and checkpoints."""

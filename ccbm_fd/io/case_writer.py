@@ -1,0 +1,155 @@
+"""Writing a case that `load_case` reads back unchanged."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted, refuse
+from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
+from ccbm_fd.geometry.sheet import DiskSheet, Sheet
+from ccbm_fd.io.case_file import FORMAT
+from ccbm_fd.io.files import staged
+from ccbm_fd.io.readers.material import UNDER_CONTACT
+from ccbm_fd.io.readers.shapes import SAME_POINT
+
+CASE_FILE = "case.toml"
+LINE_LENGTH = 100
+ROUNDING = 1e-9
+
+
+def save_case(case: Case, directory: str | Path) -> Path:
+    """Write `case.toml` and a CSV table for each measurement, and return the path of the first.
+
+    The files appear only once all are written. Those that the case was read from are never
+    overwritten.
+    """
+    directory = Path(directory)
+    sections = [_section("", {"format": FORMAT}), _section("[domain]", _domain(case))]
+    sections.append(_section("[contact]", _contact(case)))
+    files: dict[str, str] = {}
+    for measurement in case.measurements:
+        entries: dict[str, object] = {"noise": measurement.noise, "name": measurement.name}
+        if isinstance(measurement.current, StatedProfile):
+            entries |= measurement.current.statement
+        if len(measurement.arc) or not isinstance(measurement.current, StatedProfile):
+            name = _file_name(measurement.name, files)
+            files[name] = _table(case, measurement)
+            entries = {"file": name, **entries}
+            if Path(name).stem == measurement.name:
+                del entries["name"]
+        sections.append(_section("[[measurement]]", entries))
+    files[CASE_FILE] = "\n".join(sections)
+
+    sources = {Path(s).resolve() for s in (case.source, *(m.source for m in case.measurements))}
+    refuse(
+        f"{directory / name}: the case was read from this file; choose another folder"
+        for name in files
+        if (directory / name).resolve() in sources
+    )
+    with staged(directory, last=CASE_FILE) as stage:
+        for name, content in files.items():
+            (stage / name).write_text(content, encoding="utf-8")
+    return directory / CASE_FILE
+
+
+def _domain(case: Case) -> dict[str, object]:
+    sheet = case.sheet
+    entries: dict[str, object] = {"unit": case.units.length or None}
+    if isinstance(sheet, DiskSheet):
+        entries["disk"] = [*sheet.centre, sheet.radius]
+    elif np.array_equal(sheet.loops[0], Sheet.from_rectangle(*sheet.bounds.ravel()).loops[0]):
+        entries["rectangle"] = sheet.bounds.ravel()
+    else:
+        entries["polygon"] = sheet.loops[0]
+    return entries | {"holes": sheet.loops[1:] or None}
+
+
+def _contact(case: Case) -> dict[str, object]:
+    under = None
+    if case.conductance_ratio != 1:
+        if case.sheet_resistance is None:
+            raise InputError("a case with a conductance ratio needs a sheet resistance to be saved")
+        under = case.sheet_resistance / case.conductance_ratio
+    return {
+        "mu0": case.mu0,
+        "sheet_resistance": case.sheet_resistance,
+        UNDER_CONTACT: under,
+        "outlines": case.outlines or None,
+        "initial": case.initial or None,
+    }
+
+
+def _file_name(name: str, taken: Mapping[str, str]) -> str:
+    """Safe on every file system, those that ignore case included."""
+    stem = re.sub(r"[^a-z0-9_-]+", "-", name.lower()).strip("-")[:60] or "pattern"
+    names = (f"{stem}-{k}.csv" if k > 1 else f"{stem}.csv" for k in range(1, len(taken) + 2))
+    return next(candidate for candidate in names if candidate not in taken)
+
+
+def _table(case: Case, measurement: Measurement) -> str:
+    def heading(name: str, unit: str) -> str:
+        return f"{name} [{unit}]" if unit else name
+
+    length, potential = case.units.length, case.units.potential
+    tabulated = not isinstance(measurement.current, StatedProfile)
+    arc = _places_for_g(case.sheet, measurement) if tabulated else measurement.arc
+    header, columns = [heading("x", length), heading("y", length)], [case.sheet.point_at(arc)]
+    if tabulated:
+        header.append(heading("g", f"{potential}/{length}" if potential and length else ""))
+        columns.append(measurement.current(arc)[:, None])
+    repeats = measurement.potentials.shape[1]
+    readings = np.full((len(arc), max(repeats, 1)), np.nan)
+    readings[np.searchsorted(arc, measurement.arc), :repeats] = measurement.potentials
+    names = [f"f{k + 1}" for k in range(repeats)] if repeats > 1 else ["f"]
+    header += [heading(name, potential) for name in names]
+    rows = np.hstack([*columns, readings]).tolist()
+    lines = [",".join(header), *(",".join(map(repr, row)).replace("nan", "") for row in rows)]
+    return "\n".join(lines) + "\n"
+
+
+def _places_for_g(sheet: Sheet, measurement: Measurement) -> Floats:
+    """The probes and, if they do not define g alone, its knots."""
+    current, probes = measurement.current, measurement.arc
+    knots = current.knots[:-1]
+    tests = np.concatenate([knots + share * np.diff(current.knots) for share in (0.25, 0.75)])
+    tolerance = ROUNDING * np.abs(current(tests)).max()
+    for extra in (knots[:0], np.setdiff1d(knots, sheet.loop_starts), knots):
+        if len(probes):  # two rows at one place would be read as repeats
+            extra = extra[_distance(extra, probes) > SAME_POINT * sheet.perimeter]
+        arc = np.union1d(probes, extra)
+        error = EdgeProfile.through(sheet, arc, current(arc))(tests) - current(tests)
+        if np.abs(error).max() <= tolerance:
+            return arc
+    raise InputError(f"the current of {quoted(measurement.name)} jumps, so no table can hold it")
+
+
+def _distance(arc: Floats, probes: Floats) -> Floats:
+    """From each arc length to the nearest of the rising `probes`."""
+    after = np.searchsorted(probes, arc)
+    return np.abs(probes.take([after - 1, after], mode="clip") - arc).min(axis=0)
+
+
+def _section(heading: str, entries: Mapping[str, object]) -> str:
+    lines = [f"{key} = {_toml(value)}" for key, value in entries.items() if value is not None]
+    return "".join(f"{line}\n" for line in (heading, *lines) if line)
+
+
+def _toml(value: object, indent: str | None = "") -> str:
+    """A long array gets a line for each entry, unless `indent` is None."""
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{k} = {_toml(v, None)}" for k, v in value.items()) + "}"
+    if not isinstance(value, list | tuple | np.ndarray):
+        return repr(value.item() if isinstance(value, np.generic) else value)
+    line = "[" + ", ".join(_toml(entry, None) for entry in value) + "]"
+    if indent is None or len(indent + line) <= LINE_LENGTH:
+        return line
+    inner = indent + "  "
+    return "[\n" + "".join(f"{inner}{_toml(entry, inner)},\n" for entry in value) + indent + "]"

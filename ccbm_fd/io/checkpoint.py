@@ -1,0 +1,108 @@
+"""The saved progress of a long job."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted
+from ccbm_fd.common.ranks import on_root
+from ccbm_fd.data.case import Case
+from ccbm_fd.io.files import staged
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+FORMAT = 1
+HEADER = "_header"
+LABELS = ("source", "warnings", "name", "lines")
+"""Fields of a case that change no result: a case that was moved or renamed is the same case."""
+
+State = dict[str, NDArray[Any]]
+
+
+class Checkpoint:
+    """A file that belongs to one case and one set of options. With no path it keeps nothing.
+
+    `options` holds the plain values (numbers, text, lists) that decide the result. `save` and
+    `load` are collective over `comm`.
+    """
+
+    def __init__(
+        self,
+        path: str | Path | None,
+        case: Case,
+        options: Mapping[str, object],
+        comm: "Comm | None" = None,
+    ) -> None:
+        self.path = None if path is None else Path(path)
+        self._comm = comm
+        self._case = hashlib.sha256(b"|".join(_contents(case))).hexdigest()
+        self._options = json.loads(json.dumps(dict(options), default=_plain))
+
+    def save(self, state: Mapping[str, NDArray[Any]]) -> None:
+        """Replace the file, atomically, with rank 0's `state`."""
+        if (path := self.path) is not None:
+            on_root(self._comm, lambda: self._write(path, state))
+
+    def load(self) -> State | None:
+        """The saved state, or None if nothing was saved."""
+        if (path := self.path) is None:
+            return None
+        return on_root(self._comm, lambda: self._read(path) if path.exists() else None)
+
+    def _write(self, path: Path, state: Mapping[str, NDArray[Any]]) -> None:
+        header = {"format": FORMAT, "case": self._case, "options": self._options}
+        with staged(path.parent) as stage, (stage / path.name).open("wb") as file:
+            np.savez(file, allow_pickle=False, **state, **{HEADER: json.dumps(header)})
+
+    def _read(self, path: Path) -> State:
+        try:
+            with path.open("rb") as file:
+                state = dict(np.load(file))
+            objection = self._objection(json.loads(str(state.pop(HEADER))))
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            objection = "is damaged"
+        if objection:
+            raise InputError(f"{path}: cannot resume: the checkpoint {objection}")
+        return state
+
+    def _objection(self, header: dict[str, Any]) -> str:
+        if header["format"] != FORMAT:
+            return f"has format {header['format']}, and this version reads format {FORMAT}"
+        if header["case"] != self._case:
+            return "belongs to another case"
+        saved, wanted = header["options"], self._options
+        changes = [
+            f"{name} was {quoted(saved.get(name))} and is now {quoted(wanted.get(name))}"
+            for name in sorted({*saved, *wanted})
+            if saved.get(name) != wanted.get(name)
+        ]
+        return f"was made with other options ({'; '.join(changes)})" if changes else ""
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _contents(value: object) -> Iterator[bytes]:
+    """Every number in a case, with the structure that holds it."""
+    if is_dataclass(value):
+        for field in fields(value):
+            if field.name not in LABELS:
+                yield from _contents(getattr(value, field.name))
+    elif isinstance(value, tuple):
+        yield f"{len(value)} items".encode()
+        for item in value:
+            yield from _contents(item)
+    elif isinstance(value, np.ndarray):
+        yield str(value.shape).encode() + value.astype("<f8").tobytes()
+    else:
+        yield str(value).encode()

@@ -1,0 +1,107 @@
+"""What the header of a table says about its columns."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted, refuse
+
+Cell: TypeAlias = str | float
+"""Text without surrounding blanks, or a number of a workbook."""
+
+_UNIT_WORD = r"(?:[pnuμmck]|nano|micro|milli)?(?:m|v|a|volts?|met(?:er|re)s?)|microns?|mil|inch"
+_BARE_UNIT = rf"(?:{_UNIT_WORD})(?:/(?:{_UNIT_WORD}))?"
+_UNIT = rf"[\[({{] *(?P<bracketed>[^\])}}]*?) *[\])}}]|(?:in )?(?<=[ _/,])(?P<bare>{_BARE_UNIT})"
+_HEADING = re.compile(
+    r"(?:(?P<place>[xyg])(?:[ _-]?(?:pos|position|coord|coordinate))?"
+    r"|(?P<potential>f|v|u|voltage|potential)[ _.#-]*(?P<repeat>\d*))"
+    rf"[ _/,]*(?:{_UNIT})?",
+    re.IGNORECASE,
+)
+_UNIT_CELL = re.compile(rf"[ _]?(?:{_UNIT})|[ -]*", re.IGNORECASE)
+BLANK_SEPARATED_HEADING = re.compile(
+    rf'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])]|\s+(?:/\s*|in\s+)?(?![vVaAmM]\b)(?:{_BARE_UNIT})\b)?'
+    r"|\S+",
+    re.IGNORECASE,
+)
+"""One heading, with its unit, in a line such as `x [um] y [um] V (mV)`."""
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    name: str
+    """In lower case, without the unit and the number of the repeat."""
+    repeat: int | None
+    unit: str
+
+
+@dataclass(frozen=True)
+class Columns:
+    x: Column
+    y: Column
+    g: Column | None
+    potentials: tuple[Column, ...]
+    passed_over: tuple[Column, ...]
+    """Columns such as V that would be potentials, were there no column f."""
+
+    @property
+    def used(self) -> tuple[Column, ...]:
+        return (self.x, self.y, *([self.g] if self.g else []), *self.potentials)
+
+
+def known_columns(header: Sequence[Cell], unit_row: Sequence[Cell] = ()) -> list[Column]:
+    """The columns whose headings mean something here."""
+    columns = []
+    for index, cell in enumerate(header):
+        if match := _HEADING.fullmatch(_plain(cell)):
+            below = _unit_of(unit_row[index]) if index < len(unit_row) else None
+            name = (match["place"] or match["potential"]).lower()
+            repeat = int(match["repeat"][:9]) if match["repeat"] else None
+            unit = match["bracketed"] or match["bare"] or below or ""
+            columns.append(Column(index, str(cell), name, repeat, unit))
+    return columns
+
+
+def is_header(cells: Sequence[Cell]) -> bool:
+    return {"x", "y"} <= {column.name for column in known_columns(cells)}
+
+
+def is_unit_row(header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
+    """Whether `cells` holds the units of the columns, as some instruments write them."""
+    below = [_unit_of(cells[c.index]) for c in known_columns(header) if c.index < len(cells)]
+    return any(below) and None not in below
+
+
+def choose_columns(header: Sequence[Cell], unit_row: Sequence[Cell]) -> Columns:
+    columns = known_columns(header, unit_row)
+    candidates = [column for column in columns if column.name not in ("x", "y", "g")]
+    potentials = [column for column in candidates if column.name == "f"] or candidates
+    passed_over = tuple(column for column in candidates if column not in potentials)
+    seen: dict[tuple[str, int | None], Column] = {}
+    refuse(
+        f"the columns {quoted(first.heading)} and {quoted(column.heading)} have the same name"
+        for column in columns
+        if column not in passed_over
+        and (first := seen.setdefault((column.name, column.repeat), column)) is not column
+    )
+    if len({(column.name, column.repeat is None) for column in potentials}) > 1:
+        raise InputError(
+            f"it is unclear which of {quoted([column.heading for column in potentials])} hold the "
+            "potential; head them f, or f1, f2, ... for repeats"
+        )
+    repeats = tuple(sorted(potentials, key=lambda column: column.repeat or 0))
+    return Columns(seen["x", None], seen["y", None], seen.get(("g", None)), repeats, passed_over)
+
+
+def _plain(cell: Cell) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(cell)[:100]).lstrip("#%").split())
+
+
+def _unit_of(cell: Cell) -> str | None:
+    match = _UNIT_CELL.fullmatch(" " + _plain(cell))
+    return match and (match["bracketed"] or match["bare"] or "")

@@ -1,0 +1,116 @@
+"""The sheet of [domain], and the outlines of [contact]."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+import shapely
+
+from ccbm_fd.common.arrays import Points
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.limits import MOST_OUTLINES
+from ccbm_fd.common.mistakes import abridged, gathering, quoted, refuse
+from ccbm_fd.data.case import Units
+from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.io.readers import shapes
+from ccbm_fd.io.readers.gds import read_layer
+from ccbm_fd.io.readers.gmsh_sheet import read_gmsh_sheet
+from ccbm_fd.io.readers.section import Section, inline_table
+
+SHEET_KEYS = ("rectangle", "disk", "polygon", "mesh")
+LEAST_CLEARANCE = 1e-6
+"""The narrowest gap, in sheet sizes, that can be meshed between outlines and edges."""
+
+
+def read_sheet(domain: Section, units: Units) -> Sheet | None:
+    def disk(value: object) -> Sheet:
+        (x, y), radius = shapes.disk(value, units)
+        return Sheet.from_disk(x, y, radius)
+
+    readers: dict[str, Callable[[object], Sheet]] = {
+        "rectangle": lambda value: Sheet.from_polygon(shapes.rectangle(value, units)),
+        "disk": disk,
+        "polygon": lambda value: Sheet.from_polygon(shapes.polygon(value, units)),
+        "mesh": lambda value: read_gmsh_sheet(domain.beside(value)),
+    }
+    given = [key for key in SHEET_KEYS if key in domain]
+    if len(given) != 1:
+        found = f", but has {' and '.join(given)}" if given else ""
+        domain.complain(f"[domain] needs exactly one of {', '.join(SHEET_KEYS)}{found}")
+        return None
+    sheet = domain.get(given[0], readers[given[0]])
+    if sheet is None or "holes" not in domain:
+        return sheet
+    if given[0] not in ("rectangle", "polygon"):
+        domain.complain("holes go with a rectangle or a polygon only", "holes")
+        return None
+    holes = read_outlines(domain, "holes", sheet, units)
+    return Sheet.from_polygon(sheet.loops[0], holes)
+
+
+def read_outlines(
+    section: Section, key: str, sheet: Sheet | None, units: Units
+) -> tuple[Points, ...]:
+    """Polygons that lie in the sheet, clear of its edge and of each other."""
+
+    def parse(value: object) -> tuple[Points, ...]:
+        mistakes: list[str] = []
+        if isinstance(value, dict):
+            found = dict(enumerate(read_layer(section, value, units), start=1))
+        else:
+            found = _listed(value, units, mistakes)
+        refuse(abridged(mistakes), abridged(placement_mistakes(sheet, found) if sheet else []))
+        return tuple(found.values())
+
+    return section.get(key, parse) or ()
+
+
+def placement_mistakes(sheet: Sheet, outlines: dict[int, Points]) -> list[str]:
+    """Which of the numbered outlines leave the sheet or meet."""
+    figures = {number: shapely.Polygon(outline) for number, outline in outlines.items()}
+    clearance = LEAST_CLEARANCE * sheet.size
+    mistakes = []
+    for number, figure in figures.items():
+        x, y = polygons.centroid(outlines[number])
+        name = f"outline {number}, centred at ({x:g}, {y:g}),"
+        if not sheet.polygon.intersects(figure):
+            mistakes.append(f"{name} lies outside the sheet")
+        elif not sheet.polygon.covers(figure):
+            mistakes.append(f"{name} lies partly outside the sheet")
+        elif shapely.dwithin(sheet.polygon.boundary, figure, clearance):
+            mistakes.append(f"{name} touches the edge of the sheet; leave a narrow gap")
+    shapely.prepare(list(figures.values()))
+    return mistakes + [
+        f"outlines {first} and {second} overlap or touch; draw them as one, or leave a gap"
+        for first, second in combinations(figures, 2)
+        if shapely.dwithin(figures[first], figures[second], clearance)
+    ]
+
+
+def _listed(value: object, units: Units, mistakes: list[str]) -> dict[int, Points]:
+    if not isinstance(value, list) or any(map(_is_point, value)):
+        raise InputError(f"expected a list of outlines, [[[x, y], ...], ...], not {quoted(value)}")
+    if len(value) > MOST_OUTLINES:
+        raise InputError(f"{len(value):,} outlines are beyond the limit of {MOST_OUTLINES}")
+    found = {}
+    for number, entry in enumerate(value, start=1):
+        with gathering(mistakes, f"outline {number}"):
+            found[number] = _outline(entry, units)
+    return found
+
+
+def _is_point(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and not isinstance(value[0], list)
+
+
+def _outline(value: object, units: Units) -> Points:
+    if not isinstance(value, dict):
+        return shapes.polygon(value, units)
+    if len(inline_table(value, (), ("rectangle", "disk"))) != 1:
+        raise InputError("expected either {rectangle = [...]} or {disk = [...]}")
+    if "rectangle" in value:
+        return shapes.rectangle(value["rectangle"], units)
+    centre, radius = shapes.disk(value["disk"], units)
+    unit_area = polygons.signed_area(polygons.circle(np.zeros(2), 1.0))
+    return polygons.circle(centre, radius * np.sqrt(np.pi / unit_area))  # of the disk's area

@@ -1,0 +1,132 @@
+"""One [[measurement]]: its current, and its table in the case's units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import gathering, quoted, refuse
+from ccbm_fd.data.case import Measurement
+from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.io.readers import units as unit_of
+from ccbm_fd.io.readers.currents import Device, stated_g, stated_pads
+from ccbm_fd.io.readers.headers import Column
+from ccbm_fd.io.readers.potentials import WIDE_GAP, checked
+from ccbm_fd.io.readers.probes import Probes, Rows, place_probes
+from ccbm_fd.io.readers.section import Section, text
+from ccbm_fd.io.readers.table import Table, read_table
+
+MEASUREMENT_KEYS = ("file", "worksheet", "name", "noise", "g", "pads")
+
+
+def table_of(section: Section) -> Table | None:
+    """The measurement's table; None if it has none, or none that can be read."""
+    path, worksheet = section.get("file", section.beside), section.get("worksheet", text)
+    if path is not None:
+        with gathering(section.mistakes):
+            return read_table(path, worksheet, section.mistakes, section.warnings)
+    return None
+
+
+def read_measurement(
+    section: Section, number: int, table: Table | None, device: Device | None
+) -> Measurement | None:
+    """None if a mistake, here or in the device, stands in the way."""
+    noise = section.get("noise", _noise)
+    name = section.get("name", text) or (table.path.stem if table else f"pattern-{number}")
+    sources = [key for key in ("g", "pads") if key in section]
+    sources += [f"a column g in {table.path.name}"] if table and table.columns.g else []
+    if len(sources) > 1:
+        section.complain(f"the current is given twice, by {' and '.join(sources)}", sources[0])
+    elif not sources and table:
+        section.mistakes.append(
+            f"{table.where}: there is no column g, and [[measurement]] has neither g nor pads"
+        )
+    elif not sources and "file" not in section:
+        section.complain("[[measurement]] needs a file, and a current: g, pads or a column g")
+    if device is None:
+        return None
+
+    current: EdgeProfile | None = section.get("g", lambda value: stated_g(value, device))
+    current = section.get("pads", lambda value: stated_pads(value, device)) or current
+    probes = Probes(np.empty(0, np.int64), np.empty(0), None, np.empty((0, 0)))
+    with gathering(section.mistakes):
+        if table:
+            probes = place_probes(_converted(table, device), device.sheet, section.warnings)
+            current = current or _tabulated(table, probes, device, section.warnings)
+        if current is None or len(sources) > 1 or (table is None and "file" in section):
+            return None
+        if not current.magnitude.integral:
+            where = table.where if table and table.columns.g else section.where(sources[0])
+            raise InputError(f"{where}: the current is zero everywhere")
+        source = str(table.path) if table else ""
+        if not np.isfinite(probes.potentials).any():
+            nothing = probes.potentials[:, :0]
+            return Measurement(name, current, probes.arc, nothing, noise, probes.lines, source)
+        measured = Measurement(name, current, probes.arc, probes.potentials, noise, None, source)
+        return checked(measured, probes.lines, device.sheet, section.warnings)
+    return None
+
+
+def _noise(value: object) -> float:
+    magnitude, unit = unit_of.quantity(value)
+    noise = magnitude / 100 if unit == "%" else magnitude
+    if unit not in ("", "%") or not 0 <= noise <= 1:
+        raise InputError(f'it is relative, from 0 to 1, as in 0.01 or "1 %"; not {quoted(value)}')
+    return noise
+
+
+def _converted(table: Table, device: Device) -> Rows:
+    columns, units = table.columns, device.units
+
+    def factor(column: Column, unit: str) -> float:
+        if column is columns.g:
+            if not unit and set(factors.values()) != {1.0}:
+                raise InputError("it needs a unit, since this table's differ from the case's")
+            return device.g_factor(unit)
+        if column in columns.potentials:
+            return unit_of.in_si(unit, unit_of.POTENTIAL) / units.volts if unit else 1.0
+        return unit_of.in_case_lengths(unit, unit_of.LENGTH, units, 1) if unit else 1.0
+
+    def stacked(group: Sequence[Column]) -> Floats:
+        scaled = [factors[column] * table.values[column] for column in group]
+        return np.array(scaled).reshape(len(group), len(table.lines)).T
+
+    mistakes: list[str] = []
+    factors = dict.fromkeys(columns.used, 1.0)
+    for group in ((columns.x, columns.y), columns.potentials, (columns.g,) if columns.g else ()):
+        named = {column.unit for column in group} - {""}
+        for column in group:
+            with gathering(mistakes, f"{table.where}, column {quoted(column.heading)}"):
+                if not column.unit and len(named) > 1:
+                    raise InputError(
+                        "it needs a unit, since the columns beside it differ in theirs"
+                    )
+                factors[column] = factor(column, column.unit or next(iter(named), ""))
+    refuse(mistakes)
+    g = stacked([columns.g])[:, 0] if columns.g else None
+    return Rows(
+        table.path, table.lines, stacked([columns.x, columns.y]), g, stacked(columns.potentials)
+    )
+
+
+def _tabulated(
+    table: Table, probes: Probes, device: Device, warnings: list[str]
+) -> EdgeProfile | None:
+    if probes.g is None:
+        return None
+    sheet = device.sheet
+    current = EdgeProfile.through(sheet, probes.arc, probes.g)
+    loops = sheet.loop_of(probes.arc)
+    if len(np.unique(loops)) < len(sheet.loops):
+        warnings.append(f"{table.path}: g was taken as zero on each edge or hole that has no row")
+    for loop, length in enumerate(np.diff(sheet.loop_starts)):
+        arc = probes.arc[loops == loop]
+        gap = np.diff(arc, append=arc[:1] + length).max(initial=0) / sheet.perimeter
+        if gap > WIDE_GAP:
+            warnings.append(
+                f"{table.path}: a stretch of {gap:.0%} of the edge has no row, and g was taken as "
+                "linear across it; rows with an empty f, or pads, can say otherwise"
+            )
+    return current

@@ -1,0 +1,1 @@
+"""Triangulations, the deformable mesh, and the minima of fields on them."""

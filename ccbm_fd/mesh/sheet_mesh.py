@@ -1,0 +1,77 @@
+"""A Firedrake mesh that remembers the triangulation it came from."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from mpi4py import MPI
+
+from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.fem import memory
+from ccbm_fd.fem.parallel import gather_rows
+from ccbm_fd.mesh.sizing import point_tree
+from ccbm_fd.mesh.triangulation import Triangulation
+
+
+class SheetMesh:
+    """Distributes a triangulation, which every rank holds, over `comm`.
+
+    Firedrake renumbers the vertices, and differently on each number of ranks. This class
+    translates, so that all that is computed from plain arrays is the same on any of them.
+    """
+
+    def __init__(self, triangulation: Triangulation, comm: MPI.Comm) -> None:
+        self.triangulation = triangulation
+        self.comm = comm
+        self.points = triangulation.points
+        """Where the vertices are now, in the triangulation's numbering."""
+        memory.make_room(comm)
+        plex = plex_from_cell_list(2, triangulation.cells, triangulation.points, comm)
+        self.mesh = fd.Mesh(plex, comm=comm)
+        memory.track(self.mesh)
+        self._local_points = self.mesh.coordinates.dat.data_ro_with_halos.copy()
+
+    @cached_property
+    def owned_vertices(self) -> Indices:
+        """The triangulation's number for each row of a P1 Function's data on this rank."""
+        return self._vertices[: len(self.mesh.coordinates.dat.data_ro)]
+
+    @cached_property
+    def indicator(self) -> fd.Function:
+        """χ, piecewise constant: 1 in the contacts and 0 outside."""
+        return self.cell_function(self.triangulation.regions > 0)
+
+    def cell_function(self, values: np.ndarray) -> fd.Function:
+        """The piecewise constant Function with a value for each cell of the triangulation."""
+        function = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0))
+        rows = function.cell_node_map().values_with_halo[:, 0]
+        function.dat.data_wo_with_halos[rows] = values[self._cells]
+        return function
+
+    def move(self, points: Points) -> None:
+        """Put the vertices at `points`, which are in the triangulation's numbering."""
+        self.mesh.coordinates.dat.data_wo[:] = points[self.owned_vertices]
+        self.points = points
+
+    def gather_vertices(self, owned: Floats) -> Floats:
+        """The rows of P1 data from all ranks, in the triangulation's numbering."""
+        return gather_rows(self.comm, owned, self.owned_vertices, len(self.points))
+
+    def vertex_rows(self, space: fd.FunctionSpace) -> Indices:
+        """The row of each owned vertex in the data of a scalar Lagrange space."""
+        rows = np.empty(len(self._local_points), np.int64)
+        corners = self.mesh.coordinates.cell_node_map().values_with_halo
+        element = space.finat_element.entity_dofs()[0]
+        rows[corners] = space.cell_node_map().values_with_halo[:, [element[k][0] for k in range(3)]]
+        return rows[: len(self.owned_vertices)]
+
+    @cached_property
+    def _vertices(self) -> Indices:
+        return point_tree(self.triangulation.points).query(self._local_points)[1]
+
+    @cached_property
+    def _cells(self) -> Indices:
+        corners = self.mesh.coordinates.cell_node_map().values_with_halo
+        centres = self.triangulation.points[self.triangulation.cells].mean(axis=1)
+        return point_tree(centres).query(self._local_points[corners].mean(axis=1))[1]

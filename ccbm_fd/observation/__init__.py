@@ -1,0 +1,1 @@
+"""From potentials to readings, and the noise of those."""

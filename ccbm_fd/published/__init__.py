@@ -1,0 +1,1 @@
+"""The method as published: the one-shot step, edge profiles, the descent and the map."""

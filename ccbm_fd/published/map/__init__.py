@@ -1,0 +1,1 @@
+"""The statistical map: a Monte Carlo test of the topological gradient."""

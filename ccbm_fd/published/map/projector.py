@@ -1,0 +1,99 @@
+"""From samples of the readings to projections of the topological gradient."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+from ccbm_fd._native import gaussian_scan
+from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.mesh.triangulation import Triangulation
+from ccbm_fd.published.map.gradients import gradient_source
+
+TestFunctions: TypeAlias = Mapping[str, Callable[[ufl.core.expr.Expr], ufl.core.expr.Expr]]
+
+BLOCK_ENTRIES = 4_000_000
+"""Numbers in one block of fields on one rank: 32 MB, of which a solve holds many copies."""
+LARGEST_BLOCK = 32
+"""Samples; enough to share the scan's exponentials, and few enough to stay in the cache."""
+TAPED_BLOCK = 8
+"""A tape gains nothing from blocks, and small ones keep the progress and the checkpoint fresh."""
+
+
+class Projector:
+    """∫ δJ φ for the Gaussian at each scan point, and then for each of the user's test functions.
+
+    A Gaussian is interpolated at the vertices, so its projection is Σ_j φ(x_j) (M δJ)_j with the
+    mass matrix M. Arguments and results are in the case's own units, except `width`.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        functional: Functional,
+        ensemble: fd.Ensemble,
+        triangulation: Triangulation,
+        points: Points,
+        width: float,
+        test_functions: TestFunctions,
+        solver_options: SolverOptions | None,
+    ) -> None:
+        self._scaling = scaling = Scaling.of(case)
+        self._unit = functional.unit(scaling)
+        self._comm = ensemble.comm
+        self._centres, self._width = scaling.to_scaled(points), width
+        self._source = gradient_source(
+            functional, scaling.apply(case), triangulation, ensemble, solver_options
+        )
+        self._nodes = self._source.nodes
+        self._tests = self._test_loads(test_functions)
+        *self._pattern_ends, self.probes = np.cumsum([len(m.arc) for m in case.measurements])
+        self.warnings = self._source.warnings
+        self.scanned = len(points)
+        self.outputs = len(points) + len(test_functions)
+        rows = max(len(triangulation.points) // self._comm.size, self.outputs, self.probes)
+        largest = TAPED_BLOCK if self._source.taped else LARGEST_BLOCK
+        self.block_size = int(np.clip(BLOCK_ENTRIES // rows, 1, largest))
+
+    def __call__(self, readings: Floats) -> Floats:
+        """A row of outputs for each column of readings, on every rank of the mesh."""
+        gradients = self._gradients(readings)
+        weights = self._source.times_mass(gradients)
+        scanned = gaussian_scan(self._nodes, weights, self._centres, self._width)
+        outputs = np.ascontiguousarray(np.vstack([scanned, self._tests @ gradients]).T)
+        self._comm.Allreduce(MPI.IN_PLACE, outputs)
+        return self._unit * self._scaling.length**2 * outputs
+
+    def lowest(self, readings: Floats) -> tuple[float, Floats]:
+        """The least δJ at a vertex, for one set of readings, and where it is."""
+        gradient = self._gradients(readings[:, None])[:, 0]
+        own = [(gradient[k], *self._nodes[k]) for k in np.argsort(gradient)[:1]]
+        value, *position = min(self._comm.allreduce(own))
+        return float(self._unit * value), self._scaling.to_physical(np.array(position))
+
+    def _gradients(self, readings: Floats) -> Floats:
+        patterns = np.split(readings / self._scaling.potential, self._pattern_ends)
+        return self._source.gradients(patterns)
+
+    def _test_loads(self, test_functions: TestFunctions) -> Floats:
+        """∫ φ ψ_j, with a row for each test function φ and a column for each owned vertex's ψ_j."""
+        space = self._source.space
+        loads = np.empty((len(test_functions), len(self._nodes)))
+        for row, (name, function) in zip(loads, test_functions.items(), strict=True):
+            origin, length = fd.Constant(self._scaling.origin), fd.Constant(self._scaling.length)
+            test = function(origin + length * fd.SpatialCoordinate(space.mesh()))
+            if not np.isscalar(test) and getattr(test, "ufl_shape", None) != ():
+                raise InputError(f"the test function {quoted(name)} must give a UFL scalar")
+            row[:] = self._source.assemble(test * fd.TestFunction(space) * fd.dx(degree=6))
+            if not np.isfinite(self._comm.allreduce(row.sum())):
+                raise InputError(f"the test function {quoted(name)} is not finite on the sheet")
+        return loads

@@ -1,1 +1,0 @@
-"""What shape the contacts have: outline models, mesh motion and optimisers."""

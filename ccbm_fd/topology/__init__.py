@@ -1,1 +1,0 @@
-"""Where the contacts are: topological gradients, minima, sinks and edge profiles."""
