@@ -13,6 +13,7 @@ from .functionals.penalties import Area as Area
 from .functionals.penalties import Perimeter as Perimeter
 from .functionals.problem import Problem as Problem
 from .functionals.user_mesh import case_from_mesh as case_from_mesh
+from .io.case_arrays import case_from_arrays as case_from_arrays
 from .io.case_file import load_case as load_case
 from .io.case_writer import save_case as save_case
 from .jobs.doctor import doctor as doctor

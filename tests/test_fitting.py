@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from ccbm_fd.observation.consistency import inconsistency
 from scipy.stats import multivariate_normal
 
 from ccbm_fd.common.prior import Prior
@@ -11,7 +12,6 @@ from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference.gauss_newton import TrustedSteps
 from ccbm_fd.inference.posterior import Posterior
 from ccbm_fd.inference.score_test import Additions
-from ccbm_fd.observation.consistency import inconsistency
 from ccbm_fd.observation.noise import estimate_noise
 
 SHEET = Sheet.from_rectangle(0, 0, 1, 1)

@@ -7,6 +7,7 @@ import firedrake.adjoint as adjoint
 import gmsh
 import numpy as np
 import pytest
+from ccbm_fd.mesh.fitted_meshes import Meshes
 from mpi4py import MPI
 from scipy.special import i0, i1
 
@@ -16,7 +17,6 @@ from ccbm_fd.geometry.outline import Outline, outline_like, parameters_of, with_
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.mesh.fitted_meshes import Meshes
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.physics.sheet_model import Forward

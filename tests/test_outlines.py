@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import shapely
+from ccbm_fd.mesh.fitted_meshes import Layout, Meshes
 from mpi4py import MPI
 from sheets import scaled_case
 
@@ -10,7 +11,6 @@ from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS, RECTANGLE
 from ccbm_fd.inference.search.starts import simplest_like
-from ccbm_fd.mesh.fitted_meshes import Layout, Meshes
 
 T = np.linspace(0, 2 * np.pi, 400, endpoint=False)
 

@@ -54,7 +54,9 @@ def _simulate(case: Case, out: Path, options: dict[str, Any]) -> None:
     simulated = ccbm_fd.simulate(case, **options)
     path = on_root(launcher.world(), lambda: ccbm_fd.save_case(simulated, out))
     _warn(simulated.warnings)
-    _say(f"Wrote {path}, with {counted(len(simulated.measurements), 'current pattern')}.")
+    rows, patterns = sum(len(t.currents) for t in simulated.readings), len(simulated.measurements)
+    contents = counted(rows, "reading") if rows else counted(patterns, "current pattern")
+    _say(f"Wrote {path}, with {contents}.")
 
 
 def _solve(

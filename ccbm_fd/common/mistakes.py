@@ -9,6 +9,7 @@ from ccbm_fd.common.errors import InputError
 MOST_ALIKE = 5
 """Mistakes of one kind that are listed one by one; a wrong column would otherwise give 400."""
 LONGEST_QUOTE = 60
+MOST_CHOICES = 24
 
 
 def refuse(*groups: Iterable[str]) -> None:
@@ -43,6 +44,10 @@ def quoted(value: object) -> str:
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The nearest of `choices` as a question or, if none is near, all of them."""
-    choices = list(choices)
-    nearest = get_close_matches(str(word).lower(), choices, n=1)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"expected one of {', '.join(choices)}"
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(str(word).casefold(), by_folded, n=1):
+        return f"did you mean '{by_folded[nearest[0]]}'?"
+    listed = list(by_folded.values())
+    return f"expected one of {', '.join(listed[:MOST_CHOICES])}" + ", ..." * (
+        len(listed) > MOST_CHOICES
+    )

@@ -1,10 +1,11 @@
 """The prior of a vector of parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import block_diag
 
 from ccbm_fd.common.arrays import Floats
 
@@ -16,22 +17,39 @@ class Prior:
     mean: Floats
     spread: Floats
     """The standard deviation of each parameter on its own."""
-    common: Floats | float = 0.0
-    """The standard deviations of one further term, which moves all parameters together."""
+    common: Floats | None = None
+    """A column of standard deviations for each further term, which moves parameters together."""
+
+    @staticmethod
+    def joined(priors: Sequence["Prior"]) -> "Prior":
+        """Of independent vectors, one after another."""
+        return Prior(
+            np.concatenate([prior.mean for prior in priors]),
+            np.concatenate([prior.spread for prior in priors]),
+            block_diag(*(prior._common for prior in priors)),
+        )
 
     @cached_property
     def factor(self) -> Floats:
         """The lower Cholesky factor of the covariance."""
-        common = np.broadcast_to(self.common, self.spread.shape)
-        return cholesky(np.diag(self.spread**2) + np.outer(common, common), lower=True)
+        covariance = np.diag(self.spread**2) + self._common @ self._common.T
+        return np.linalg.cholesky(covariance).astype(float)
 
     @cached_property
     def whitener(self) -> Floats:
-        return solve_triangular(self.factor, np.eye(len(self.mean)), lower=True)
+        return np.linalg.inv(self.factor).astype(float)
 
     def residuals(self, parameters: Floats) -> Floats:
         return self.whitener @ np.where(np.isnan(self.mean), 0.0, parameters - self.mean)
 
+    def log_density(self, parameters: Floats) -> float:
+        residuals, widths = self.residuals(parameters), np.sqrt(2 * np.pi) * self.factor.diagonal()
+        return float(-residuals @ residuals / 2 - np.log(widths).sum())
+
     def pull(self, parameters: Floats) -> Floats:
         """The derivative of the negative log density."""
         return self.whitener.T @ self.residuals(parameters)
+
+    @property
+    def _common(self) -> Floats:
+        return np.empty((len(self.mean), 0)) if self.common is None else self.common

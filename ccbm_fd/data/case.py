@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.data.terminals import METAL, METAL_NAME, Readings, Terminal
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 
@@ -61,8 +62,9 @@ class Case:
 
     sheet: Sheet
     mu0: float | None
-    """R_s / rho_c, in 1 / length². None when it is to be estimated."""
+    """R_s / rho_c, in 1 / length². Infinite for ideal contacts; None if it is to be estimated."""
     measurements: tuple[Measurement, ...]
+    """Potentials along the edge. A case has either these, or `terminals` and `readings`."""
     outlines: tuple[Points, ...] = ()
     """Known contacts, anticlockwise."""
     initial: tuple[Points, ...] = ()
@@ -76,3 +78,22 @@ class Case:
     """The case file, for messages."""
     warnings: tuple[str, ...] = ()
     """What the readers assumed or mended."""
+    terminals: tuple[Terminal, ...] = ()
+    readings: tuple[Readings, ...] = ()
+    floating: bool = False
+    """Whether each contact has a metal of its own, wired to nothing, in place of a common one."""
+    contact_resistivity: float | None = None
+    """rho_c in Ω·length², where it is stated but R_s is not, so that `mu0` is not known."""
+
+    @property
+    def terminal_places(self) -> Floats:
+        """The arc length of the middle of each terminal."""
+        spans = np.array([terminal.arc[[0, -1]] for terminal in self.terminals]).reshape(-1, 2)
+        return self.sheet.along(spans[:, 0], self.sheet.widths(spans) / 2)
+
+    def terminal_name(self, index: int) -> str:
+        return METAL_NAME if index == METAL else self.terminals[index].name
+
+    def pattern_name(self, pair: Indices) -> str:
+        """Of the current that is forced between two terminals."""
+        return " to ".join(map(self.terminal_name, pair))

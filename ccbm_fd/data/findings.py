@@ -29,11 +29,16 @@ class Contact:
     model_probabilities: dict[str, float] = field(default_factory=dict)
     band: Floats | None = None
     """Shape (2, n, 2): the inner and outer limit of each outline point, along its normal."""
+    contact_resistivity: Estimate | None = None
+    """Its own, or the common one."""
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeFit:
-    """The measured and the fitted potential at the probes of one current pattern."""
+    """The measured and the fitted potential at the probes of one current pattern.
+
+    Readings between terminals stand at their terminal `plus`.
+    """
 
     name: str
     arc: Floats
@@ -45,6 +50,8 @@ class EdgeFit:
     """The relative standard deviation of one reading."""
     noise_source: str
     """"stated", "repeats" or "data"."""
+    reference: Floats | None = None
+    """What was read without the contacts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,16 +119,31 @@ class Findings:
     versions: dict[str, str]
     seconds: dict[str, float]
     warnings: tuple[str, ...]
+    terminals: dict[str, Points] = field(default_factory=dict)
+    """The point of each tap, and the path of each pad."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Outcome:
+class Material:
+    """What was fitted besides the outlines. A value that was taken as stated has no interval."""
+
+    sheet_resistance: Estimate | None = None
+    """R_s, in ohms per square. None for a case in plain numbers that states none."""
+    contact_resistivity: Estimate | None = None
+    """rho_c in Ω·cm², or in Ω·length² if the case names no length unit. None without R_s."""
+    systematic_errors: dict[str, Estimate] = field(default_factory=dict)
+    """The errors of the bench that the data showed."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome(Material):
     """What a method of `reconstruct` arrives at."""
 
     method: str
     contacts: tuple[Contact, ...]
     fit: Fit
-    topological_gradient: TopologicalGradient
+    topological_gradient: TopologicalGradient | None
+    """None if the readings do not give the potential along the edge."""
     indicator: Indicator
     beta: float = 200.0
     """The coupling of the search and of the CCBM cost, in 1 / (longest side)."""

@@ -7,12 +7,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+import numpy as np
+
 from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.data.case import Case
 
 NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8
 """Readings, over all current patterns, below which no job that fits them can judge its fit."""
+PROPORTIONAL = 1e-6
+"""Currents that differ by less than this, once scaled alike, are one pattern."""
 
 
 @dataclass(frozen=True)
@@ -74,12 +78,12 @@ def case_mistakes(
     if not isinstance(case, Case):
         return [f"case must be a Case, as load_case returns it, not {quoted(case)}"]
     mistakes = []
-    if mu0 and case.mu0 is None:
+    if mu0 and case.mu0 is None and case.contact_resistivity is None:
         mistakes.append(
             "[contact] needs mu0, or transfer_length, or sheet_resistance with "
-            "contact_resistivity; for known outlines, `ccbm resistivity` estimates it. It cannot "
-            "be found along with the outlines: from the edge, a smaller contact with a larger mu0 "
-            "looks the same"
+            "contact_resistivity; for known outlines, `ccbm resistivity` estimates it. From one "
+            "current pattern it cannot be found along with the outlines: from the edge, a smaller "
+            "contact with a larger mu0 looks the same"
         )
     if outlines and not case.outlines:
         mistakes.append("[contact] needs outlines: this job works on contacts that are known")
@@ -88,7 +92,43 @@ def case_mistakes(
     return [f"{case.source or 'the case'}: {mistake}" for mistake in mistakes]
 
 
+def independent_patterns(case: Case) -> int:
+    """The number of current patterns of which none is a sum of the others."""
+    if case.readings:
+        pairs = np.unique(np.vstack([table.connections[:, :2] for table in case.readings]), axis=0)
+        terminals = np.arange(len(case.terminals))
+        currents = 1.0 * (pairs[:, :1] == terminals) - (pairs[:, 1:] == terminals)
+    else:
+        knots = np.unique(np.concatenate([m.current.knots for m in case.measurements]))
+        middles, widths = (knots[:-1] + knots[1:]) / 2, np.diff(knots)
+        currents = np.array([m.current(middles) * np.sqrt(widths) for m in case.measurements])
+    currents /= np.linalg.norm(currents, axis=1, keepdims=True)
+    return int(np.linalg.matrix_rank(currents, tol=PROPORTIONAL))
+
+
+def _reading_mistakes(case: Case) -> list[str]:
+    if unmeasured := [table.name for table in case.readings if not table.measured]:
+        return [
+            f"the readings {quoted(name)} have no voltages: give the table a column V, or make "
+            "one with `ccbm simulate`"
+            for name in unmeasured
+        ]
+    # Swapping a pair, or the forced pair with the sensed one, reads the same resistance again.
+    pairs = np.sort(np.vstack([table.connections for table in case.readings]).reshape(-1, 2, 2))
+    distinct = len({frozenset(map(tuple, row)) for row in pairs.tolist()})
+    if distinct >= FEWEST_PROBES:
+        return []
+    last = case.readings[-1]
+    end = f" ({last.source} ends at line {last.lines.max()})" if last.lines is not None else ""
+    return [
+        f"too few readings to decide anything: {distinct} differ in their terminals{end}, and at "
+        f"least {FEWEST_PROBES} are needed"
+    ]
+
+
 def _potential_mistakes(case: Case) -> list[str]:
+    if case.readings:
+        return _reading_mistakes(case)
     if unmeasured := [m.name for m in case.measurements if not m.potentials.size]:
         return [
             f"measurement {quoted(name)} has no potentials: give it a table with a column f, "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.data.findings import Estimate, Findings, Fit
+from ccbm_fd.data.findings import Estimate, Findings, Fit, Material
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +21,16 @@ class DrainedContact:
     resistances: tuple[Estimate, ...] = ()
     """In ohms: the power lost in and under the contact, over its current squared. This is the
     front resistance of the transmission-line model. Empty without the sheet resistance."""
+    contact_resistivity: Estimate | None = None
+    """Its own, or the common one."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ResistivityFindings(Findings):
+class ResistivityFindings(Material, Findings):
     mu0: Estimate
     """R_s / rho_c, in 1 / length²."""
     transfer_length: Estimate
     """sqrt(rho_c / R_sk), in the case's length unit. R_sk is R_s unless the case gives it."""
-    contact_resistivity: Estimate | None
-    """rho_c in Ω·cm², or in Ω·length² if the case names no length unit. None without R_s."""
     contacts: tuple[DrainedContact, ...]
     fit: Fit
     geometry: dict[str, Estimate] = field(default_factory=dict)

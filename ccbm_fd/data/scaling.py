@@ -11,32 +11,62 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback
 from ccbm_fd.data.case import Case, Units
+from ccbm_fd.data.findings import Fit
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Centres the sheet, and makes its longest side and the typical potential equal to 1."""
+    """Centres the sheet, and makes its longest side, the typical potential and R_s equal to 1."""
 
     origin: Floats
     length: float
     potential: float
+    resistance: float = 1.0
+    """R_s in ohms; or, if it is not stated, the ratio of typical voltages and currents."""
 
     @staticmethod
     def of(case: Case) -> "Scaling":
-        readings = np.concatenate([m.potentials.ravel() for m in case.measurements])
-        if np.nansum(np.abs(readings)) > 0:
-            potential = np.nanmean(np.abs(readings))
+        voltages = [m.potentials.ravel() for m in case.measurements]
+        sizes = np.abs(np.concatenate(voltages + [table.voltages for table in case.readings]))
+        amperes = np.abs(
+            np.concatenate([table.currents for table in case.readings] or [np.ones(1)])
+        )
+        resistance = case.sheet_resistance or 1.0
+        if np.nansum(sizes) > 0:
+            potential = np.nanmean(sizes)
+        elif case.readings:
+            potential = resistance * amperes.mean() / case.units.volts
         else:
             potential = case.sheet.size * max(
                 abs(m.current.starts).max() for m in case.measurements
             )
-        return Scaling(case.sheet.bounds.mean(axis=0), case.sheet.size, float(potential))
+        if case.readings and case.sheet_resistance is None:
+            resistance = potential * case.units.volts / amperes.mean()
+        centre = case.sheet.bounds.mean(axis=0)
+        return Scaling(centre, case.sheet.size, float(potential), float(resistance))
 
     def to_scaled(self, points: Points) -> Points:
         return (points - self.origin) / self.length
 
     def to_physical(self, points: Points) -> Points:
         return self.origin + self.length * points
+
+    def physical_fit(self, fit: Fit) -> Fit:
+        def potentials(values: Floats | None) -> Floats | None:
+            return None if values is None else values * self.potential
+
+        patterns = tuple(
+            replace(
+                pattern,
+                arc=pattern.arc * self.length,
+                points=self.to_physical(pattern.points),
+                measured=pattern.measured * self.potential,
+                fitted=potentials(pattern.fitted),
+                reference=potentials(pattern.reference),
+            )
+            for pattern in fit.patterns
+        )
+        return replace(fit, patterns=patterns)
 
     def reporting_to(self, callback: Callback) -> Callback:
         """A callback for scaled steps, which passes them on with outlines in the case's unit."""
@@ -55,8 +85,23 @@ class Scaling:
             )
             for measurement in case.measurements
         )
+        per_ampere = self.resistance / (self.potential * case.units.volts)
+        readings = tuple(
+            replace(
+                table,
+                currents=table.currents * per_ampere,
+                voltages=table.voltages / self.potential,
+                reference=None if table.reference is None else table.reference / self.potential,
+            )
+            for table in case.readings
+        )
+        resistance, resistivity = case.sheet_resistance, case.contact_resistivity
         return replace(
             case,
+            terminals=tuple(terminal.rescaled(self.length) for terminal in case.terminals),
+            readings=readings,
+            sheet_resistance=resistance and resistance / self.resistance,
+            contact_resistivity=resistivity and resistivity / (self.resistance * self.length**2),
             sheet=case.sheet.rescaled(self.origin, self.length),
             mu0=None if case.mu0 is None else case.mu0 * self.length**2,
             measurements=measurements,

@@ -8,10 +8,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.geometry.profile import EdgeProfile
-from ccbm_fd.geometry.sheet import Sheet
-
-SAME_PLACE = 1e-10
-"""Arc lengths that differ by less than this share of the perimeter differ only by rounding."""
+from ccbm_fd.geometry.sheet import SAME_PLACE, Sheet
 
 
 class EdgeNodes:

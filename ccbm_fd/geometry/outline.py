@@ -123,10 +123,10 @@ def outline_like(model: OutlineModel, polygon: Points) -> Outline:
 
 
 def parameters_of(outlines: Outlines) -> Floats:
-    return np.concatenate([outline.parameters for outline in outlines])
+    return np.concatenate([[], *(outline.parameters for outline in outlines)])
 
 
 def with_parameters(outlines: Outlines, parameters: Floats) -> Outlines:
-    """The same models, with the parameters of each in turn taken from one vector."""
-    ends = np.cumsum([len(outline.parameters) for outline in outlines])[:-1]
-    return tuple(o.moved_to(p) for o, p in zip(outlines, np.split(parameters, ends), strict=True))
+    """The same models, with the parameters of each in turn taken from the start of a vector."""
+    parts = np.split(parameters, np.cumsum([len(o.parameters) for o in outlines], dtype=int))[:-1]
+    return tuple(outline.moved_to(part) for outline, part in zip(outlines, parts, strict=True))

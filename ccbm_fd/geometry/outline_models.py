@@ -4,7 +4,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.prior import Prior
-from ccbm_fd.geometry.outline import Complex, OutlineModel
+from ccbm_fd.geometry.outline import Complex, Outline, OutlineModel
 
 ELONGATION_SPREAD = 0.6
 """The prior standard deviation of log(width / height)."""
@@ -186,3 +186,7 @@ MODELS: tuple[OutlineModel, ...] = (
 """In the order in which they are tried. The first suggests where the others should start."""
 SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
 """Each can fit no better than the model that it is a special case of."""
+
+
+def disc(centre: Floats, radius: float) -> Outline:
+    return Outline(DISC, np.array([*centre, np.log(radius)]))

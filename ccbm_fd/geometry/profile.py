@@ -33,6 +33,13 @@ class EdgeProfile:
                     side[pieces] = np.interp(at[pieces], arc[given], values[given], period=length)
         return EdgeProfile(knots, starts, ends)
 
+    @staticmethod
+    def spread(sheet: Sheet, spans: Floats, totals: Floats) -> "EdgeProfile":
+        """Each total, spread evenly over its stretch of the edge; zero elsewhere."""
+        knots = np.union1d(sheet.loop_starts, spans)
+        values = totals / sheet.widths(spans) @ sheet.covers(spans, (knots[:-1] + knots[1:]) / 2)
+        return EdgeProfile(knots, values, values)
+
     def __call__(self, arc: Floats) -> Floats:
         piece = np.searchsorted(self.knots[1:-1], arc, side="right")
         fraction = (arc - self.knots[piece]) / np.diff(self.knots)[piece]

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.common.arrays import Floats, Indices, Mask, Points
 from ccbm_fd.geometry import polygons
 
 DISK_VERTICES = 720
 """Vertices of the polygon that stands for a disk in drawings and containment tests."""
+SAME_PLACE = 1e-10
+"""Arc lengths that differ by less than this share of the perimeter differ only by rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,23 @@ class Sheet:
 
     def loop_of(self, arc: Floats) -> Indices:
         return np.searchsorted(self.loop_starts[1:-1], arc, side="right")
+
+    def along(self, arc: Floats, distance: Floats | float) -> Floats:
+        """The arc lengths that lie `distance` farther on, round their loops."""
+        loop = self.loop_of(arc)
+        start, length = self.loop_starts[loop], np.diff(self.loop_starts)[loop]
+        return np.where(distance, start + (arc - start + distance) % length, arc)
+
+    def widths(self, spans: Floats) -> Floats:
+        """Of stretches of the edge. Each row holds where one starts and ends, going forward."""
+        starts, ends = spans.T
+        return (ends - starts) % np.diff(self.loop_starts)[self.loop_of(starts)]
+
+    def covers(self, spans: Floats, arc: Floats) -> Mask:
+        """Whether each of those stretches, ends included, holds each of the arc lengths."""
+        loop, margin = self.loop_of(spans[:, :1]), SAME_PLACE * self.perimeter
+        beyond = (arc - spans[:, :1] + margin) % np.diff(self.loop_starts)[loop]
+        return (beyond <= self.widths(spans)[:, None] + 2 * margin) & (self.loop_of(arc) == loop)
 
     def point_at(self, arc: Floats) -> Points:
         side = self._side_of(arc)

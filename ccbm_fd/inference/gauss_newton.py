@@ -1,7 +1,7 @@
 """Damped Gauss-Newton steps (Levenberg-Marquardt), for models that can refuse a point."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -13,11 +13,63 @@ Residuals: TypeAlias = Callable[[Floats], Floats | None]
 
 SETTLED = 0.02
 """A fall of the negative log posterior this small moves no parameter by over 0.2 of its error."""
+CREEP = 0.15
+"""A fall below this, twice running, is not worth more steps."""
 ATTEMPTS = 6
 """Each halves the step, so the last is far inside the range of the linear model."""
 GOOD_GAIN = 0.6
 """The share of the promised fall at which a step is taken as it is, and the next may be longer."""
 CORRECTIONS = 2
+STEP_LIMIT = "the step limit was reached"
+
+
+class Iterate(Protocol):
+    """A model, linearised at some parameters."""
+
+    @property
+    def working_posterior(self) -> Posterior: ...
+
+    @property
+    def scales(self) -> Floats:
+        """For each parameter, a change that is large but not wild."""
+
+    def residuals_at(self, vector: Floats) -> Floats | None: ...
+
+    def moved_to(self, vector: Floats) -> Self: ...
+
+
+Point = TypeVar("Point", bound=Iterate)
+
+
+def gauss_newton(
+    start: Point,
+    most_steps: int,
+    longest: float,
+    tolerance: float = 1.0,
+    watch: Callable[[Point, Point], str] = lambda before, after: "",
+) -> tuple[Point, str]:
+    """The last iterate, and why it is the last.
+
+    Steps are at most `longest`, in units of the `scales`. `tolerance` is a factor on `SETTLED` and
+    `CREEP`. `watch` sees both ends of each step, and may give a reason to stop.
+    """
+    current, steps, falls, objection = start, TrustedSteps(longest), [np.inf], ""
+    while True:
+        point = current.working_posterior
+        if promised_fall(point) < tolerance * SETTLED:
+            return (
+                current,
+                "converged: a further step would move no parameter by a fifth of its error",
+            )
+        if max(falls[-2:]) < tolerance * CREEP:
+            return current, "converged: the misfit no longer falls by a significant amount"
+        if objection or len(falls) > most_steps:
+            return current, objection or STEP_LIMIT
+        if not (step := steps.step(point, current.scales, current.residuals_at)):
+            return current, "no step that keeps the outlines valid lowers the misfit"
+        falls.append(point.cost(point.parameters, point.residuals) - point.cost(*step))
+        before, current = current, current.moved_to(step[0])
+        objection = watch(before, current)
 
 
 def promised_fall(point: Posterior) -> float:

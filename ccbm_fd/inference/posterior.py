@@ -1,16 +1,17 @@
 """A fit seen as a Gaussian: its next step, its covariance and its Laplace evidence."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 
-EAGERNESS = 4.0
+OPTIMISM = 4.0
 MILD = 2.0
-"""An eager fit divides its inflation by `EAGERNESS`, but not to below this."""
+"""An optimistic fit divides its inflation by `OPTIMISM`, but not to below this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,18 +20,16 @@ class Posterior:
 
     `residuals` is model - data, whitened, and `jacobian` its derivative. Where the residuals are
     larger than the noise, the noise is taken to be that large. A model that cannot fit is then
-    held by its prior, instead of chasing its own error. Such an error is smooth along the edge, so
-    the `smooth` rows are inflated apart from the rest: however many probes see a misfit, it counts
-    as only a few independent facts, and cannot by sheer number prove a contact that is not there.
+    held by its prior, instead of chasing its own error.
     """
 
     parameters: Floats
     residuals: Floats
     jacobian: Floats
     prior: Prior
-    smooth: Mask | None = None
-    """None if all rows are alike."""
-    eager: bool = False
+    inflate: Callable[[Floats, Floats], Floats]
+    """As `Noise.inflations`."""
+    optimistic: bool = False
     """Inflate large misfits less, as an optimiser should: held too firmly by the prior, a model
     can settle far from a good fit that it could have reached."""
 
@@ -46,9 +45,13 @@ class Posterior:
     @cached_property
     def inflations(self) -> Floats:
         """For each row, the factor by which its noise is taken to be larger."""
-        first_guess = self._inflations_for(np.zeros_like(self.residuals))
-        factors = self._inflations_for(self._leverages(first_guess))
-        return np.minimum(factors, np.maximum(factors / EAGERNESS, MILD)) if self.eager else factors
+        first_guess = self.inflate(self.residuals, np.zeros_like(self.residuals))
+        factors = self.inflate(self.residuals, self._leverages(first_guess))
+        return (
+            np.minimum(factors, np.maximum(factors / OPTIMISM, MILD))
+            if self.optimistic
+            else factors
+        )
 
     @property
     def inflation(self) -> float:
@@ -90,12 +93,12 @@ class Posterior:
     @property
     def attainable_log_evidence(self) -> float:
         """What `log_evidence` would come to if the model were linear, and fitted to the end."""
-        point = replace(self, eager=True)
+        point = replace(self, optimistic=True)
         for _ in range(3):  # each pass lowers the inflation, which lets the next go farther
             step = -point.spread_factor @ (point.spread_factor.T @ point.gradient)
             residuals = point.residuals + self.jacobian @ step
             point = replace(point, parameters=point.parameters + step, residuals=residuals)
-        return replace(point, eager=False).log_evidence
+        return replace(point, optimistic=False).log_evidence
 
     def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
         scaled = weighted_jacobian @ self.prior.factor
@@ -105,8 +108,3 @@ class Posterior:
     def _leverages(self, inflations: Floats) -> Floats:
         weighted = self.jacobian / inflations[:, None]
         return ((weighted @ self._spread_factor(weighted)) ** 2).sum(axis=1)
-
-    def _inflations_for(self, leverages: Floats) -> Floats:
-        band = np.zeros(len(leverages), int) if self.smooth is None else self.smooth.astype(int)
-        freedom = np.maximum(np.bincount(band, 1 - leverages), 1.0)
-        return np.sqrt(np.maximum(np.bincount(band, self.residuals**2) / freedom, 1.0))[band]

@@ -22,7 +22,7 @@ ELBOW_ROOM = 0.5
 """The `relative_gap` at which those odds have fallen to even."""
 
 
-def parameter_prior(outlines: Outlines, span: float) -> Prior:
+def outline_prior(outlines: Outlines, span: float) -> Prior:
     """Anywhere in a sheet of this span, of like sizes, and of forms that their models expect."""
     anywhere = span / np.sqrt(2 * np.pi)
     placement = [
@@ -32,7 +32,8 @@ def parameter_prior(outlines: Outlines, span: float) -> Prior:
     ]
     forms = (outline.model.prior for outline in outlines)
     columns = [np.hstack([placement, [form.mean, form.spread, 0 * form.spread]]) for form in forms]
-    return Prior(*np.hstack(columns))
+    mean, spread, common = np.hstack([np.empty((3, 0)), *columns])
+    return Prior(mean, spread, common[:, None])
 
 
 def layout_log_prior(outlines: Outlines) -> float:

@@ -13,7 +13,7 @@ NULL_DRAWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Additions:
+class ScoreTest:
     """A score test for each column of `responses`: the change of the residuals per unit amplitude.
 
     A candidate gets no credit for what the fitted parameters could also explain.

@@ -1,6 +1,9 @@
 """Reading a case file, and all that it names."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import MOST_MEASUREMENTS
@@ -8,66 +11,92 @@ from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.currents import Device
+from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
-from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement, table_of
+from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement
+from ccbm_fd.io.readers.readings import READINGS_KEYS, read_readings
 from ccbm_fd.io.readers.section import Section
+from ccbm_fd.io.readers.table import Table, table_of
+from ccbm_fd.io.readers.terminals import read_terminals
 
 FORMAT = 1
 BALANCED = 1e-6
 """A net current below this share of ∫ |g| is the rounding of currents that cancel."""
 
 _KEYS = {
-    "the top of the file": ("format", "domain", "contact", "measurement"),
+    "the top of the file": ("format", "domain", "contact", "terminals", "readings", "measurement"),
     "[domain]": (*SHEET_KEYS, "holes", "unit"),
     "[contact]": (*MATERIAL_KEYS, "outlines", "initial"),
+    "[[readings]]": READINGS_KEYS,
     "[[measurement]]": MEASUREMENT_KEYS,
 }
+
+Tabled: TypeAlias = tuple[Section, Table | None, Table | None]
+"""A [[measurement]] or [[readings]], with its table and its reference where those can be read."""
 
 
 def load_case(path: str | Path) -> Case:
     """Read a case file. One InputError lists every mistake in it and in its tables."""
     root = Section.read(Path(path))
     _check_format(root)
-    domain, contact, patterns = root.table("domain"), root.table("contact"), _patterns(root)
+    if "terminals" not in root and "readings" not in root:
+        return read_case(
+            root, [(s, table_of(s, PROBES), None) for s in _listed(root, "measurement")]
+        )
+    if "measurement" in root:
+        root.complain(
+            "a case has either [[measurement]], or [terminals] and [[readings]]", "measurement"
+        )
+    sections = _listed(root, "readings")
+    for section in sections:
+        if "file" not in section:
+            section.complain("[[readings]] needs a file")
+        if "reference" not in section and any("reference" in other for other in sections):
+            section.complain("[[readings]] needs a reference here too, as another has one")
+    return read_case(
+        root, [(s, table_of(s, READINGS), table_of(s, READINGS, "reference")) for s in sections]
+    )
+
+
+def read_case(root: Section, tabled: Sequence[Tabled]) -> Case:
+    """The case that the top table of a file describes, once its tables have been read."""
+    domain, contact = root.table("domain"), root.table("contact")
+    sections, wired = [section for section, *_ in tabled], "terminals" in root or "readings" in root
     homes = {key: home for home, keys in _KEYS.items() for key in keys}
-    for sections, keys in zip(([root], [domain], [contact], patterns), _KEYS.values(), strict=True):
-        for section in sections:
+    groups = [root], [domain], [contact], sections * wired, sections * (not wired)
+    for group, keys in zip(groups, _KEYS.values(), strict=True):
+        for section in group:
             section.allow(keys, homes)
 
-    tables = [table_of(section) for section in patterns]
-    units = read_units(domain, patterns, [table for table in tables if table])
+    units = read_units(domain, sections, [t for _, *tables in tabled for t in tables if t])
     if units is None:  # no other number can be judged
         raise InputError(*root.mistakes)
     sheet = read_sheet(domain, units)
-    material = read_material(contact, sheet, units)
+    material = read_material(contact, sheet, units, wired)
     outlines = read_outlines(contact, "outlines", sheet, units)
     initial = read_outlines(contact, "initial", sheet, units)
     device = Device(sheet, units, material.sheet_resistance) if sheet else None
-    read = [
-        read_measurement(section, number, table, device)
-        for number, (section, table) in enumerate(zip(patterns, tables, strict=True), start=1)
-    ]
-    measurements = tuple(measurement for measurement in read if measurement)
-    if read and all(measurement and _balanced(measurement) for measurement in read):
-        patterns[0].complain(
-            "the net current is zero in every measurement; at least one must drive current "
-            "through the contacts, not only from edge to edge"
-        )
-    refuse(root.mistakes)
-    assert sheet is not None
-    return Case(
+    measurements = () if wired else _measurements(tabled, device)
+    if sheet is None:
+        raise InputError(*dict.fromkeys(root.mistakes))
+    case = Case(
         sheet,
-        material.mu0,
-        measurements,
-        outlines,
-        initial,
-        material.sheet_resistance,
-        material.conductance_ratio,
-        units,
-        source=str(path),
-        warnings=tuple(root.warnings),
+        measurements=measurements,
+        outlines=outlines,
+        initial=initial,
+        units=units,
+        **vars(material),
     )
+    if wired and (terminals := read_terminals(root.table("terminals"), sheet, units)):
+        read = (
+            read_readings(section, table, reference, terminals, units, case.floating)
+            for section, table, reference in tabled
+            if table
+        )
+        case = replace(case, terminals=terminals, readings=tuple(filter(None, read)))
+    refuse(root.mistakes)
+    return replace(case, source=str(root.path), warnings=tuple(root.warnings))
 
 
 def _check_format(root: Section) -> None:
@@ -81,14 +110,28 @@ def _check_format(root: Section) -> None:
         )
 
 
-def _patterns(root: Section) -> list[Section]:
-    patterns = root.tables("measurement")
-    if not patterns:
-        root.complain("there is no [[measurement]]; each current pattern needs one", "measurement")
-    if len(patterns) > MOST_MEASUREMENTS:
-        root.complain(f"{len(patterns):,} measurements are beyond the limit of {MOST_MEASUREMENTS}")
+def _listed(root: Section, key: str) -> list[Section]:
+    sections = root.tables(key)
+    if not sections:
+        needs = "[terminals] need one" if key == "readings" else "each current pattern needs one"
+        root.complain(f"there is no [[{key}]]; {needs}", key)
+    if len(sections) > MOST_MEASUREMENTS:
+        root.complain(f"{len(sections):,} measurements are beyond the limit of {MOST_MEASUREMENTS}")
         return []
-    return patterns
+    return sections
+
+
+def _measurements(tabled: Sequence[Tabled], device: Device | None) -> tuple[Measurement, ...]:
+    read = [
+        read_measurement(section, number, table, device)
+        for number, (section, table, _) in enumerate(tabled, start=1)
+    ]
+    if read and all(measurement and _balanced(measurement) for measurement in read):
+        tabled[0][0].complain(
+            "the net current is zero in every measurement; at least one must drive current "
+            "through the contacts, not only from edge to edge"
+        )
+    return tuple(filter(None, read))
 
 
 def _balanced(measurement: Measurement) -> bool:

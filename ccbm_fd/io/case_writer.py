@@ -1,6 +1,9 @@
 """Writing a case that `load_case` reads back unchanged."""
 
+import csv
+import io
 import json
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +14,12 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.terminals import Readings
 from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
 from ccbm_fd.geometry.sheet import DiskSheet, Sheet
 from ccbm_fd.io.case_file import FORMAT
 from ccbm_fd.io.files import staged
+from ccbm_fd.io.readers.headers import CONNECTIONS
 from ccbm_fd.io.readers.material import UNDER_CONTACT
 from ccbm_fd.io.readers.shapes import SAME_POINT
 
@@ -24,7 +29,7 @@ ROUNDING = 1e-9
 
 
 def save_case(case: Case, directory: str | Path) -> Path:
-    """Write `case.toml` and a CSV table for each measurement, and return the path of the first.
+    """Write `case.toml` and a CSV table for each of its tables, and return the path of the first.
 
     The files appear only once all are written. Those that the case was read from are never
     overwritten.
@@ -44,9 +49,24 @@ def save_case(case: Case, directory: str | Path) -> Path:
             if Path(name).stem == measurement.name:
                 del entries["name"]
         sections.append(_section("[[measurement]]", entries))
+    if case.terminals:
+        sections.append(_section("[terminals]", _terminals(case)))
+    for table in case.readings:
+        entries = {"file": (name := _file_name(table.name, files))}
+        files[name] = _readings_table(case, table, table.voltages)
+        if table.reference is not None:
+            entries["reference"] = reference = _file_name(f"{table.name}-reference", files)
+            files[reference] = _readings_table(case, table, table.reference)
+        entries |= {
+            "noise": table.noise,
+            "name": None if Path(name).stem == table.name else table.name,
+        }
+        sections.append(_section("[[readings]]", entries))
     files[CASE_FILE] = "\n".join(sections)
 
-    sources = {Path(s).resolve() for s in (case.source, *(m.source for m in case.measurements))}
+    read = [case.source, *(measurement.source for measurement in case.measurements)]
+    read += [path for table in case.readings for path in (table.source, table.reference_source)]
+    sources = {Path(path).resolve() for path in read}
     refuse(
         f"{directory / name}: the case was read from this file; choose another folder"
         for name in files
@@ -76,13 +96,41 @@ def _contact(case: Case) -> dict[str, object]:
         if case.sheet_resistance is None:
             raise InputError("a case with a conductance ratio needs a sheet resistance to be saved")
         under = case.sheet_resistance / case.conductance_ratio
+    resistivity: float | str | None = case.contact_resistivity
+    if resistivity and case.units.length:
+        resistivity = f"{resistivity!r} ohm*{case.units.length}^2"
     return {
-        "mu0": case.mu0,
+        "metal": "floating" if case.floating else None,
+        **({"transfer_length": 0} if case.mu0 == math.inf else {"mu0": case.mu0}),
+        "contact_resistivity": None if case.mu0 else resistivity,
         "sheet_resistance": case.sheet_resistance,
         UNDER_CONTACT: under,
         "outlines": case.outlines or None,
         "initial": case.initial or None,
     }
+
+
+def _terminals(case: Case) -> dict[str, object]:
+    return {
+        terminal.name: {terminal.kind: np.squeeze(case.sheet.point_at(terminal.arc))}
+        for terminal in case.terminals
+    }
+
+
+def _readings_table(case: Case, table: Readings, voltages: Floats) -> str:
+    unit, text = case.units.potential, io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*CONNECTIONS, *(("I [A]", f"V [{unit}]") if unit else ("I", "V"))])
+    rows = zip(table.connections, table.currents.tolist(), voltages.tolist(), strict=True)
+    for terminals, current, voltage in rows:
+        names = (_as_text(case.terminal_name(terminal)) for terminal in terminals)
+        writer.writerow([*names, current, "" if math.isnan(voltage) else voltage])
+    return text.getvalue()
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet takes a leading quote to mean text, and our reader drops it."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
 def _file_name(name: str, taken: Mapping[str, str]) -> str:
@@ -136,8 +184,12 @@ def _distance(arc: Floats, probes: Floats) -> Floats:
 
 
 def _section(heading: str, entries: Mapping[str, object]) -> str:
-    lines = [f"{key} = {_toml(value)}" for key, value in entries.items() if value is not None]
+    lines = [f"{_key(key)} = {_toml(value)}" for key, value in entries.items() if value is not None]
     return "".join(f"{line}\n" for line in (heading, *lines) if line)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
 
 
 def _toml(value: object, indent: str | None = "") -> str:

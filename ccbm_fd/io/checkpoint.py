@@ -4,7 +4,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,8 +22,15 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 HEADER = "_header"
-LABELS = ("source", "warnings", "name", "lines")
+LABELS = ("source", "reference_source", "warnings", "name", "lines")
 """Fields of a case that change no result: a case that was moved or renamed is the same case."""
+ALWAYS_HASHED = {
+    "Case": ("outlines", "initial", "sheet_resistance", "conductance_ratio"),
+    "Measurement": ("noise",),
+    "Units": ("length", "potential", "metres", "volts"),
+}
+"""The fields with a default that format 1 hashes. Any other counts only where it differs from its
+default, so that a new field leaves the fingerprint of every released case as it was."""
 
 State = dict[str, NDArray[Any]]
 
@@ -44,7 +51,7 @@ class Checkpoint:
     ) -> None:
         self.path = None if path is None else Path(path)
         self._comm = comm
-        self._case = hashlib.sha256(b"|".join(_contents(case))).hexdigest()
+        self._case = fingerprint(case)
         self._options = json.loads(json.dumps(dict(options), default=_plain))
 
     def save(self, state: Mapping[str, NDArray[Any]]) -> None:
@@ -88,6 +95,10 @@ class Checkpoint:
         return f"was made with other options ({'; '.join(changes)})" if changes else ""
 
 
+def fingerprint(case: Case) -> str:
+    return hashlib.sha256(b"|".join(_contents(case))).hexdigest()
+
+
 def _plain(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
@@ -96,8 +107,15 @@ def _contents(value: object) -> Iterator[bytes]:
     """Every number in a case, with the structure that holds it."""
     if is_dataclass(value):
         for field in fields(value):
-            if field.name not in LABELS:
-                yield from _contents(getattr(value, field.name))
+            if field.name in LABELS:
+                continue
+            contents = list(_contents(getattr(value, field.name)))
+            if field.default is MISSING or field.name in ALWAYS_HASHED.get(
+                type(value).__name__, ()
+            ):
+                yield from contents
+            elif contents != list(_contents(field.default)):
+                yield from (field.name.encode(), *contents)
     elif isinstance(value, tuple):
         yield f"{len(value)} items".encode()
         for item in value:

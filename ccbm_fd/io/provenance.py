@@ -1,13 +1,20 @@
 """What a result records about how it was made."""
 
+import math
 import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
 
+import numpy as np
+
+from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.findings import Findings
+from ccbm_fd.data.terminals import Terminal
+from ccbm_fd.geometry.sheet import Sheet
 
 PACKAGES = ("ccbm-fd", "firedrake", "pyadjoint-ad", "petsc4py", "mpi4py", "gmsh", "numpy", "scipy")
+PAD_POINTS = 25
 
 
 def common(
@@ -21,6 +28,7 @@ def common(
     return Findings(
         sheet=case.sheet.loops,
         units=case.units,
+        terminals={terminal.name: _path(case.sheet, terminal) for terminal in case.terminals},
         inputs=_describe(case) | chosen,
         versions=dict(versions()),
         seconds=dict(seconds),
@@ -28,12 +36,22 @@ def common(
     )
 
 
+def _path(sheet: Sheet, terminal: Terminal) -> Points:
+    width = sheet.widths(terminal.arc[None, [0, -1]])[0]
+    steps = np.linspace(0, width, PAD_POINTS if width else 1)
+    return sheet.point_at(sheet.along(np.full(len(steps), terminal.arc[0]), steps))
+
+
 def _describe(case: Case) -> dict[str, str]:
     width, height = case.sheet.bounds[1] - case.sheet.bounds[0]
     length = case.units.length
     inputs = {"case": case.source} if case.source else {}
     inputs["sheet"] = f"{width:.6g} by {height:.6g} {length}".strip()
-    if case.mu0 is not None:
+    if case.floating:
+        inputs["metal"] = "floating"
+    if case.mu0 == math.inf:
+        inputs["transfer length"] = "0"
+    elif case.mu0 is not None:
         inputs["mu0"] = f"{case.mu0:.6g}" + (f" / {length}²" if length else "")
     if case.sheet_resistance is not None:
         inputs["sheet resistance"] = f"{case.sheet_resistance:.6g} Ω/sq"
@@ -41,6 +59,9 @@ def _describe(case: Case) -> dict[str, str]:
         inputs["R_s / R_sk"] = f"{case.conductance_ratio:.6g}"
     for number, measurement in enumerate(case.measurements, 1):
         inputs[f"measurement {number}"] = _describe_measurement(measurement)
+    for number, table in enumerate(case.readings, 1):
+        referred = "" if table.reference is None else ", with a reference"
+        inputs[f"readings {number}"] = f"{table.name}: {len(table.currents):,} rows{referred}"
     return inputs
 
 

@@ -1,12 +1,20 @@
 """Find the contacts."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.common.progress import Callback, ignore
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.options import case_mistakes, choice_mistakes, range_mistakes
+from ccbm_fd.data.edge_view import edge_view
+from ccbm_fd.data.options import (
+    case_mistakes,
+    choice_mistakes,
+    independent_patterns,
+    range_mistakes,
+)
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
@@ -24,7 +32,7 @@ if TYPE_CHECKING:
 
 METHODS = ("auto", "classic")
 MODEL_NAMES = ("disc", "ellipse", "rectangle", "free-form")
-"""Those of `shape.models`, which is too slow to import for checking an option."""
+"""Those of `geometry.outline_models`, which is too slow to import for checking an option."""
 
 
 def reconstruct(
@@ -68,7 +76,7 @@ def reconstruct(
     """
     numbers = {"count": count, "beta": beta, "resolution": resolution, "steps": steps}
     refuse(
-        case_mistakes(case, mu0=True, potentials=True),
+        case_mistakes(case, mu0=not _fits_mu0(case), potentials=True),
         choice_mistakes("method", method, METHODS),
         choice_mistakes("until", until, ["locate"]),
         choice_mistakes("model", model, MODEL_NAMES),
@@ -79,6 +87,9 @@ def reconstruct(
     choices: dict[str, Any] = {"until": until, "model": model, **numbers}
     options = {"method": method, **choices, "functional": None if functional is None else str(cost)}
     scaling = Scaling.of(case)
+    needs_edge = "a functional" if functional is not None else None
+    view = _along_edge(case, f"the {method} method" if method != "auto" else needs_edge)
+    along_edge = view and scaling.apply(view)
 
     if method == "auto":
         from ccbm_fd.jobs.reconstruction.auto import run as solve
@@ -87,6 +98,9 @@ def reconstruct(
 
     with running(comm) as job:
         settings = Settings(
+            original=case,
+            scaling=scaling,
+            along_edge=along_edge,
             **choices,
             functional=functional,
             checkpoint=Checkpoint(checkpoint, case, options, job.comm),
@@ -95,12 +109,34 @@ def reconstruct(
             solver_options=solver_options,
             callback=ignore if callback is None else scaling.reporting_to(callback),
         )
-        outcome, warnings = solve(scaling.apply(case), settings)
+        outcome, warnings = solve(
+            along_edge if along_edge and method != "auto" else scaling.apply(case), settings
+        )
     return Reconstruction(
         **vars(in_case_units(outcome, scaling, case.units.length, cost.unit(scaling))),
         **vars(provenance.common(case, options, job.seconds(), warnings)),
         comm=job.comm,
     )
+
+
+def _fits_mu0(case: Case) -> bool:
+    return isinstance(case, Case) and bool(case.readings) and independent_patterns(case) > 1
+
+
+def _along_edge(case: Case, needed_by: str | None) -> Case | None:
+    """The case as g and f along the edge; None if it lacks those, and nothing needs them."""
+    if needed_by is None:
+        try:
+            return edge_view(case, "")
+        except InputError:
+            return None
+    view = edge_view(case, needed_by)
+    if view.mu0 is None or view.mu0 == math.inf:
+        raise InputError(
+            f"{case.source or 'the case'}: {needed_by} needs a stated mu0, and a finite one: give "
+            "[contact] a transfer_length above zero"
+        )
+    return view
 
 
 def _conflicts(method: str, until: str | None, model: str | None, count: int | None) -> list[str]:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.common.limits import MOST_CELLS
+from ccbm_fd.common.limits import MOST_CELLS, MOST_ROWS
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.options import NOISE_MODELS, case_mistakes, choice_mistakes, range_mistakes
-from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.data.terminals import METAL, Readings
 from ccbm_fd.jobs.running import running
 
 if TYPE_CHECKING:
@@ -37,32 +37,87 @@ def simulate(
     With n standard normal, a reading is u (1 + noise n), or u (1 + noise ‖u‖∞ n) in the
     "published" model, which depends on the unit of u. `noise` defaults to what each measurement
     states, or else to none. The probes are those of each table; `probes` spreads that many evenly
-    round the edge instead, as is done where there is no table.
+    round the edge instead, as is done where there is no table. With terminals, each row of the
+    readings gets a new voltage, and so does each of a reference.
     """
     numbers = {"noise": noise, "repeats": repeats, "seed": seed, "probes": probes}
     refuse(
-        case_mistakes(case, mu0=True, outlines=True),
+        _case_mistakes(case, probes),
         range_mistakes(numbers | {"resolution": resolution}),
         choice_mistakes("noise_model", noise_model, NOISE_MODELS),
     )
     unmeasured = tuple(_unmeasured(m, probes, case.sheet.perimeter) for m in case.measurements)
     refuse(
-        f"{len(m.arc):,} probes with {repeats:,} repeats are beyond the limit of "
-        f"{MOST_CELLS:,} cells in a table"
-        for m in unmeasured
-        if len(m.arc) * (repeats + 3) > MOST_CELLS  # with x, y and g
+        (
+            f"{len(m.arc):,} probes with {repeats:,} repeats are beyond the limit of "
+            f"{MOST_CELLS:,} cells in a table"
+            for m in unmeasured
+            if len(m.arc) * (repeats + 3) > MOST_CELLS  # with x, y and g
+        ),
+        (
+            f"{len(table.currents):,} readings with {repeats:,} repeats are beyond the limit of "
+            f"{MOST_ROWS:,} rows in a table"
+            for table in case.readings
+            if len(table.currents) * repeats > MOST_ROWS
+        ),
     )
-    solved = _solve(replace(case, measurements=unmeasured), resolution or RESOLUTION, comm)
 
-    measurements = []
-    for pattern, (measurement, (exact, peak)) in enumerate(zip(unmeasured, solved, strict=True)):
-        level = (measurement.noise or 0.0) if noise is None else noise
-        level *= peak if noise_model == "published" else 1.0
-        draws = np.random.default_rng([seed, pattern]).standard_normal((repeats, len(exact))).T
-        potentials = exact[:, None] * (1 + level * draws)
-        stated = measurement.noise if measurement.noise == level else None
-        measurements.append(replace(measurement, potentials=potentials, noise=stated))
-    return replace(case, measurements=tuple(measurements))
+    def level(stated: float | None, peak: float) -> float:
+        chosen = (stated or 0.0) if noise is None else noise
+        return chosen * peak if noise_model == "published" else chosen
+
+    def noisy(exact: Floats, share: float, *stream: int) -> Floats:
+        draws = np.random.default_rng([seed, *stream]).standard_normal((repeats, len(exact))).T
+        return exact[:, None] * (1 + share * draws)
+
+    from ccbm_fd.inference.simulation import exact_readings
+
+    with running(comm) as job:
+        solved = exact_readings(
+            replace(case, measurements=unmeasured), resolution or RESOLUTION, job.comm
+        )
+    given: list[Measurement | Readings] = [*unmeasured, *case.readings]
+    measurements, tables = [], []
+    for k, (table, exact) in enumerate(zip(given, solved, strict=True)):
+        share = level(table.noise, exact.peak)
+        stated, values = (
+            table.noise if table.noise == share else None,
+            noisy(exact.readings, share, k),
+        )
+        if isinstance(table, Measurement):
+            measurements.append(replace(table, potentials=values, noise=stated))
+            continue
+        blank = exact.without_contacts
+        tables.append(
+            replace(
+                table,
+                connections=np.repeat(table.connections, repeats, axis=0),
+                currents=np.repeat(table.currents, repeats),
+                voltages=values.ravel(),
+                reference=None
+                if blank is None
+                else noisy(blank, share, k, 1).mean(axis=1).repeat(repeats),
+                noise=stated,
+                lines=None,
+            )
+        )
+    return replace(case, measurements=tuple(measurements), readings=tuple(tables))
+
+
+def _case_mistakes(case: Case, probes: int | None) -> list[str]:
+    if not isinstance(case, Case) or not case.readings:
+        return case_mistakes(case, mu0=True, outlines=True)
+    drains = any((table.connections == METAL).any() for table in case.readings)
+    mistakes = case_mistakes(case, mu0=bool(case.outlines), outlines=drains)
+    if case.sheet_resistance is None:
+        mistakes.append(
+            f"{case.source or 'the case'}: [contact] needs sheet_resistance to simulate voltages"
+        )
+    if probes:
+        mistakes.append(
+            "probes cannot be given for a case with terminals: its table says what is read"
+        )
+    return mistakes
 
 
 def _unmeasured(measurement: Measurement, probes: int | None, perimeter: float) -> Measurement:
@@ -70,20 +125,3 @@ def _unmeasured(measurement: Measurement, probes: int | None, perimeter: float) 
     if probes or not len(arc):
         arc = np.linspace(0, perimeter, probes or PROBES, endpoint=False)
     return replace(measurement, arc=arc, potentials=np.empty((len(arc), 0)), lines=None)
-
-
-def _solve(case: Case, resolution: int, comm: "Comm | None") -> list[tuple[Floats, float]]:
-    """For each pattern, u at the probes and ‖u‖∞, which u reaches on the edge."""
-    from ccbm_fd.mesh.known_contacts import known_contacts_mesh
-    from ccbm_fd.observation.noise import by_pattern
-    from ccbm_fd.physics.sheet_model import Forward
-
-    scaling = Scaling.of(case)
-    scaled = scaling.apply(case)
-    assert scaled.mu0 is not None
-    with running(comm) as job:
-        mesh = known_contacts_mesh(scaled, scaled.outlines, scaled.mu0, resolution, job.comm)
-        forward = Forward(scaled, mesh, scaled.mu0)
-        exact = scaling.potential * forward.solve()
-        peaks = scaling.potential * np.abs(forward.edge.gather(forward.states)).max(axis=0)
-    return list(zip(by_pattern(case, exact), peaks.tolist(), strict=True))

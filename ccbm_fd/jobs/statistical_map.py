@@ -1,6 +1,8 @@
 """The statistical map: a Monte Carlo test of the topological gradient's sign at scan points."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +10,7 @@ from ccbm_fd.common.arrays import Points
 from ccbm_fd.common.mistakes import gathering, refuse
 from ccbm_fd.common.progress import Callback, ignore
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.edge_view import edge_view
 from ccbm_fd.data.findings import TopologicalGradient
 from ccbm_fd.data.map_findings import ScanStatistics
 from ccbm_fd.data.options import case_mistakes
@@ -79,6 +82,7 @@ def statistical_map(
     mistakes = case_mistakes(case, potentials=True)
     if not mistakes:
         with gathering(mistakes):
+            case = edge_view(case, "the statistical map")
             points, spacing = scan_points(case.sheet, scan)
     tests = test_functions or {}
     if not isinstance(tests, Mapping) or not all(map(callable, tests.values())):
@@ -86,16 +90,17 @@ def statistical_map(
     refuse(mistakes, options.mistakes())
     functional = resolve_functional(functional, beta)
 
-    from ccbm_fd.observation.noise import readings
+    from ccbm_fd.observation import observe
     from ccbm_fd.published.map.ensemble import distribute
     from ccbm_fd.published.map.projector import Projector
     from ccbm_fd.published.map.samples import choose_samples
     from ccbm_fd.published.map.sampling import sample
 
+    case = replace(case, mu0=None) if case.mu0 == math.inf else case  # the map is taken at μ = 0
     settings = vars(options) | {"functional": str(functional)}
     with running(comm) as job:
         sources, assumed = choose_samples(case, options)
-        means = readings(case)
+        means = observe(case).measured
         ensemble, mesh = distribute(case, resolution, job.comm, mesh_ranks)
         projector = Projector(
             case, functional, ensemble, mesh, points, width, tests, solver_options

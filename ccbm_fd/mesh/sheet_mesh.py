@@ -7,7 +7,7 @@ import numpy as np
 from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
 
-from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.fem import memory
 from ccbm_fd.fem.parallel import gather_rows
 from ccbm_fd.mesh.sizing import point_tree
@@ -49,10 +49,30 @@ class SheetMesh:
         function.dat.data_wo_with_halos[rows] = values[self._cells]
         return function
 
-    def move(self, points: Points) -> None:
-        """Put the vertices at `points`, which are in the triangulation's numbering."""
-        self.mesh.coordinates.dat.data_wo[:] = points[self.owned_vertices]
-        self.points = points
+    @cached_property
+    def cell_regions(self) -> Indices:
+        """The region of each row of a piecewise constant Function's data on this rank."""
+        return self.cell_function(self.triangulation.regions).dat.data_ro.astype(np.int64)
+
+    def node_regions(self, space: fd.FunctionSpace) -> Indices:
+        """For each owned node of a P1 or P2 space, the contact that holds it, or 0.
+
+        The middle of a side counts as held if both ends are.
+        """
+        made = self.triangulation
+        of_vertex = np.zeros(len(made.points), np.int64)
+        np.maximum.at(of_vertex, made.cells, made.regions[:, None])
+        corners = of_vertex[self._vertices[self.mesh.coordinates.cell_node_map().values_with_halo]]
+        cell_nodes, entities = (
+            space.cell_node_map().values_with_halo,
+            space.finat_element.entity_dofs(),
+        )
+        regions = np.empty(space.node_set.total_size, np.int64)
+        for k in range(3):  # side k faces corner k
+            first, second = np.delete(corners, k, axis=1).T
+            regions[cell_nodes[:, entities[0][k]]] = corners[:, k, None]
+            regions[cell_nodes[:, entities[1][k]]] = (first * (first == second))[:, None]
+        return regions[: space.node_set.size]
 
     def gather_vertices(self, owned: Floats) -> Floats:
         """The rows of P1 data from all ranks, in the triangulation's numbering."""

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
-from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.geometry.sheet import SAME_PLACE, Sheet
 
 SINGULAR_REFINEMENT = 10
 """How much smaller cells are where the gradient of the potential is unbounded."""
@@ -21,6 +21,15 @@ REENTRANT_TURN = -np.pi / 6
 """Milder inward corners, such as those of a polygon that stands for a curve, need no grading."""
 SHARP_STEP = 0.3
 """A change of g by this share of its peak, within half a cell, counts as a jump."""
+PAD_REFINEMENT = 30
+PAD_GROWTH = 0.8
+"""The same two for the ends of a metal pad, where the current density is unbounded too."""
+NARROW_GAP = 0.5
+"""A gap to the edge, in cell lengths, below which one layer of flat cells fills it."""
+SAME_NODE = 0.01
+CLEARED = 0.75
+"""In cell lengths round each facing node; over a half, so that no old node stays between two."""
+NO_PADS = np.empty((0, 2))
 
 
 def subdivide(outline: Points, spacing: float) -> Points:
@@ -35,26 +44,30 @@ def singular_points(sheet: Sheet, currents: Sequence[EdgeProfile], size: float) 
     arcs = [sheet.corners[sheet.corner_turns < REENTRANT_TURN]]
     for current in currents:
         knots = current.knots[:-1]
-        loop = sheet.loop_of(knots)
-        start, length = sheet.loop_starts[loop], np.diff(sheet.loop_starts)[loop]
-        before, after = (
-            current(start + (knots - start + shift) % length) for shift in (-size / 4, size / 4)
-        )
+        before, after = (current(sheet.along(knots, shift)) for shift in (-size / 4, size / 4))
         arcs.append(knots[np.abs(after - before) > SHARP_STEP * np.abs(current.starts).max()])
     return sheet.point_at(np.concatenate(arcs))
 
 
 def edge_nodes(
-    sheet: Sheet, size: float, interfaces: Sequence[Points] = (), singular: Points | None = None
+    sheet: Sheet,
+    size: float,
+    interfaces: Sequence[Points] = (),
+    singular: Points | None = None,
+    pads: Floats = NO_PADS,
 ) -> Floats:
-    """Arc lengths of nodes `size` apart, and closer near contacts and singular points."""
+    """Arc lengths of nodes `size` apart, and closer near contacts, singular points and pads."""
     limits = [_graded(nodes, polygons.side_lengths(nodes), size / (CONTACT_REACH * sheet.span))
               for nodes in interfaces]  # fmt: skip
     if singular is not None and len(singular):
         finest = np.full(len(singular), size / SINGULAR_REFINEMENT)
         limits.append(_graded(singular, finest, SINGULAR_GROWTH))
-    corners = np.union1d(sheet.corners, sheet.loop_starts)
-    samples = np.union1d(corners, np.arange(0, sheet.perimeter, size / (2 * SINGULAR_REFINEMENT)))
+    step = size / (2 * SINGULAR_REFINEMENT)
+    if len(pads):
+        finest = np.full(pads.size, step := size / PAD_REFINEMENT)
+        limits.append(_graded(sheet.point_at(pads.ravel()), finest, PAD_GROWTH))
+    corners = _fixed_nodes(sheet, pads)
+    samples = np.union1d(corners, np.arange(0, sheet.perimeter, step))
     points = sheet.point_at((samples[:-1] + samples[1:]) / 2)
     spacing = np.min([np.full(len(points), size), *(limit(points) for limit in limits)], axis=0)
     cells_so_far = np.concatenate([[0.0], np.cumsum(np.diff(samples) / spacing)])
@@ -65,11 +78,45 @@ def edge_nodes(
     return np.interp(np.concatenate(marks), cells_so_far, samples)
 
 
+def facing(sheet: Sheet, edge: Floats, rims: Sequence[Points], pads: Floats) -> Floats:
+    """The edge nodes, moved to face those of an outline across each narrow gap.
+
+    Flat cells with a right angle are harmless. Between staggered nodes they would be obtuse, and
+    stiffen the contact that almost spans a strip.
+    """
+    if not rims:
+        return edge
+    spacing = np.concatenate([polygons.side_lengths(rim) for rim in rims])
+    arc, gap = sheet.locate(np.vstack(rims))
+    narrow = np.flatnonzero(gap < NARROW_GAP * spacing)
+    if not len(narrow):
+        return edge
+    narrow = narrow[np.argsort(arc[narrow])]
+    arc, spacing = arc[narrow], spacing[narrow]
+    corners = _fixed_nodes(sheet, pads)
+    to_corner, to_previous = _nearest(corners, arc)[0], np.diff(arc, prepend=-np.inf)
+    distinct = np.minimum(to_corner, to_previous) > SAME_NODE * spacing
+    distance, nearest = _nearest(arc, edge)
+    kept = distance > CLEARED * spacing[nearest]
+    kept[_nearest(edge, corners[:-1])[1]] = True
+    return np.union1d(edge[kept], arc[distinct])
+
+
 def point_tree(points: Points) -> KDTree:
     """Firedrake's kernels make the processor flush denormals to zero. After that SciPy's default,
     balanced tree never finishes on points that share a coordinate of exactly 0; this kind does.
     """
     return KDTree(points, balanced_tree=False)
+
+
+def _fixed_nodes(sheet: Sheet, pads: Floats) -> Floats:
+    """The corners, the ends of the loops, and the ends of the pads that are not at those."""
+    corners, ends = np.union1d(sheet.corners, sheet.loop_starts), pads.ravel()
+    return np.union1d(corners, ends[_nearest(corners, ends)[0] > SAME_PLACE * sheet.perimeter])
+
+
+def _nearest(among: Floats, arc: Floats) -> tuple[Floats, Indices]:
+    return point_tree(among[:, None]).query(arc[:, None])
 
 
 def _graded(centres: Points, finest: Floats, growth: float) -> Callable[[Points], Floats]:

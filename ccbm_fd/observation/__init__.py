@@ -1,1 +1,10 @@
 """From potentials to readings, and the noise of those."""
+
+from ccbm_fd.data.case import Case
+from ccbm_fd.observation.observation import Observation
+from ccbm_fd.observation.probes import ProbeObservation
+from ccbm_fd.observation.terminals import TerminalObservation
+
+
+def observe(case: Case) -> Observation:
+    return TerminalObservation(case) if case.readings else ProbeObservation(case)

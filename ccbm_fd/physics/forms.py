@@ -1,7 +1,9 @@
 """The equation of the sheet, term by term. The sheet model and the functionals share these."""
 
-from ufl import Form, dx, grad, inner
+from ufl import Form, Mesh, SpatialCoordinate, as_vector, dot, ds, dx, grad, inner
 from ufl.core.expr import Expr
+
+VARIATION_TERMS = 5
 
 
 def conduction(u: Expr, v: Expr, kappa: Expr | float = 1.0) -> Form:
@@ -12,6 +14,17 @@ def conduction(u: Expr, v: Expr, kappa: Expr | float = 1.0) -> Form:
 def transfer(u: Expr, v: Expr, mu: Expr) -> Form:
     """∫ μ u v: the current that crosses into the contacts. u and v are taken against the metal."""
     return mu * inner(u, v) * dx
+
+
+def pad_transfer(u: Expr, v: Expr, conductance: Expr) -> Form:
+    """∮ u v / z: the same for the pads, whose contact impedance is z."""
+    return conductance * u * v * ds
+
+
+def variation(mesh: Mesh, amplitudes: Expr) -> Expr:
+    """A smooth relative change of κ across a scaled sheet, with zero mean over a square one."""
+    x, y = SpatialCoordinate(mesh)
+    return dot(amplitudes, as_vector([x, y, x * y, x * x - 1 / 12, y * y - 1 / 12]))
 
 
 def sheet_operator(u: Expr, v: Expr, kappa: Expr, mu: Expr) -> Form:

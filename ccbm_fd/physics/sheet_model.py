@@ -1,113 +1,255 @@
-"""The physical problem on a mesh fitted to the contacts, and its derivatives at the probes."""
+"""The sheet with its contacts and pads, on one mesh."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
+from scipy import sparse
 
-from ccbm_fd.common.arrays import Floats
-from ccbm_fd.data.case import Case
+from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.fem.solver import BlockSolver, Operator, SolverOptions
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.physics import forms
+from ccbm_fd.physics.circuit import Circuit
+from ccbm_fd.physics.metals import MetalNetwork, Potentials
+
+IDEAL = 1e10
+"""The μ that stands for an infinite one, and likewise the conductance of an ideal pad. In scaled
+units it holds the sheet to within 1e-8 of its metal's potential."""
 
 
-class Forward:
-    """-div(κ grad u) + μ0 χ u = 0 with ∂u/∂ν = g, for every current pattern of a scaled case.
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """All that the equation depends on, but for the geometry."""
 
-    Values "at the probes" have a row for each probe of the first pattern, then of the second, and
-    so on. Call `solve` first, and again after the mesh or `mu0` changes: the other methods reuse
-    its factorisation and its states. All are collective, and return the same on every rank.
+    mu: Floats
+    """Of each contact: infinite if it is ideal, and zero if it is absent."""
+    pad_impedances: Floats
+    """The resistance of a unit length of each pad, over R_s; zero if it is ideal."""
+    conductance_ratio: float = 1.0
+    variation: Floats = field(default_factory=lambda: np.zeros(forms.VARIATION_TERMS))
+    """The amplitudes of `forms.variation`."""
+    tap_shifts: Floats | float = 0.0
+    """How far along the edge the circuit's `sensing_taps` have moved."""
+
+    def same_as(self, other: "Coefficients") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+
+class SheetModel:
+    """-div(κ grad u) + Σ μ_k χ_k (u - V_k) = 0, with ∂u/∂ν = g or (V_p - u) / z_p on the edge.
+
+    Each metal's potential V is set by the current through it. The *parts* that join the sheet to
+    a metal are the contacts and then the pads. Metal 0 is the contacts' common one; then come the
+    pads, and the contacts if they float. The *sensors* are those of the edge's nodes and the pads
+    on which some reading depends.
+
+    Call `solve` first, and again after the mesh moves: the rest reuses its factorisation and its
+    fields. All methods are collective, and what is not "owned" is the same on every rank.
     """
 
     def __init__(
         self,
-        case: Case,
+        circuit: Circuit,
         sheet_mesh: SheetMesh,
-        mu0: float,
-        *,
-        degree: int = 2,
         options: SolverOptions | None = None,
+        degree: int = 2,
     ) -> None:
-        self.sheet_mesh = sheet_mesh
-        self.mu0 = fd.Constant(mu0)
-        self.space = fd.FunctionSpace(sheet_mesh.mesh, "CG", degree)
-        self.edge = EdgeTrace(self.space, case.sheet)
-        self.probes = [self.edge.at(m.arc) for m in case.measurements]
-        """For each pattern, the matrix from edge values to the values at its probes."""
-        loads = np.column_stack([self.edge.load(m.current) for m in case.measurements])
-        self._loads = self.edge.scatter(loads)
-        self._state = fd.Function(self.space)
-        self._extra_conductance = fd.Constant(case.conductance_ratio - 1)
-        self._solver = BlockSolver(
-            self._form(fd.TrialFunction(self.space)), positive=True, options=options
-        )
-        self.states = self._solver.solve(self._loads)
-        """The owned values of u, a column for each pattern."""
-        self._solved_for = sheet_mesh.points, mu0
+        self.circuit, self.sheet_mesh, self._options = circuit, sheet_mesh, options
+        mesh = sheet_mesh.mesh
+        self.space = fd.FunctionSpace(mesh, "CG", degree)
+        self.edge = EdgeTrace(self.space, circuit.sheet)
+        self.contacts, pads = len(sheet_mesh.triangulation.interfaces), len(circuit.pads)
 
-    def solve(self) -> Floats:
-        """The potentials at the probes."""
-        points, mu0 = self._solved_for
-        if points is not self.sheet_mesh.points or mu0 != float(self.mu0):
-            self._solver.reassemble()
-            self.states = self._solver.solve(self._loads)
-            self._solved_for = self.sheet_mesh.points, float(self.mu0)
-        return self._at_probes(self.states)[:, 0]
+        cells = fd.FunctionSpace(mesh, "DG", 0)
+        self.mu, self.under_contacts = fd.Function(cells), fd.Function(cells)
+        self._variation = fd.Constant(np.zeros(forms.VARIATION_TERMS))
+        self.kappa = self.under_contacts * (1 + forms.variation(mesh, self._variation))
+        self._pad_conductance = fd.Function(fd.FunctionSpace(mesh, "DGT", 0)) if pads else None
 
-    def shape_jacobian(self, motions: Floats) -> Floats:
-        """The derivative of the potentials at the probes along each motion of the mesh.
+        own_metals = 1 + pads + np.arange(self.contacts)
+        self._metal_of_part = np.append(own_metals * circuit.floating, 1 + np.arange(pads))
+        self.parts = self._parts()
+        """Which owned nodes belong to which part."""
+        metals = 1 + pads + self.contacts * circuit.floating
+        self.lift = self.parts @ sparse.eye_array(metals, format="csr")[self._metal_of_part]
+        """Which owned nodes lie under which metal."""
+        self._solver: BlockSolver | None = None
+        self._solved_for: tuple[Floats, Coefficients] | None = None
+        self._wire(0.0)
 
-        `motions` has the shape (owned vertices, 2, number of motions), and is zero on the edge.
-        """
-        columns = motions.reshape(-1, motions.shape[-1])
-        loads = []
-        for state in self.states.T:
-            self._state.dat.data_wo[:] = state
-            self._shape_operator.reassemble()
-            loads.append(self._shape_operator.multiply(columns))
-        return -self._at_probes(self._solver.solve(np.hstack(loads)))
+    def solve(self, coefficients: Coefficients) -> Floats:
+        """The readings."""
+        last = self._solved_for
+        if not (last and last[0] is self.sheet_mesh.points and last[1].same_as(coefficients)):
+            self._solved_for = None  # if the solve fails, no stale field is left
+            self._factorise(coefficients)
+            self.fields = self._fields_of(self._ports[self.circuit.sources])
+            """Of a unit current into each source."""
+            self._solved_for = self.sheet_mesh.points, coefficients
+            for stale in ("sensor_fields", "transfer"):
+                vars(self).pop(stale, None)
+        return self.read(self.at_sensors(self.fields))
 
-    def mu0_derivative(self) -> Floats:
-        """The derivative of the potentials at the probes with respect to μ0."""
-        loads = Operator(self._drain(self.sheet_mesh.indicator)).multiply(self.states)
-        return -self._at_probes(self._solver.solve(loads))[:, 0]
+    def at_sensors(self, fields: Potentials) -> Floats:
+        return self._at_edge_and_pads(fields)[self._sensors]
 
-    def contact_currents(self) -> Floats:
-        """μ0 ∫ u over each contact: a row for each contact and a column for each pattern."""
-        triangulation = self.sheet_mesh.triangulation
-        drains = []
-        for region in range(1, len(triangulation.interfaces) + 1):
-            inside = self.sheet_mesh.cell_function(triangulation.regions == region)
-            drains.append(Operator(self._drain(inside)).multiply(self.states).sum(axis=0))
-        return float(self.mu0) * self.sheet_mesh.comm.allreduce(np.array(drains))
+    def read(self, potentials: Floats) -> Floats:
+        """The readings, from an array of shape (sensors, sources, ...)."""
+        return self._reader @ potentials.reshape(self._reader.shape[1], *potentials.shape[2:])
 
-    def sink_responses(self, vertices: np.ndarray) -> Floats:
-        """The change at the probes when a tiny contact with μ0 |B| = 1 appears at each vertex.
+    def at_ports(self, shifts: Floats | float = 0.0) -> Floats:
+        """The potential of each port, for each source, with the taps moved on by `shifts`."""
+        return self._port_loads(self._tap_shifts + shifts) @ self._at_edge_and_pads(self.fields)
 
-        It is -u(ξ) G(x, ξ), and by reciprocity G comes from one solve for each edge node.
-        """
-        mesh, rows = self.sheet_mesh, self.sheet_mesh.vertex_rows(self.space)
-        greens = self._solver.solve(self.edge.scatter(np.eye(len(self.edge.arc))))
-        greens = mesh.gather_vertices(greens[rows])[vertices]
-        states = mesh.gather_vertices(self.states[rows])[vertices]
-        return -np.vstack([(p @ greens.T) * u for p, u in zip(self.probes, states.T, strict=True)])
+    def common_mode(self) -> Floats:
+        """For each reading, the potential of `minus` against `to`."""
+        circuit = self.circuit
+        assert circuit.common_mode is not None
+        return circuit.reader(circuit.common_mode) @ self.at_ports().ravel()
 
-    def _form(self, u: fd.Function) -> fd.Form:
-        v, inside = fd.TestFunction(self.space), self.sheet_mesh.indicator
-        conductance = 1 + self._extra_conductance * inside
-        return (conductance * fd.inner(fd.grad(u), fd.grad(v)) + self.mu0 * inside * u * v) * fd.dx
-
-    def _drain(self, inside: fd.Function) -> fd.Form:
-        return inside * fd.TrialFunction(self.space) * fd.TestFunction(self.space) * fd.dx
+    def drops(self, fields: Potentials) -> Floats:
+        """u - V at the owned nodes, where V is the potential of the metal above each."""
+        return fields.sheet - self.lift @ fields.metals
 
     @cached_property
-    def _shape_operator(self) -> Operator:
-        mesh = self.sheet_mesh.mesh
-        motion = fd.TrialFunction(mesh.coordinates.function_space())
-        return Operator(fd.derivative(self._form(self._state), fd.SpatialCoordinate(mesh), motion))
+    def sensor_fields(self) -> Potentials:
+        """Of a unit current into each sensor. By reciprocity, they say what it feels."""
+        return self._fields_of(sparse.eye_array(self._ports.shape[1], format="csr")[self._sensors])
 
-    def _at_probes(self, block: Floats) -> Floats:
-        """From the same number of columns for each pattern in turn."""
-        parts = np.split(self.edge.gather(block), len(self.probes), axis=1)
-        return np.vstack([p @ part for p, part in zip(self.probes, parts, strict=True)])
+    @property
+    def sensor_solves(self) -> int:
+        """The solves that `sensor_fields` would still take."""
+        return (
+            0 if "sensor_fields" in vars(self) else int((self._sensors < len(self.edge.arc)).sum())
+        )
+
+    @cached_property
+    def transfer(self) -> Floats:
+        """The current that each owned node passes into its metal, for each source."""
+        self._transfer_matrix.reassemble()
+        return self._transfer_matrix.multiply(self.drops(self.fields))
+
+    def drains(self, patterns: Floats) -> tuple[Floats, Floats]:
+        """The current into each contact, and the power lost in and under it.
+
+        Both have a column for each row of `patterns`, which holds the currents of the sources.
+        """
+        drops, inside = self.drops(self.fields) @ patterns.T, self.parts[:, : self.contacts].T
+        self._power_matrix.reassemble()
+        powers = drops * self._power_matrix.multiply(drops)
+        total = self.sheet_mesh.comm.allreduce
+        return total(inside @ self.transfer) @ patterns.T, total(inside @ powers)
+
+    def _factorise(self, coefficients: Coefficients) -> None:
+        mu, impedances = coefficients.mu, coefficients.pad_impedances
+        self.ideal = bool(((mu == 0) | (mu >= IDEAL)).all())
+        self.common_mu = float(np.median(np.minimum(mu, IDEAL))) if len(mu) else 0.0
+        regions = self.sheet_mesh.cell_regions
+        self.mu.dat.data_wo[:] = np.append(0, np.minimum(mu, IDEAL))[regions]
+        ratios = np.where(np.append(0, mu) > 0, coefficients.conductance_ratio, 1.0)
+        self.under_contacts.dat.data_wo[:] = ratios[regions]
+        self._variation.assign(coefficients.variation)
+        if self._pad_conductance is not None:
+            conductances = np.append(1 / np.maximum(impedances, 1 / IDEAL), 0)
+            self._pad_conductance.dat.data_wo[:] = conductances[self._pad_of_facets]
+        if np.any(coefficients.tap_shifts != self._tap_shifts):
+            self._wire(coefficients.tap_shifts)
+
+        if self._solver is None:
+            form = forms.conduction(*self._arguments, self.kappa) + self._transfer_form
+            self._solver = BlockSolver(form, positive=True, options=self._options)
+        else:
+            self._solver.reassemble()
+        touching = np.unique(self._metal_of_part[np.append(mu > 0, impedances >= 0)])
+        if not len(touching):
+            self._ground_a_node(self._solver.matrix)
+        self.network = MetalNetwork(self._solver, self.lift, touching, self.sheet_mesh.comm)
+
+    def _ground_a_node(self, matrix: PETSc.Mat) -> None:
+        """Without any metal every net current is zero, and this only fixes the level."""
+        leak = matrix.createVecLeft()
+        leak.array[:] = self.edge.scatter(np.eye(1, len(self.edge.arc))[0])
+        matrix.setDiagonal(leak, PETSc.InsertMode.ADD_VALUES)
+        leak.destroy()
+
+    def _wire(self, tap_shifts: Floats | float) -> None:
+        self._tap_shifts, self._ports = tap_shifts, self._port_loads(tap_shifts)
+        weights = self.circuit.sensed @ self._ports
+        self._sensors = np.unique(weights.indices)
+        self.sensor_weights = weights[:, self._sensors]
+        """The weight of each sensor in each reading."""
+        self._reader = self.circuit.reader(self.sensor_weights)
+
+    def _port_loads(self, tap_shifts: Floats | float) -> sparse.csr_array:
+        """The load of a unit current into each port, on the edge's nodes and then the pads."""
+        circuit = self.circuit
+        shifts = np.zeros(len(circuit.taps))
+        shifts[circuit.sensing_taps] = tap_shifts
+        taps = self.edge.at(circuit.sheet.along(circuit.taps, shifts))
+        on_edge = sparse.vstack([self._current_loads, taps])
+        return sparse.block_diag([on_edge, sparse.eye_array(len(circuit.pads))], format="csr")
+
+    def _fields_of(self, loads: sparse.csr_array) -> Potentials:
+        on_edge, on_pads = np.split(loads.toarray().T, [len(self.edge.arc)])
+        into_metals = np.zeros((self.lift.shape[1], loads.shape[0]))
+        into_metals[1 : 1 + len(on_pads)] = on_pads
+        return self.network.solve(self.edge.scatter(on_edge), into_metals)
+
+    def _at_edge_and_pads(self, fields: Potentials) -> Floats:
+        pads = fields.metals[1 : 1 + len(self.circuit.pads)]
+        return np.vstack([self.edge.gather(fields.sheet), pads])
+
+    def _parts(self) -> sparse.csr_array:
+        part = self.sheet_mesh.node_regions(self.space) - 1
+        pad = self._pad_at(self.edge.arc)[self.edge.places]
+        part[self.edge.rows[pad >= 0]] = self.contacts + pad[pad >= 0]
+        nodes, shape = np.flatnonzero(part >= 0), (len(part), len(self._metal_of_part))
+        return sparse.csr_array((np.ones(len(nodes)), (nodes, part[nodes])), shape)
+
+    def _pad_at(self, arc: Floats) -> Indices:
+        """Or -1."""
+        covered = self.circuit.sheet.covers(self.circuit.pads, arc)
+        return (1 + np.arange(len(covered))) @ covered - 1
+
+    @cached_property
+    def _pad_of_facets(self) -> Indices:
+        """For each owned side of a cell. A P2 space has a node in the middle of each."""
+        assert self._pad_conductance is not None
+        on_nodes = self.edge.function(
+            self._pad_at(self.edge.arc).astype(float) + 1
+        ).dat.data_ro_with_halos
+        middles = [nodes[0] for nodes in self.space.finat_element.entity_dofs()[1].values()]
+        facets = self._pad_conductance.function_space()
+        pads = np.empty(facets.node_set.total_size, np.int64)
+        cell_nodes = self.space.cell_node_map().values_with_halo
+        pads[facets.cell_node_map().values_with_halo] = on_nodes[cell_nodes[:, middles]] - 1
+        return pads[: facets.node_set.size]
+
+    @cached_property
+    def _current_loads(self) -> sparse.csr_array:
+        loads = [self.edge.load(current) for current in self.circuit.currents]
+        return sparse.csr_array(np.reshape(loads, (-1, len(self.edge.arc))))
+
+    @property
+    def _arguments(self) -> tuple[fd.Argument, fd.Argument]:
+        return fd.TrialFunction(self.space), fd.TestFunction(self.space)
+
+    @property
+    def _transfer_form(self) -> fd.Form:
+        form = forms.transfer(*self._arguments, self.mu)
+        if self._pad_conductance is not None:
+            form += forms.pad_transfer(*self._arguments, self._pad_conductance)
+        return form
+
+    @cached_property
+    def _transfer_matrix(self) -> Operator:
+        return Operator(self._transfer_form)
+
+    @cached_property
+    def _power_matrix(self) -> Operator:
+        kappa = self.sheet_mesh.indicator * self.kappa
+        return Operator(forms.sheet_operator(*self._arguments, kappa, self.mu))

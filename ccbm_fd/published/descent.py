@@ -16,8 +16,8 @@ from ccbm_fd.fem.solver import BlockSolver, SolverOptions
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.io.checkpoint import Checkpoint, State
+from ccbm_fd.mesh.deformable import DeformableMesh
 from ccbm_fd.mesh.generation import fitted_triangulation
-from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.mesh.triangulation import Triangulation
 from ccbm_fd.physics.forms import conduction
 
@@ -66,7 +66,7 @@ def classic_descent(
     else:
         triangulation = on_root(comm, lambda: fitted_triangulation(case.sheet, outlines, cell))
         history = []
-    sheet_mesh = SheetMesh(triangulation, mesh_comm(comm, len(triangulation.points)))
+    sheet_mesh = DeformableMesh(triangulation, mesh_comm(comm, len(triangulation.points)))
     problem = CaseProblem(functional, case, sheet_mesh, 1, solver_options)
     stepper = _Stepper(problem, sheet_mesh, LONGEST_MOVE * cell, SHORTEST_MOVE * case.sheet.size)
     history = history or [problem.value()]
@@ -75,20 +75,19 @@ def classic_descent(
         history.append(problem.value())
         if checkpoint:
             checkpoint.save({**_pack(sheet_mesh), "history": np.array(history)})
-        callback(Step("descent", len(history) - 1, steps, history[-1], _outlines(sheet_mesh)))
-    return Descent(_outlines(sheet_mesh), np.array(history), obstacle or STEP_LIMIT)
+        callback(Step("descent", len(history) - 1, steps, history[-1], sheet_mesh.outlines))
+    return Descent(sheet_mesh.outlines, np.array(history), obstacle or STEP_LIMIT)
 
 
 class _Stepper:
     def __init__(
-        self, problem: CaseProblem, sheet_mesh: SheetMesh, longest: float, shortest: float
+        self, problem: CaseProblem, sheet_mesh: DeformableMesh, longest: float, shortest: float
     ) -> None:
         self._problem, self._mesh = problem, sheet_mesh
         self._longest, self._shortest = longest, shortest
         # In theory only the outlines matter. At other nodes the derivative of the discrete J is
         # that of its error, and following it flattens the cells beside a noisy edge.
-        outline_vertices = np.concatenate(sheet_mesh.triangulation.interfaces)
-        self._on_outline = np.isin(sheet_mesh.owned_vertices, outline_vertices)[:, None]
+        self._on_outline = np.isin(sheet_mesh.owned_vertices, sheet_mesh.nodes)[:, None]
         # The components of θ do not couple, so one scalar matrix serves both.
         space = fd.FunctionSpace(sheet_mesh.mesh, "CG", 1)
         u, v = fd.TrialFunction(space), fd.TestFunction(space)
@@ -108,13 +107,11 @@ class _Stepper:
         floor = np.minimum(LEAST_QUALITY, mesh.triangulation.quality(start))
         obstacle = STATIONARY
         while step * fastest >= self._shortest:
-            trial = start + step * direction
-            if (mesh.triangulation.quality(trial) < floor).any():
+            if not mesh.move(start + step * direction, floor):
                 obstacle = TANGLED
+            elif self._problem.value() < cost:
+                return None
             else:
-                mesh.move(trial)
-                if self._problem.value() < cost:
-                    return None
                 obstacle = STATIONARY
             step /= 2
         mesh.move(start)
@@ -129,11 +126,7 @@ class _Stepper:
         return self._mesh.gather_vertices(direction), norm_squared
 
 
-def _outlines(sheet_mesh: SheetMesh) -> tuple[Points, ...]:
-    return tuple(sheet_mesh.points[vertices] for vertices in sheet_mesh.triangulation.interfaces)
-
-
-def _pack(sheet_mesh: SheetMesh) -> State:
+def _pack(sheet_mesh: DeformableMesh) -> State:
     triangulation = sheet_mesh.triangulation
     return {
         "points": sheet_mesh.points,

@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ccbm_fd.data.findings import EdgeFit, Findings, Fit
 from ccbm_fd.geometry import polygons
-from ccbm_fd.report.drawing import BLUE, GREY, INK, plain, say
-from ccbm_fd.report.notation import labelled
+from ccbm_fd.report.drawing import BLUE, GREY, INK, ORANGE, RED, plain, say
+from ccbm_fd.report.notation import counted, labelled
 
 HEIGHT = 3.5
 """Inches that the panels need."""
@@ -17,6 +17,7 @@ GAP = 4.0
 """Usual probe spacings beyond which the fitted curve is not drawn from one probe to the next."""
 MOST_CORNERS = 16
 MOST_NAMES = 8
+MOST_TERMINAL_NAMES = 40
 LONGEST_NAME = 24
 
 
@@ -26,17 +27,8 @@ def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
     edge = strip.add_subplot(grid[0, 0])
     residual = strip.add_subplot(grid[1, 0], sharex=edge)
     edge.tick_params(labelbottom=False)
-    for index, pattern in enumerate(fit.patterns):
-        _draw_pattern(edge, residual, pattern, f"C{index}")
-    _name_patterns(edge, fit)
-    _mark_corners([edge, residual], findings)
-    length, potential = plain(findings.units.length), plain(findings.units.potential)
-    edge.set(title="Potential on the edge", ylabel=labelled("f", potential))
     residual.axhline(0, color=INK, linewidth=0.6)
-    residual.set_xlabel(
-        labelled("distance along the edge, anticlockwise from the triangle", length)
-    )
-    residual.set_ylabel(labelled("f - fit", potential))
+    (_draw_readings if findings.terminals else _draw_profiles)(edge, residual, findings, fit)
     if all(pattern.fitted is None for pattern in fit.patterns):
         say(residual, "nothing was fitted")
     _draw_history(strip.add_subplot(grid[:, 1]), fit)
@@ -44,10 +36,75 @@ def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
 
 def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Line2D]:
     """On a view of the sheet: the probes, and where distance along the edge starts."""
+    if findings.terminals:
+        return _mark_terminals(axes, findings)
     probes = np.vstack([pattern.points for pattern in fit.patterns])
     size = 3.5 if max(len(pattern.arc) for pattern in fit.patterns) < 100 else 1.3
     axes.plot(*findings.sheet[0][0], "^", color=INK, markersize=8, clip_on=False, zorder=4)
     return axes.plot(*probes.T, "o", color=INK, markersize=size, label="probes", zorder=4)
+
+
+def _mark_terminals(axes: Axes, findings: Findings) -> list[Line2D]:
+    handles, centre = {}, findings.sheet[0].mean(axis=0)
+    every = -(-len(findings.terminals) // MOST_TERMINAL_NAMES)
+    for index, (name, path) in enumerate(findings.terminals.items()):
+        if len(path) > 1:
+            (handles["pads"],) = axes.plot(
+                *path.T, color=RED, lw=4, solid_capstyle="butt", label="pads", zorder=4
+            )
+        else:
+            (handles["taps"],) = axes.plot(*path.T, "o", color=INK, ms=3.5, label="taps", zorder=4)
+        if index % every == 0:
+            place = path[len(path) // 2]
+            inward = 14 * (centre - place) / (np.linalg.norm(centre - place) or 1.0)
+            label = plain(name[:LONGEST_NAME])
+            axes.annotate(
+                label,
+                tuple(place),
+                inward,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                size=6,
+                color=GREY,
+            )
+    return list(handles.values())
+
+
+def _draw_profiles(edge: Axes, residual: Axes, findings: Findings, fit: Fit) -> None:
+    for index, pattern in enumerate(fit.patterns):
+        _draw_pattern(edge, residual, pattern, f"C{index}")
+    _name_patterns(edge, fit)
+    _mark_corners([edge, residual], findings)
+    length, potential = plain(findings.units.length), plain(findings.units.potential)
+    edge.set(title="Potential on the edge", ylabel=labelled("f", potential))
+    residual.set_xlabel(
+        labelled("distance along the edge, anticlockwise from the triangle", length)
+    )
+    residual.set_ylabel(labelled("f - fit", potential))
+
+
+def _draw_readings(voltages: Axes, residual: Axes, findings: Findings, fit: Fit) -> None:
+    """One after another, since a difference has no one place on the edge."""
+    referred = fit.patterns[0].reference is not None
+    measured, fitted = np.hstack(
+        [
+            np.array([p.measured, p.measured * np.nan if p.fitted is None else p.fitted])
+            - (0 if p.reference is None else p.reference)
+            for p in fit.patterns
+        ]
+    )
+    size, unit = 3.0 if len(measured) < 500 else 1.6, plain(findings.units.potential)
+    voltages.plot(fitted, color=ORANGE, linewidth=0.7, label="fitted")
+    voltages.plot(measured, "o", color=BLUE, markersize=size, mew=0, label="measured")
+    residual.plot(measured - fitted, "o", color=BLUE, markersize=size, mew=0)
+    voltages.set_title("Readings, less the reference" if referred else "Readings")
+    voltages.set(ylabel=labelled("V", unit), xlim=(-1, len(measured)))
+    low, high = voltages.get_ylim()
+    voltages.set_ylim(low, high + 0.2 * (high - low))  # room for the legend
+    voltages.legend(ncols=2, loc="upper center", markerscale=2)
+    residual.set_xlabel(f"reading, through {counted(len(fit.patterns), 'current pattern')} in turn")
+    residual.set_ylabel(labelled("V - fit", unit))
 
 
 def _draw_pattern(edge: Axes, residual: Axes, pattern: EdgeFit, colour: str) -> None:

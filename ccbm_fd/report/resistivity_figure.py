@@ -27,8 +27,9 @@ def _draw_contacts(axes: Axes, findings: ResistivityFindings) -> list[Artist]:
         label = "contact, with its share of the current"
         (handles["fitted"],) = axes.fill(x, y, facecolor=FILL, edgecolor=BLUE, label=label)
         shares = np.array([share.value for share in contact.shares])
-        extremes = dict.fromkeys(f"{share:.0%}" for share in (shares.min(), shares.max()))
-        drawing.number_contact(axes, contact.outline, f"{number}: {' to '.join(extremes)}")
+        limits = (shares.min(), shares.max()) if len(shares) else ()
+        extremes = " to ".join(dict.fromkeys(f"{share:.0%}" for share in limits))
+        drawing.number_contact(axes, contact.outline, f"{number}: {extremes}".rstrip(": "))
     for outline in findings.drawn if findings.geometry else ():
         x, y = drawing.ring(outline).T
         (handles["drawn"],) = axes.plot(x, y, "--", color=INK, linewidth=0.9, label="as drawn")

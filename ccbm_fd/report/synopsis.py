@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, ReconstructionFindings
+from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.report.notation import (
@@ -88,6 +88,7 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
         [
             Table("Contacts" + (", with 95% intervals" if sure else ""), contacts, header),
             Table("Their parameters", parameters),
+            Table("Sheet and bench", _material_rows(found)),
             Table("Fit", checks),
         ],
         [
@@ -136,11 +137,12 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
         estimates = {"contact resistivity": found.contact_resistivity} | estimates
     name, foremost = next(iter(estimates.items()))
     rows = [[label, with_interval(value)] for label, value in (estimates | found.geometry).items()]
+    rows += _material_rows(found, with_resistivity=False)
     flows = [
         [str(number), pattern.name]
         + [with_interval(row[index]) for row in (c.shares, c.currents, c.resistances) if row]
         for number, c in enumerate(found.contacts, 1)
-        for index, pattern in enumerate(found.fit.patterns)
+        for index, pattern in enumerate(found.fit.patterns[: len(c.shares)])
     ]
     header = ["", "pattern", "share of the current", "current", "resistance"]
     return Synopsis(
@@ -153,6 +155,20 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
         ],
         [_noise_table(found.fit)],
     )
+
+
+def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[str]]:
+    estimates = {
+        "sheet resistance": found.sheet_resistance,
+        "contact resistivity": found.contact_resistivity if with_resistivity else None,
+    }
+    rows = [
+        [name, with_interval(value) + ("" if value.interval else ", as stated")]
+        for name, value in estimates.items()
+        if value
+    ]
+    errors = found.systematic_errors.items()
+    return rows + [[name.replace("_", " "), with_interval(value)] for name, value in errors]
 
 
 def _model(contact: Contact) -> str:
@@ -194,6 +210,7 @@ def _noise_table(fit: Fit) -> Table:
 
 
 def _gradient_rows(found: ReconstructionFindings | MapFindings) -> list[Row]:
-    gradient = found.topological_gradient
+    if (gradient := found.topological_gradient) is None:
+        return []
     minimum = f"{gradient.minimum:.4g} at {_place(found, gradient.position)}"
     return [["minimum", minimum], ["β", f"{gradient.beta:g}"]]

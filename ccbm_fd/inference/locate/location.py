@@ -1,4 +1,4 @@
-"""The default search, from the readings to discs."""
+"""Locating by CCBM's indicator and point sinks: from potentials along the edge to discs."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,6 @@ from mpi4py import MPI
 
 from ccbm_fd.common.progress import Callback, Step
 from ccbm_fd.common.ranks import on_root
-from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Indicator
 from ccbm_fd.fem.parallel import mesh_comm
 from ccbm_fd.fem.solver import SolverOptions
@@ -17,6 +16,7 @@ from ccbm_fd.inference.locate.sinks import SinkModel, Sinks
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.minima import find_minima
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.observation.observation import Observation
 from ccbm_fd.physics.steklov import HarmonicModes
 
 SEARCH_CELL = 1 / 24
@@ -32,7 +32,7 @@ class Location:
 
 
 def locate(
-    case: Case,
+    observation: Observation,
     mu0: float,
     *,
     beta: float | None,
@@ -42,10 +42,11 @@ def locate(
     callback: Callback,
 ) -> Location:
     """Find discs in a scaled case: `count` of them if possible, else as the evidence says."""
+    case = observation.case
     size, currents = SEARCH_CELL * case.sheet.span, [m.current for m in case.measurements]
     made = on_root(comm, lambda: fitted_triangulation(case.sheet, (), size, currents))
     modes = HarmonicModes(case.sheet, SheetMesh(made, mesh_comm(comm, len(made.points))), options)
-    search = SinkSearch(SinkModel(case, modes), beta)
+    search = SinkSearch(SinkModel(observation, modes), beta)
     layouts = []
     for fit in search.growing(at_least=count or 1):
         layouts.append((fit, discs_of(search.model, fit.sinks, mu0, search.noise)))

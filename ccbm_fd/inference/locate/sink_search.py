@@ -9,9 +9,8 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.inference.locate.second_order import SecondOrderIndicator, choose_beta
 from ccbm_fd.inference.locate.sinks import SinkFit, SinkModel, Sinks
-from ccbm_fd.inference.score_test import Additions
+from ccbm_fd.inference.score_test import ScoreTest
 from ccbm_fd.mesh.minima import find_minima
-from ccbm_fd.observation.noise import by_pattern, estimate_noise, readings, typical_readings
 
 MOST_SINKS = 10
 PATIENCE = 2
@@ -35,12 +34,13 @@ class SinkSearch:
 
     def __init__(self, model: SinkModel, beta: float | None) -> None:
         self.model, self._case, self._modes = model, model.case, model.modes
-        self._readings = readings(self._case)
+        self._observation = observation = model.observation
+        self._readings = observation.measured
         self._mesh, sheet = self._modes.triangulation, self._case.sheet
         room = sheet.clearance(self._mesh.points)
         self._places = np.flatnonzero(room > min(CLEARANCE * sheet.span, room.max() / 2))
         self._nothing = Sinks(np.empty((0, 2)), np.empty((0, len(model.totals))))
-        self.noise = estimate_noise(self._case, self._readings, typical_readings(self._case))
+        self.noise = observation.estimate_noise(self._readings, observation.typical)
         self._weigh(self._nothing)
         self.beta = self._beta_from_data() if beta is None else beta
         self._indicator = SecondOrderIndicator(self._modes, self.beta)
@@ -97,7 +97,7 @@ class SinkSearch:
         loads = self._modes.on_vertices[self._places] - others
         responses = self.model.responses(loads, self.model.totals[None, :], self.noise)
         return self._with(
-            fit.sinks, self._places[Additions(fit.posterior, responses).scores.argmax()]
+            fit.sinks, self._places[ScoreTest(fit.working_posterior, responses).scores.argmax()]
         )
 
     def _with(self, sinks: Sinks, vertex: int) -> Sinks:
@@ -121,7 +121,7 @@ class SinkSearch:
             responses = self.model.responses(
                 ahead + behind - 2 * here, strength[None, :], self.noise
             )
-            scores = Additions(fit.posterior, responses).scores
+            scores = ScoreTest(fit.working_posterior, responses).scores
             offset = offsets[scores.argmax()]
             positions = np.vstack(
                 [np.delete(sinks.positions, k, 0), position + offset, position - offset]
@@ -141,7 +141,7 @@ class SinkSearch:
     def _measured(self, sinks: Sinks) -> Floats:
         """f on the whole edge: the sinks' potential, plus their misfit joined up between probes."""
         amplitudes = self.model.potentials(sinks, self.noise)
-        misfits = by_pattern(self._case, self._readings - self.model.probe(amplitudes))
+        misfits = self._observation.split(self._readings - self.model.probe(amplitudes))
         for k, (measurement, misfit) in enumerate(
             zip(self._case.measurements, misfits, strict=True)
         ):
@@ -151,11 +151,13 @@ class SinkSearch:
 
     def _weigh(self, sinks: Sinks) -> None:
         fitted = self.model.probe(self.model.potentials(sinks, self.noise))
-        self.noise = estimate_noise(self._case, fitted, SINK_ERROR * typical_readings(self._case))
+        self.noise = self._observation.estimate_noise(
+            fitted, SINK_ERROR * self._observation.typical
+        )
 
     def _beta_from_data(self) -> float:
         signal = self._measured(self._nothing) - self.model.potentials(self._nothing, self.noise)
-        deviations = by_pattern(self._case, self.noise.deviation)
+        deviations = self._observation.split(self.noise.deviation)
         noise = np.sqrt([np.mean(d**2) * self._case.sheet.perimeter / len(d) for d in deviations])
         resolved = max(map(len, deviations)) // 2
         return choose_beta(self._modes, signal[:resolved], noise)

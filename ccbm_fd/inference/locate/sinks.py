@@ -1,19 +1,21 @@
 """Point sinks, fitted jointly to all patterns at the probes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import helmert
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.prior import Prior
-from ccbm_fd.data.case import Case
-from ccbm_fd.inference.gauss_newton import SETTLED, TrustedSteps, promised_fall
+from ccbm_fd.inference.gauss_newton import gauss_newton
 from ccbm_fd.inference.posterior import Posterior
-from ccbm_fd.observation.noise import Noise, by_pattern, readings
+from ccbm_fd.observation.noise import Noise
+from ccbm_fd.observation.observation import Observation
 from ccbm_fd.physics.steklov import HarmonicModes
 
 MOST_STEPS = 25
+TOLERANCE = 0.5
 EDGE_MARGIN = 0.01
 """Sinks stay this far from the edge, in sheet spans. Nearer, one could fit a single probe."""
 LONGEST_MOVE = 0.3
@@ -30,37 +32,25 @@ class Sinks:
         return len(self.positions)
 
 
-@dataclass(frozen=True, eq=False)
-class SinkFit:
-    sinks: Sinks
-    posterior: Posterior
-
-    @property
-    def log_evidence(self) -> float:
-        """With a prior against sinks far weaker than the rest, which fit noise near the edge."""
-        strengths = np.abs(self.sinks.strengths).sum(axis=1)
-        return self.posterior.log_evidence + float(np.log(strengths / strengths.mean()).sum())
-
-
 class SinkModel:
     """The potentials that sinks give, in a sheet that is otherwise empty.
 
     Sinks fix the potential only up to a constant for each pattern, which takes its best value.
     """
 
-    def __init__(self, case: Case, modes: HarmonicModes) -> None:
-        self.case, self.modes = case, modes
+    def __init__(self, observation: Observation, modes: HarmonicModes) -> None:
+        self.observation, self.modes = observation, modes
+        self.case = case = observation.case
         currents = [measurement.current for measurement in case.measurements]
         self.loads = modes.on_edge.T @ np.column_stack([modes.edge.load(g) for g in currents])
         self.totals = np.array([g.integral for g in currents])
         """∫g of each pattern."""
         values = [np.concatenate([g.starts, g.ends]) for g in currents]
         self._one_way = np.array([g.min() >= 0 or g.max() <= 0 for g in values])
-        self._throughput = np.array(
+        self.throughput = np.array(
             [np.diff(g.knots) @ np.abs(g.starts + g.ends) / 2 for g in currents]
         )
         self.at_probes = [modes.edge.at(m.arc) @ modes.on_edge for m in case.measurements]
-        self._readings = readings(case)
 
     def net_loads(self, sinks: Sinks) -> Floats:
         """The mode amplitudes of g less the sinks, a column for each pattern."""
@@ -69,8 +59,8 @@ class SinkModel:
     def potentials(self, sinks: Sinks, noise: Noise) -> Floats:
         """The mode amplitudes of the edge potential, a column for each pattern."""
         amplitudes = self.modes.compliance[:, None] * self.net_loads(sinks)
-        misfits = by_pattern(self.case, self._readings - self.probe(amplitudes))
-        weights = by_pattern(self.case, noise.deviation**-2)
+        misfits = self.observation.split(self.observation.measured - self.probe(amplitudes))
+        weights = self.observation.split(noise.deviation**-2)
         levels = [np.average(r, weights=w) for r, w in zip(misfits, weights, strict=True)]
         amplitudes[0] = np.array(levels) / self.modes.on_edge[0, 0]
         return amplitudes
@@ -82,71 +72,89 @@ class SinkModel:
     def responses(self, loads: Floats, strengths: Floats, noise: Noise) -> Floats:
         """The change of the whitened residuals for each row of `loads`, drained at `strengths`."""
         columns = []
-        weights = by_pattern(self.case, noise.deviation**-2)
+        weights = self.observation.split(noise.deviation**-2)
         for probes, q, w in zip(self.at_probes, strengths.T, weights, strict=True):
             change = -(probes @ (loads * self.modes.compliance).T) * q
             columns.append(change - w @ change / w.sum())
         return noise.whiten(np.vstack(columns))
 
-    def fit(self, start: Sinks, noise: Noise) -> SinkFit | None:
+    def fit(self, start: Sinks, noise: Noise) -> "SinkFit | None":
         """The best sinks near `start`, or None if that is no place for them."""
-        count, span = len(start), self.case.sheet.span
-        exchanges = helmert(count)  # the changes of strength that keep the sum
-
-        def sinks_at(parameters: Floats) -> Sinks:
-            shares = parameters[2 * count :].reshape(count - 1, len(self.totals))
-            return Sinks(
-                parameters[: 2 * count].reshape(-1, 2), self.totals / count + exchanges.T @ shares
-            )
-
-        def residuals_at(parameters: Floats) -> Floats | None:
-            sinks = sinks_at(parameters)
-            if not self._allowed(sinks):
-                return None
-            return noise.whiten(self.probe(self.potentials(sinks, noise)) - self._readings)
-
-        def posterior_at(parameters: Floats, residuals: Floats) -> Posterior:
-            sinks = sinks_at(parameters)
-            samples = self.modes.sample(sinks.positions)
-            patterns = len(self.totals)
-            loads = [
-                samples.gradients.reshape(2 * count, -1),
-                np.repeat(exchanges @ samples.values, patterns, 0),
-            ]
-            strengths = [
-                np.repeat(sinks.strengths, 2, 0),
-                np.tile(np.eye(patterns), (count - 1, 1)),
-            ]
-            jacobian = self.responses(np.vstack(loads), np.vstack(strengths), noise)
-            return Posterior(parameters, residuals, jacobian, prior, noise.smooth)
-
-        shares = np.tile(self._throughput / count, count - 1)
-        prior = Prior(
-            np.concatenate([np.full(2 * count, np.nan), np.zeros_like(shares)]),
-            np.concatenate([np.full(2 * count, span / np.sqrt(2 * np.pi)), shares]),
-        )
-        scales = np.concatenate([np.full(2 * count, LONGEST_MOVE * span), shares])
-        parameters = np.concatenate(
-            [start.positions.ravel(), (exchanges @ start.strengths).ravel()]
-        )
-        if (residuals := residuals_at(parameters)) is None:
+        shares = helmert(len(start)) @ start.strengths
+        first = SinkFit(self, noise, len(start), np.append(start.positions, shares))
+        if not self.allows(first.sinks):
             return None
-        point, steps = posterior_at(parameters, residuals), TrustedSteps(longest=1.0)
-        for _ in range(MOST_STEPS):
-            if promised_fall(point) < SETTLED or not (
-                step := steps.step(point, scales, residuals_at)
-            ):
-                break
-            fall = point.cost(point.parameters, point.residuals) - point.cost(*step)
-            point = posterior_at(*step)
-            if fall < SETTLED:
-                break
-        return SinkFit(sinks_at(point.parameters), point)
+        return gauss_newton(first, MOST_STEPS, longest=1.0, tolerance=TOLERANCE)[0]
 
-    def _allowed(self, sinks: Sinks) -> bool:
+    def allows(self, sinks: Sinks) -> bool:
         """Inside the sheet; and draining, wherever g has one sign and so the potential has too."""
         sheet = self.case.sheet
         draining = (sinks.strengths * self.totals)[:, self._one_way] > 0
         return bool(
             draining.all() and sheet.clearance(sinks.positions).min() > EDGE_MARGIN * sheet.span
         )
+
+
+@dataclass(frozen=True, eq=False)
+class SinkFit:
+    """The vector holds the positions, and then the changes of strength that keep their sums."""
+
+    model: SinkModel
+    noise: Noise
+    count: int
+    vector: Floats
+
+    @cached_property
+    def sinks(self) -> Sinks:
+        positions, shares = np.split(self.vector, [2 * self.count])
+        totals = self.model.totals
+        exchanged = helmert(self.count).T @ shares.reshape(self.count - 1, len(totals))
+        return Sinks(positions.reshape(-1, 2), totals / self.count + exchanged)
+
+    @cached_property
+    def working_posterior(self) -> Posterior:
+        model, count, patterns = self.model, self.count, len(self.model.totals)
+        samples = model.modes.sample(self.sinks.positions)
+        loads = [
+            samples.gradients.reshape(2 * count, -1),
+            np.repeat(helmert(count) @ samples.values, patterns, 0),
+        ]
+        strengths = [
+            np.repeat(self.sinks.strengths, 2, 0),
+            np.tile(np.eye(patterns), (count - 1, 1)),
+        ]
+        jacobian = model.responses(np.vstack(loads), np.vstack(strengths), self.noise)
+        anywhere = model.case.sheet.span / np.sqrt(2 * np.pi)
+        prior = Prior(
+            np.append(np.full(2 * count, np.nan), 0 * self._shares),
+            np.append(np.full(2 * count, anywhere), self._shares),
+        )
+        return Posterior(self.vector, self._residuals(), jacobian, prior, self.noise.inflations)
+
+    @property
+    def scales(self) -> Floats:
+        return np.append(
+            np.full(2 * self.count, LONGEST_MOVE * self.model.case.sheet.span), self._shares
+        )
+
+    @property
+    def log_evidence(self) -> float:
+        """With a prior against sinks far weaker than the rest, which fit noise near the edge."""
+        strengths = np.abs(self.sinks.strengths).sum(axis=1)
+        evenness = float(np.log(strengths / strengths.mean()).sum())
+        return self.working_posterior.log_evidence + evenness
+
+    def residuals_at(self, vector: Floats) -> Floats | None:
+        moved = self.moved_to(vector)
+        return moved._residuals() if self.model.allows(moved.sinks) else None
+
+    def moved_to(self, vector: Floats) -> "SinkFit":
+        return SinkFit(self.model, self.noise, self.count, vector)
+
+    def _residuals(self) -> Floats:
+        fitted = self.model.probe(self.model.potentials(self.sinks, self.noise))
+        return self.noise.whiten(fitted - self.model.observation.measured)
+
+    @property
+    def _shares(self) -> Floats:
+        return np.tile(self.model.throughput / self.count, self.count - 1)

@@ -1,159 +1,101 @@
-"""The noise-weighted fit of the transfer length and the placement, and its errors."""
+"""The fit of the transfer length and the placement of drawn outlines."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from mpi4py import MPI
-from scipy.special import stdtrit
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Case
-from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry import polygons
-from ccbm_fd.geometry.placement import LENGTH, Placement
-from ccbm_fd.inference.gauss_newton import SETTLED, TrustedSteps, promised_fall
-from ccbm_fd.inference.posterior import Posterior
-from ccbm_fd.inference.resistivity.model import ContactModel
-from ccbm_fd.observation.consistency import FINEST_READING, inconsistency
-from ccbm_fd.observation.noise import Noise, estimate_noise, readings
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.calibration import calibrated
+from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.parameters import Block, Name, Parameters
+from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.pruning import without_needless_errors
 
-SHORTEST_LENGTH = 1e-4
-"""In sheet sizes. Below it a contact is an equipotential to any meter, and the fit stops."""
-LONGEST_STEP = 0.7
-"""In units of `Placement.scales`; below 1, so that the length stays positive."""
-STEPS_PER_MESH = 12
 MOST_MESHES = 8
 MESH_REACH = 0.3
-"""A mesh is made anew when a parameter has moved this far, in units of `Placement.scales`."""
-STEP_LIMIT = "the step limit was reached"
-
-
-@dataclass(frozen=True, eq=False)
-class Uncertain:
-    """Values, and the half-widths of their 95% intervals."""
-
-    value: Floats
-    margin: Floats
+"""A mesh is made anew when a parameter has moved this far, in units of its scale."""
+MESH_DECIMALS = 7
+"""Gmsh's mesh depends on the last digits of the outlines, and those on the number of ranks."""
+ROTATION_SPREAD = 0.2
+"""Radians. Far beyond any aligner's error; it only holds the rotation of a lone disc."""
+FLAT_SPREAD = 1e3
+"""In sheet sizes: wide enough to narrow no interval."""
+MOVE_SCALE = 0.07
+"""A move, in sheet sizes, over which the potentials stay fairly linear."""
 
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
-    """The outcome, in scaled units."""
+    fit: Candidate
+    coarse: Candidate
+    """The same parameters on a mesh of half the resolution.
 
-    parameters: Uncertain
-    drains: Uncertain
-    """As `ContactModel.drains`."""
-    fitted: Floats
-    noise: Noise
-    consistent: bool
-    reduced_chi_square: float
-    history: Floats
-    """The root mean square of the residuals after each step, over that of the readings."""
-    stop_reason: str
-
-
-def extract(
-    case: Case,
-    placement: Placement,
-    resolution: int,
-    comm: MPI.Comm,
-    options: SolverOptions | None,
-    report: Callable[[int, float, Floats], None],
-) -> Extraction:
-    """Approach on meshes of half the resolution, and finish on the whole.
-
-    The difference between the two stands for the discretisation error. That is cautious: halving
-    P2 cells leaves far less error than it removes.
+    The difference stands for the discretisation error. That is cautious: halving P2 cells leaves
+    far less error than it removes.
     """
-    search = _Search(case, placement, report)
-    parameters = placement.as_drawn(_longest_length(case))
+
+    @property
+    def error(self) -> Floats:
+        return self.fit.fitted - self.coarse.fitted
+
+
+def as_drawn(case: Case, align: bool, fit_size: bool) -> Parameters:
+    """The start, for a scaled case. Whatever μ0 it states is set aside."""
+
+    def flat(values: list[float], scale: float) -> Block:
+        return Block(np.array(values), Prior(np.full(1, np.nan), np.full(1, FLAT_SPREAD)), scale)
+
+    blocks = {Name.LOG_LENGTH: None, Name.LENGTH: flat([_first_length(case)], 1.4)}
+    if align:
+        spreads = np.array([FLAT_SPREAD, FLAT_SPREAD, ROTATION_SPREAD])
+        scales = np.array([MOVE_SCALE, MOVE_SCALE, ROTATION_SPREAD])
+        blocks[Name.ALIGNMENT] = unknowns.gaussian(np.zeros(3), spreads, scales)
+    if fit_size:
+        narrowest = min(np.sqrt(polygons.signed_area(outline)) for outline in case.outlines)
+        blocks[Name.BIAS] = flat([0.0], narrowest / 4)
+    return replace(unknowns.with_unstated(case), drawn=case.outlines).with_blocks(blocks)
+
+
+def extract(fitter: Fitter, start: Parameters, size: float) -> Extraction:
+    """Approach on the fitter's meshes, and finish on one with cells of `size`."""
+    parameters = calibrated(fitter, start)
     for _ in range(MOST_MESHES):
-        anchor = parameters
-        coarse = ContactModel(case, placement, anchor, resolution // 2, comm, options)
-        parameters = search.run(coarse, anchor, 0.0).parameters
-        if np.abs((parameters - anchor) / placement.scales(anchor)).max() < MESH_REACH:
+        before, parameters = parameters, (fit := _refitted(fitter, parameters, 0.0)).parameters
+        if np.abs((parameters.vector - before.vector) / before.scales).max() < MESH_REACH:
             break
-    fine = ContactModel(case, placement, parameters, resolution, comm, options)
-    error = fine.linearised(parameters)[0] - search.fitted
-    drain_error = fine.drains(parameters) - coarse.drains(parameters)
+    fit = without_needless_errors(fitter, fit, {Name.PAD_IMPEDANCE: None})
+    parameters, coarse = _rounded(fit.parameters), fitter.problem
+    fitter.problem = fine = coarse.resized(size)
+    error = fine.predict(parameters, fine.plan(parameters)) - fit.fitted
     # The error changes sign along the edge, and is not known to be nil where it does.
-    point = search.run(fine, parameters, np.hypot(error, np.sqrt(np.mean(error**2))))
-
-    # That error is smooth, as is the meter's calibration, so neither averages out as noise does.
-    noise = search.noise
-    shift = point.shifts(noise.whiten(np.column_stack([error, FINEST_READING * search.fitted])))
-    # A stated noise has infinite freedom, unless the residuals overrule it.
-    freedom = sum(pattern.freedom for pattern in noise.patterns)
-    quantile = stdtrit(freedom if point.inflation == 1 else min(freedom, point.freedom), 0.975)
-    spread = quantile * np.hstack([point.spread_factor, shift])
-    drains, rates = fine.linearised_drains(point.parameters)
-    return Extraction(
-        Uncertain(point.parameters, np.linalg.norm(spread, axis=1)),
-        Uncertain(
-            drains, np.hypot(np.linalg.norm(rates @ spread, axis=-1), quantile * drain_error)
-        ),
-        search.fitted,
-        noise,
-        inconsistency(case, noise, search.fitted, point.freedom) is None,
-        point.chi_square / point.freedom,
-        np.array(search.history),
-        search.stop_reason,
-    )
+    floor = np.hypot(error, np.sqrt(np.mean(error**2)))
+    best = _refitted(fitter, parameters, floor)
+    best = replace(best, problem=fitter.problem.with_noise(best.estimate_noise(floor)))
+    return Extraction(best, coarse.linearise(best.parameters, fit.plan))
 
 
-def _longest_length(case: Case) -> float:
+def _refitted(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
+    """On a mesh that is made for the parameters, with the noise that they leave."""
+    parameters, problem = _rounded(parameters), fitter.problem
+    start = problem.linearise(parameters, problem.plan(parameters))
+    fitter.problem = problem.with_noise(start.estimate_noise(error))
+    return fitter.refit(parameters, start)
+
+
+def _rounded(parameters: Parameters) -> Parameters:
+    return parameters.moved_to(parameters.vector.round(MESH_DECIMALS))
+
+
+def _first_length(case: Case) -> float:
     """1 / √μ0 if the whole potential were lost in the contacts, and none in the sheet."""
+    if not case.measurements:
+        return unknowns.TYPICAL_LENGTH * case.sheet.span
     area = sum(map(polygons.signed_area, case.outlines))
     strongest = max(
         case.measurements, key=lambda m: abs(m.current.integral) / m.current.magnitude.integral
     )
     return float(np.sqrt(area * np.abs(strongest.mean).mean() / abs(strongest.current.integral)))
-
-
-class _Search:
-    """Gauss-Newton steps that weigh the residuals anew at each point."""
-
-    fitted: Floats
-    noise: Noise
-    stop_reason: str
-
-    def __init__(
-        self, case: Case, placement: Placement, report: Callable[[int, float, Floats], None]
-    ) -> None:
-        self._case, self._placement, self._report = case, placement, report
-        self._readings = readings(case)
-        self.history: list[float] = []
-
-    def run(self, model: ContactModel, start: Floats, discretisation: Floats | float) -> Posterior:
-        def residuals_at(parameters: Floats) -> Floats | None:
-            fitted = model.potentials(parameters) if parameters[LENGTH] > 0 else None
-            return None if fitted is None else self.noise.whiten(fitted - self._readings)
-
-        steps = TrustedSteps(LONGEST_STEP)
-        point = self._linearise(model, start, discretisation)
-        self.stop_reason = STEP_LIMIT
-        for _ in range(STEPS_PER_MESH):
-            if promised_fall(point) < SETTLED / 10:
-                self.stop_reason = "converged"
-                break
-            if point.parameters[LENGTH] < SHORTEST_LENGTH and point.gradient[LENGTH] > 0:
-                self.stop_reason = "the transfer length is too short to measure"
-                break
-            better = steps.step(point, self._placement.scales(point.parameters), residuals_at)
-            if better is None:
-                self.stop_reason = "no step lowers the misfit"
-                break
-            point = self._linearise(model, better[0], discretisation)
-        return point
-
-    def _linearise(
-        self, model: ContactModel, parameters: Floats, discretisation: Floats | float
-    ) -> Posterior:
-        self.fitted, jacobian = model.linearised(parameters)
-        self.noise = estimate_noise(self._case, self.fitted, discretisation)
-        misfit, whiten = self.fitted - self._readings, self.noise.whiten
-        self.history.append(float(np.linalg.norm(misfit) / np.linalg.norm(self._readings)))
-        self._report(len(self.history), self.history[-1], parameters)
-        prior = self._placement.prior
-        return Posterior(parameters, whiten(misfit), whiten(jacobian), prior, self.noise.smooth)

@@ -5,59 +5,76 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.geometry import polygons
-from ccbm_fd.geometry.outline_models import wave_spread
+from ccbm_fd.geometry.outline import Outline
+from ccbm_fd.geometry.outline_models import disc, wave_spread
 from ccbm_fd.inference.posterior import Posterior
-from ccbm_fd.inference.score_test import Additions
-from ccbm_fd.inference.search.fitter import Candidate, Fitter
+from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.score_test import ScoreTest
 
 CLEARANCE = 0.03
 """A new contact is looked for at least this far from the others and the edge, in sheet spans."""
 MOST_PLACES = 500
 """The responses at neighbouring places are almost the same, so more would add nothing."""
 WAVES = np.arange(2, 6)
+RADII = (0.05, 0.6)
+"""The least and the most that a new contact starts with, as shares of its room."""
 
 
 @dataclass(frozen=True, eq=False)
-class Vacancies:
+class Insertions:
+    """A small contact at each of some vertices of a fit's mesh."""
+
+    vertices: Indices
     places: Points
     room: Floats
     """The distance from each place to the nearest contact or edge."""
-    additions: Additions
-    """Amplitudes are μ0 times the area of a small contact at each place."""
+    test: ScoreTest
+    """Its amplitudes are the contacts' areas."""
 
     @property
     def best(self) -> int:
-        return int(self.additions.scores.argmax())
+        return int(self.test.scores.argmax())
+
+    def disc(self, place: int) -> Outline:
+        radius = np.sqrt(max(self.test.amplitudes[place], 0) / np.pi)
+        return disc(self.places[place], np.clip(radius, *self.room[place] * np.array(RADII)))
 
 
-def vacancies(
-    fitter: Fitter, candidate: Candidate, error: Floats | None = None
-) -> Vacancies | None:
+def insertions(
+    fit: Candidate, error: Floats | None = None, most_places: float = MOST_PLACES
+) -> Insertions | None:
     """None if there is no room for another contact.
 
-    `error` is the mesh's, at the probes. It is smooth, and might pass for a faint contact.
+    `error` is the mesh's, in the readings. It is smooth, and might pass for a faint contact.
     """
-    sheet = fitter.meshes.case.sheet
-    mesh = fitter.meshes.solved(candidate.outlines, candidate.layout)
-    points, rims = mesh.sheet_mesh.points, candidate.layout.nodes(candidate.outlines)
-    contacts = shapely.MultiPolygon(map(shapely.Polygon, rims))
-    room = np.minimum(sheet.clearance(points), shapely.distance(contacts, shapely.points(points)))
+    problem, parameters = fit.problem, fit.parameters
+    sheet, whiten = problem.observation.case.sheet, problem.noise.whiten
+    solved = fit.solved()
+    points, rims = solved.mesh.points, solved.mesh.outlines
+    contacts = shapely.MultiPolygon(list(map(shapely.Polygon, rims)))
+    room = np.fmin(sheet.clearance(points), shapely.distance(contacts, shapely.points(points)))
     free = np.flatnonzero(room > CLEARANCE * sheet.span)
     if not len(free):
         return None
-    free = free[:: int(np.ceil(len(free) / MOST_PLACES))]
-    responses = fitter.noise.whiten(mesh.forward.sink_responses(free))
-    # An outline that is a little simpler than the truth must not pass for a missed contact.
-    waves = [_waves(rim, o.radius) for rim, o in zip(rims, candidate.outlines, strict=True)]
-    slopes = fitter.noise.whiten(mesh.forward.shape_jacobian(mesh.extended(waves)))
-    if error is not None:
-        slopes = np.column_stack([slopes, fitter.noise.whiten(error)])
-    return Vacancies(
-        points[free], room[free], Additions(_with(candidate.posterior, slopes), responses)
-    )
+    free = free[:: max(int(np.ceil(len(free) / most_places)), 1)]
+    if problem.observation.circuit.floating or not rims:  # a lone contact has nowhere to drain to
+        responses = solved.derivatives.small_dipoles(free)
+    else:
+        responses = solved.model.common_mu * solved.derivatives.small_sinks(free)
+    slopes = [np.empty((len(fit.fitted), 0))] if error is None else [error[:, None]]
+    if fit.outlines:
+        # An outline that is a little simpler than the truth must not pass for a missed contact.
+        pairs = zip(rims[len(parameters.drawn) :], fit.outlines, strict=True)
+        waves = problem.node_movements(
+            parameters, fit.plan, [_waves(r, o.radius) for r, o in pairs]
+        )
+        slopes.append(parameters.gain * solved.derivatives.shape(solved.mesh.extend(waves)))
+    wider = _with(fit.posterior, whiten(np.hstack(slopes)))
+    test = ScoreTest(wider, whiten(parameters.gain * responses))
+    return Insertions(free, points[free], room[free], test)
 
 
 def _waves(rim: Points, radius: float) -> Floats:
@@ -69,15 +86,10 @@ def _waves(rim: Points, radius: float) -> Floats:
 
 def _with(fit: Posterior, slopes: Floats) -> Posterior:
     """The fit with further parameters, each standard normal and now zero."""
-    zeros, prior = np.zeros(slopes.shape[1]), fit.prior
-    wider = Prior(
-        np.append(prior.mean, zeros),
-        np.append(prior.spread, zeros + 1),
-        np.append(prior.common, zeros),
-    )
+    zeros = np.zeros(slopes.shape[1])
     return replace(
         fit,
         parameters=np.append(fit.parameters, zeros),
         jacobian=np.hstack([fit.jacobian, slopes]),
-        prior=wider,
+        prior=Prior.joined([fit.prior, Prior(zeros, zeros + 1)]),
     )

@@ -7,11 +7,10 @@ import shapely
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
-from ccbm_fd.geometry.outline_models import ELLIPSE, FREE_FORM
+from ccbm_fd.geometry.outline_models import ELLIPSE, FREE_FORM, disc
 from ccbm_fd.inference.priors import relative_gap
-from ccbm_fd.inference.search.fitter import Candidate, Fitter
-from ccbm_fd.inference.search.insertion import vacancies
-from ccbm_fd.inference.search.starts import disc
+from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.search.insertion import insertions
 
 ELONGATED = 1.3
 """A contact this much longer than wide may be two."""
@@ -24,13 +23,15 @@ BRIDGE = 0.8
 """Half the width of a bridge, as a share of the smaller radius."""
 
 
-def with_more(fitter: Fitter, candidate: Candidate) -> Iterator[Outlines]:
-    """A new contact where the indicator is highest; and the most elongated ones cut in two."""
-    outlines = candidate.outlines
-    if free := vacancies(fitter, candidate):
-        room, area = free.room[free.best], free.additions.amplitudes[free.best] / fitter.meshes.mu0
-        radius = np.clip(np.sqrt(max(area, 0) / np.pi), 0.05 * room, 0.6 * room)
-        yield (*outlines, disc(free.places[free.best], radius))
+def with_more(candidate: Candidate) -> Iterator[Outlines]:
+    """A new contact where the indicator is highest; and the splits."""
+    if free := insertions(candidate):
+        yield (*candidate.outlines, free.disc(free.best))
+    yield from splits(candidate.outlines)
+
+
+def splits(outlines: Outlines) -> Iterator[Outlines]:
+    """The most elongated contacts, each cut in two."""
     ellipses = {outline: outline_like(ELLIPSE, outline.polygon) for outline in outlines}
     for outline in sorted(outlines, key=lambda o: -_elongation(ellipses[o]))[:MOST_SPLITS]:
         if (elongation := _elongation(ellipse := ellipses[outline])) > ELONGATED:
@@ -50,7 +51,8 @@ def _elongation(ellipse: Outline) -> float:
 def with_fewer(candidate: Candidate) -> Iterator[Outlines]:
     """Without the smallest contact; with the nearest pair joined; and with a huddle joined."""
     outlines = candidate.outlines
-    if len(outlines) < 2:
+    needs_one = candidate.problem.observation.circuit.needs_contacts
+    if len(outlines) <= (needs_one and not candidate.parameters.drawn):
         return
     smallest = min(outlines, key=lambda outline: outline.radius)
     yield tuple(outline for outline in outlines if outline is not smallest)

@@ -1,16 +1,19 @@
 """The search on meshes that are as fine as the noise calls for, and no finer."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.data.case import Case
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
-from ccbm_fd.inference.search.fitter import Candidate, Fitter
-from ccbm_fd.inference.search.selection import NO_ROOM, Hypothesis, Search
-from ccbm_fd.mesh.fitted_meshes import COARSEST_CELL
-from ccbm_fd.observation.noise import Noise, by_pattern, estimate_noise, typical_readings
+from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.parameters import Block, Name
+from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.pruning import without_needless_errors
+from ccbm_fd.inference.search.selection import Hypothesis, Search
+from ccbm_fd.mesh.mesher import COARSEST_CELL, Mesher
+from ccbm_fd.observation.noise import Noise
 
 FIRST_ERROR = 1e-4
 """The relative discretisation error that is assumed until it has been measured."""
@@ -36,74 +39,73 @@ class Refined:
     hypothesis: Hypothesis
     by_count: dict[int, Candidate]
     count_log_odds: dict[int, float]
-    fitter: Fitter
-    """With the mesh size and the weights of the last search."""
     noise: Noise
     """The last word on the noise, from the residuals of the best fit."""
     error: Floats
-    """The discretisation error of the best fit at the probes."""
+    """The discretisation error of the best fit in each reading."""
 
 
 def refine(
     fitter: Fitter,
-    starts: list[Outlines],
+    first: Candidate,
+    rivals: Sequence[Outlines],
     models: tuple[OutlineModel, ...],
     count: int | None,
+    sound: Mapping[Name, Block | None],
     adapt: bool,
 ) -> Refined:
-    """Search, measure the noise and the discretisation error, and search again if they differ."""
-    case, rivals = fitter.meshes.case, starts[1:]
-    if (best := next(filter(None, map(fitter.fit, starts)), None)) is None:
-        raise RuntimeError(NO_ROOM)
-    coarseness = fitter.meshes.size / (COARSEST_CELL * case.sheet.span)
-    floor = FIRST_ERROR * coarseness**ORDER * typical_readings(case)
-    search, hypothesis = Search(fitter, models, count), Hypothesis(best)
+    """Search, measure the noise and the discretisation error, and search again if they differ.
+
+    Before each search, the blocks that need not be free go back to their `sound` state.
+    """
+    observation = fitter.problem.observation
+    coarseness = fitter.problem.mesher.size / (COARSEST_CELL * observation.case.sheet.span)
+    floor = FIRST_ERROR * coarseness**ORDER * observation.typical
+    search, hypothesis = Search(fitter, models, count), Hypothesis(first)
+    noise = _noise(first, floor)
     for searches_left in reversed(range(MOST_SEARCHES)):
-        fitter.noise = _noise(case, hypothesis.best, floor)
+        fitter.problem = problem = fitter.problem.with_noise(noise)
+        best = replace(hypothesis.best, problem=problem)
+        hypothesis.best = without_needless_errors(fitter, best, sound)
         hypothesis = search.run(hypothesis, rivals)
-        best, rivals = hypothesis.best, []
-        error = _discretisation_error(fitter, best)
-        floor = _floor(fitter, best, error)
-        noise = _noise(case, best, floor)
-        size = _size_for(fitter, noise) if adapt else fitter.meshes.size
-        drift = np.abs(np.log(noise.deviation / fitter.noise.deviation).mean())
-        if not searches_left or (size == fitter.meshes.size and drift < np.log(MUCH)):
+        best, rivals, present = hypothesis.best, [], problem.mesher.size
+        error = _discretisation_error(best)
+        floor = _floor(best, error)
+        noise = _noise(best, floor)
+        size = _size_for(problem.mesher, noise) if adapt else present
+        drift = np.abs(np.log(noise.deviation / problem.noise.deviation).mean())
+        if not searches_left or (size == present and drift < np.log(MUCH)):
             break
-        if size < fitter.meshes.size:
-            floor = floor * (size / fitter.meshes.size) ** ORDER
-            fitter.meshes = fitter.meshes.resized(size)
-            hypothesis.best = fitter.assess(
-                replace(best, layout=fitter.meshes.relaid(best.outlines, best.layout))
-            )
-    return Refined(hypothesis, search.by_count, search.count_log_odds, fitter, noise, error)
+        if size < present:
+            fitter.problem = finer = problem.resized(size)
+            moved = finer.linearise(best.parameters, finer.plan(best.parameters, best.plan))
+            hypothesis.best = replace(moved, history=best.history)
+            noise = _noise(hypothesis.best, floor * (size / present) ** ORDER)
+    return Refined(hypothesis, search.by_count, search.count_log_odds, noise, error)
 
 
-def _noise(case: Case, best: Candidate, error: Floats) -> Noise:
-    return estimate_noise(
-        case, best.fitted, np.maximum(error, LEAST_ERROR * typical_readings(case))
-    )
+def _noise(best: Candidate, error: Floats) -> Noise:
+    return best.estimate_noise(np.maximum(error, LEAST_ERROR * best.problem.observation.typical))
 
 
-def _discretisation_error(fitter: Fitter, best: Candidate) -> Floats:
+def _discretisation_error(best: Candidate) -> Floats:
     """By Richardson's rule, from a finer mesh."""
-    finer = fitter.meshes.resized(fitter.meshes.size / COMPARISON)
-    mesh = finer.solved(best.outlines, finer.relaid(best.outlines, best.layout))
-    return (best.fitted - mesh.forward.solve()) / (1 - COMPARISON**-ORDER)
+    finer = best.problem.resized(best.problem.mesher.size / COMPARISON)
+    fitted = finer.predict(best.parameters, finer.plan(best.parameters, best.plan))
+    return (best.fitted - fitted) / (1 - COMPARISON**-ORDER)
 
 
-def _floor(fitter: Fitter, best: Candidate, error: Floats) -> Floats:
-    """The part of the error that acts as noise. The outlines take up the rest, as a bias."""
-    point, noise = best.posterior, fitter.noise
-    whitened = noise.whiten(error)
-    left = noise.unwhiten(whitened + point.jacobian @ point.shifts(whitened[:, None])[:, 0])
+def _floor(best: Candidate, error: Floats) -> Floats:
+    """The part of the error that acts as noise. The parameters take up the rest, as a bias."""
+    bias = best.posterior.shifts(best.problem.noise.whiten(error[:, None]))[:, 0]
     # An error that is small at one probe is so by chance; one that is large marks a hard spot.
-    parts = by_pattern(fitter.meshes.case, left)
+    parts = best.problem.observation.split(error + best.jacobian @ bias)
     return np.concatenate([np.maximum(np.abs(part), np.sqrt(np.mean(part**2))) for part in parts])
 
 
-def _size_for(fitter: Fitter, noise: Noise) -> float:
+def _size_for(mesher: Mesher, noise: Noise) -> float:
     """The present cell size, unless its error is too large a part of the noise."""
-    size, finest = fitter.meshes.size, FINEST_CELL * fitter.meshes.case.sheet.span
+    size, finest = mesher.size, FINEST_CELL * mesher.sheet.span
     share = np.sqrt(np.mean((noise.discretisation / noise.deviation) ** 2))
     if share < TOLERABLE or size <= finest:
         return size

@@ -15,8 +15,9 @@ from ccbm_fd.geometry.outline_models import (
     SQUARE,
 )
 from ccbm_fd.geometry.polygons import overlap
+from ccbm_fd.inference.fitter import NO_ROOM, Fitter
+from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search import proposals
-from ccbm_fd.inference.search.fitter import Candidate, Fitter
 
 HOPELESS = 7.0
 """A deficit of log evidence (odds of 1,000) beyond which a fit need not be finished."""
@@ -32,7 +33,6 @@ UNLIKE = 0.75
 """A model that cannot overlap the most flexible fit by this much (IoU) is not tried."""
 MOST_ROUNDS = 12
 MOST_PASSES = 3
-NO_ROOM = "the contacts that the data call for do not fit in the sheet: check mu0 and the currents"
 
 
 @dataclass(eq=False)
@@ -81,7 +81,7 @@ class Search:
         self._choose_models(leader)
         if self.count is not None and any(o.model is not DISC for o in leader.best.outlines):
             # An outline may have stretched over a contact that the fixed count leaves out.
-            self._best_of(list(proposals.with_more(self.fitter, leader.best)), leader.best, True)
+            self._best_of(list(proposals.with_more(leader.best)), leader.best, True)
         self.by_count[len(leader.best.outlines)] = leader.best
         for count, fit in self.by_count.items():
             self.count_log_odds[count] = fit.log_evidence - leader.best.log_evidence
@@ -94,7 +94,7 @@ class Search:
         wanted = self._open(len(leader.outlines) + 1) or (
             self.count is None and not _explains(leader)
         )
-        return list(proposals.with_more(self.fitter, leader)) if wanted else []
+        return list(proposals.with_more(leader)) if wanted else []
 
     def _open(self, count: int) -> bool:
         return self.count is None and self.count_log_odds.get(count, 0.0) > -HOPELESS
@@ -116,11 +116,7 @@ class Search:
     def _with_count(self, candidate: Candidate) -> Candidate:
         while self.count is not None and len(candidate.outlines) != self.count:
             more = len(candidate.outlines) < self.count
-            starts = (
-                proposals.with_more(self.fitter, candidate)
-                if more
-                else proposals.with_fewer(candidate)
-            )
+            starts = proposals.with_more(candidate) if more else proposals.with_fewer(candidate)
             if (changed := self._best_of(list(starts), candidate, contest=False)) is None:
                 raise RuntimeError(f"there is no room for {self.count} contacts in the sheet")
             candidate = changed
@@ -185,7 +181,7 @@ class Search:
                     ruled_out.add(model)
 
     def _fit(self, start: Outlines, parent: Candidate, to_beat: float) -> Candidate | None:
-        fit = self.fitter.fit(start, parent, to_beat)
+        fit = self.fitter.fit(parent.parameters.with_outlines(start), parent, to_beat)
         if fit is not None:
             self.by_count[len(start)] = _better(fit, self.by_count.get(len(start)))
         return fit

@@ -1,20 +1,14 @@
 """The outlines from which a search begins."""
 
-import numpy as np
-
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Points
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
-from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, RECTANGLE
+from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, RECTANGLE, disc
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.locate.location import Location
 
 ALIKE = 0.95
 """The overlap (IoU) at which a drawn outline is taken to be meant as a simple model."""
 MOST_RIVALS = 2
-
-
-def disc(centre: Floats, radius: float) -> Outline:
-    return Outline(DISC, np.array([*centre, np.log(radius)]))
 
 
 def starts_from(location: Location) -> list[Outlines]:

@@ -1,5 +1,6 @@
 """How sure a reconstruction is: of each contact, of each point, and of the count."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import softmax
 from ccbm_fd.data.findings import Contact, MissedContactTest, ProbabilityMap
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.inference.search.insertion import vacancies
+from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.search.refine import Refined
 from ccbm_fd.inference.uncertainty.intervals import contact_with_intervals
 from ccbm_fd.inference.uncertainty.mixture import gaussians, mixtures
@@ -48,11 +49,10 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
     for count, chance in _chances(with_fits).items():
         share = round(chance * OUTLINE_DRAWS)
         if count == len(outlines):
-            layouts += list(zip(*draws, strict=True))[:share]
-        elif share:
-            layouts += zip(
-                *(m.shapes(share, random) for m in gaussians(refined.by_count[count])), strict=True
-            )
+            shapes = draws
+        else:
+            shapes = [m.shapes(share, random) for m in gaussians(refined.by_count[count]) if share]
+        layouts += [tuple(contact[k] for contact in shapes) for k in range(share)]
 
     missed = _missed_contact(refined)
     warnings = [
@@ -66,7 +66,7 @@ def assess(refined: Refined, outlines: Outlines) -> Assessment:
             "A contact may have been missed: one more would explain the residuals "
             f"(p = {missed.p_value:.1g})."
         )
-    probability = _probability(refined.fitter.meshes.case.sheet, layouts)
+    probability = _probability(refined.hypothesis.best.problem.observation.case.sheet, layouts)
     return Assessment(contacts, evidence, chances, missed, probability, tuple(warnings))
 
 
@@ -81,12 +81,14 @@ def _missed_contact(refined: Refined) -> MissedContactTest | None:
     """
     best = refined.hypothesis.best
     tests = []
-    if free := vacancies(refined.fitter, best, refined.error):
-        tests.append(MissedContactTest(free.additions.p_value, free.places[free.best]))
+    if free := insertions(best, refined.error):
+        tests.append(MissedContactTest(free.test.p_value, free.places[free.best]))
     more = refined.by_count.get(len(best.outlines) + 1)
     if more and more.log_evidence > best.log_evidence:
-        known = np.array([outline.centre for outline in best.outlines])
-        newcomer = max(more.outlines, key=lambda o: np.linalg.norm(known - o.centre, axis=1).min())
+        known = [outline.centre for outline in best.outlines]
+        newcomer = max(
+            more.outlines, key=lambda o: min((math.dist(o.centre, c) for c in known), default=0.0)
+        )
         chance = float(np.exp(best.log_evidence - more.log_evidence))
         tests.append(MissedContactTest(chance, newcomer.centre))
     return min(tests, key=lambda test: test.p_value, default=None)

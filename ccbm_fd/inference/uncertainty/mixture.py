@@ -8,17 +8,17 @@ from scipy.special import softmax
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
-from ccbm_fd.inference.search.fitter import Candidate, Fitter
+from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.refine import Refined
-from ccbm_fd.observation.consistency import FINEST_READING
+from ccbm_fd.observation.noise import FINEST_READING
 
 NEGLIGIBLE = 0.002
 """A model less probable than this cannot move a 95% interval."""
 DRAWN_NODES = 48
-BENDS = 3
+CURVATURE_SOLVES = 3
 """The forward solves that measure how a fit departs from its linearisation; three times as many
 if an outline is free-form."""
-BEND_REACH = 0.5
+CURVATURE_REACH = 0.5
 """How far out they go, in standard deviations. The departure is quadratic, and is scaled up."""
 FEWEST_FREEDOM = 3
 """Student's t has no variance below this."""
@@ -26,18 +26,18 @@ FEWEST_FREEDOM = 3
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """One contact under one model. Its parameters are `outline`'s + `factor` z + one of `bends`."""
+    """One contact under one model. Its parameters are `outline`'s + `factor` z + a correction."""
 
     outline: Outline
     factor: Floats
-    bends: Floats
+    corrections: Floats
     freedom: float
 
     def departures(self, count: int, random: np.random.Generator) -> Floats:
         normal = random.standard_normal((count, self.factor.shape[1]))
         freedom = max(self.freedom, FEWEST_FREEDOM)
         student = normal / np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
-        return student @ self.factor.T + random.choice(self.bends, count)
+        return student @ self.factor.T + random.choice(self.corrections, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +83,12 @@ class Mixture:
 
 def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
-    fitter, best = refined.fitter, refined.hypothesis.best
+    best = refined.hypothesis.best
     contacts = range(len(best.outlines))
     errors = np.column_stack([refined.error, FINEST_READING * best.fitted])
-    biases = best.posterior.shifts(fitter.noise.whiten(errors))
-    drifts = [[biases[best.rows_of(k)][:PLACEMENT]] for k in contacts]
-    best_bends = _bends(fitter, best)
+    biases = best.posterior.shifts(best.problem.noise.whiten(errors))
+    drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
+    best_corrections = _curvature_corrections(best)
     parts = []
     for contact in contacts:
         fits = refined.hypothesis.variants[contact]
@@ -103,11 +103,11 @@ def mixtures(refined: Refined) -> list[Mixture]:
         probabilities = np.array([p for _, p in likely]) / sum(p for _, p in likely)
         for fit, probability in likely:
             if fit is chosen:
-                variants.append(_variant(best, contact, best_bends))
+                variants.append(_variant(best, contact, best_corrections))
                 continue
             # The others may have changed model since these fits, and moved this contact a little.
             since = best.outlines[contact].placement - chosen.outlines[contact].placement
-            variants.append(_variant(fit, contact, _bends(fitter, fit), since))
+            variants.append(_variant(fit, contact, _curvature_corrections(fit), since))
             for other in set(contacts) - {contact}:
                 shift = fit.outlines[other].placement - chosen.outlines[other].placement
                 drifts[other].append(np.sqrt(probability) * shift[:, None])
@@ -124,29 +124,33 @@ def gaussians(fit: Candidate) -> list[Mixture]:
     ]
 
 
-def _variant(fit: Candidate, contact: int, bends: Floats, shift: Floats | float = 0.0) -> Variant:
-    rows, outline = fit.rows_of(contact), fit.outlines[contact]
+def _variant(
+    fit: Candidate, contact: int, corrections: Floats, shift: Floats | float = 0.0
+) -> Variant:
+    rows, outline = fit.parameters.rows_of(contact), fit.outlines[contact]
     parameters = outline.parameters.copy()
     parameters[:PLACEMENT] += shift
     return Variant(
         outline.moved_to(parameters),
         fit.posterior.spread_factor[rows],
-        bends[:, rows],
+        corrections[:, rows],
         fit.posterior.freedom,
     )
 
 
-def _bends(fitter: Fitter, fit: Candidate) -> Floats:
+def _curvature_corrections(fit: Candidate) -> Floats:
     """What it takes to make draws from the Gaussian fit the data as well as it says they do.
 
     A wave on an outline that the probes cannot see still lowers the contact's resistance, whichever
     its sign. So a wavy contact must be smaller, and a linear model does not know.
     """
     point, random = fit.posterior, np.random.default_rng(0)
-    bends = []
-    for _ in range(BENDS * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)):
-        step = BEND_REACH * point.spread_factor @ random.standard_normal(len(point.parameters))
-        if (residuals := fitter.residuals(fit, point.parameters + step)) is not None:
-            departure = (residuals - point.residuals - point.jacobian @ step) / BEND_REACH**2
-            bends.append(point.shifts(departure[:, None])[:, 0])
-    return np.array(bends or [np.zeros_like(point.parameters)])
+    corrections = []
+    for _ in range(
+        CURVATURE_SOLVES * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)
+    ):
+        step = CURVATURE_REACH * point.spread_factor @ random.standard_normal(len(point.parameters))
+        if (residuals := fit.residuals_at(point.parameters + step)) is not None:
+            departure = (residuals - point.residuals - point.jacobian @ step) / CURVATURE_REACH**2
+            corrections.append(point.shifts(departure[:, None])[:, 0])
+    return np.array(corrections or [np.zeros_like(point.parameters)])

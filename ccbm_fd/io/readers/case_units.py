@@ -34,7 +34,7 @@ def read_units(
             f"{table.where}: the potential needs a unit, as it has one in another table"
             for table in plain
         )
-    elif any(map(names_unit, patterns)) or any(t.columns.g and t.columns.g.unit for t in tables):
+    elif any(map(names_unit, patterns)) or any(map(_current_has_unit, tables)):
         named = {1.0: "V"}
         domain.warnings.extend(
             f"{table.where}: the potential has no unit, and was taken to be in volts; "
@@ -43,6 +43,10 @@ def read_units(
         )
     volts, potential = next(iter(named.items()), (1.0, ""))
     return Units(length, potential, metres, volts)
+
+
+def _current_has_unit(table: Table) -> bool:
+    return any(column.unit for name, column in table.columns.named.items() if name in ("g", "i"))
 
 
 def _named(tables: Sequence[Table], dimension: unit_of.Dimension) -> dict[float, str]:

@@ -13,7 +13,7 @@ from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers import units as unit_of
 from ccbm_fd.io.readers.formula import evaluate
-from ccbm_fd.io.readers.probes import snap, too_far
+from ccbm_fd.io.readers.probes import stretch_between
 from ccbm_fd.io.readers.section import Section, inline_table
 from ccbm_fd.io.readers.shapes import SAME_POINT, point
 
@@ -107,14 +107,8 @@ def stated_pads(value: object, device: Device) -> StatedProfile:
         with gathering(mistakes, f"pad {number}"):
             spans.append(_pad(entry, device))
     refuse(abridged(mistakes))
-    knots = np.union1d(device.sheet.loop_starts, np.concatenate([ends for ends, _ in spans]))
-    middles = (knots[:-1] + knots[1:]) / 2
-    g = np.zeros_like(middles)
-    for (start, end), density in spans:
-        after, before = middles > start, middles < end
-        on_loop = device.sheet.loop_of(middles) == device.sheet.loop_of(np.array([start]))
-        g += density * (after & before if start < end else (after | before) & on_loop)
-    return StatedProfile(knots, g, g, {"pads": value})
+    g = EdgeProfile.spread(device.sheet, *map(np.array, zip(*spans, strict=True)))
+    return StatedProfile(g.knots, g.starts, g.ends, {"pads": value})
 
 
 def sign_of(current: EdgeProfile) -> int:
@@ -124,26 +118,14 @@ def sign_of(current: EdgeProfile) -> int:
 
 
 def _pad(entry: object, device: Device) -> tuple[Floats, float]:
-    """The arc lengths at which a pad starts and ends, going forward, and its g."""
-    pad, sheet = inline_table(entry, ("from", "to", "current")), device.sheet
+    """The arc lengths at which a pad starts and ends, going forward, and its ∫ g ds."""
+    pad = inline_table(entry, ("from", "to", "current"))
     points = np.array([point(pad[key], device.units) for key in ("from", "to")])
-    ends, distances = snap(sheet, points)
-    refuse(too_far(sheet, points, distances).values())
-    loop, other_loop = sheet.loop_of(ends)
-    if loop != other_loop:
-        raise InputError("its two points lie on different edges of the sheet")
-    round_trip = np.diff(sheet.loop_starts)[loop]
-    forward = (ends[1] - ends[0]) % round_trip
-    width = min(forward, round_trip - forward)
-    if width < SAME_POINT * round_trip:
-        raise InputError("its two points coincide; a pad needs a width")
-    if np.isclose(width, round_trip / 2, rtol=1e-6, atol=0):
-        raise InputError("both ways between its points are equally long; split it into two pads")
-
+    ends = stretch_between(device.sheet, points)
     current, unit = unit_of.quantity(pad["current"])
     if unit:
         current *= unit_of.in_si(unit, unit_of.CURRENT)
     elif device.units.length or device.units.potential:
         raise InputError(f'in a case with units, the current needs one too, as in "{current:g} mA"')
     total = device.potential_of(current) if unit or device.sheet_resistance else current
-    return ends if forward == width else ends[::-1], total / width
+    return ends, total

@@ -12,7 +12,13 @@ from typing import TypeAlias
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from ccbm_fd.common.mistakes import quoted
-from ccbm_fd.io.readers.headers import BLANK_SEPARATED_HEADING, Cell, is_header, known_columns
+from ccbm_fd.io.readers.headers import (
+    BLANK_SEPARATED_HEADING,
+    Cell,
+    Schema,
+    is_header,
+    known_columns,
+)
 
 Row: TypeAlias = tuple[int, Sequence[Cell]]
 """The number of a line, and its cells."""
@@ -21,7 +27,6 @@ MOST_TITLE_LINES = 500
 MOST_LINES = 2 * MOST_ROWS + MOST_TITLE_LINES
 """Some exporters leave an empty line after every row."""
 BLANKS = " "
-NO_HEADER = "no header names the columns x and y; expected a line such as x,y,g,f"
 
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _STARTS_AS_NUMBER = re.compile(r"[+\u2212-]?[.,]?\d")
@@ -38,22 +43,22 @@ class Grid:
     """Empty for a workbook."""
 
 
-def text_grid(path: Path, text: str) -> Grid:
+def text_grid(path: Path, text: str, schema: Schema) -> Grid:
     if text.count("\n") > MOST_LINES:
         raise too_many_rows(path)
     lines = text.split("\n")
     found: tuple[Row, str] | None = None
-    # A title may mention x and y too, so the header is the last such line before the numbers.
+    # A title may mention the columns too, so the header is the last such line before the numbers.
     for number, line in enumerate(lines[:MOST_TITLE_LINES], start=1):
-        if found and _starts_data(found[0][1], _split(line, found[1])):
+        if found and _starts_data(schema, found[0][1], _split(line, found[1])):
             break
         for separator in _SEPARATORS:
-            if is_header(cells := _split(line.lstrip("#% "), separator, heading=True)):
+            if is_header(schema, cells := _split(line.lstrip("#% "), separator, heading=True)):
                 found = (number, cells), separator
                 break
     if found is None:
         first = next((n for n, line in enumerate(lines) if line.strip()), 0)
-        raise InputError(f"{path}, line {first + 1}: {NO_HEADER}, not {quoted(lines[first])}")
+        raise InputError(f"{path}, line {first + 1}: {schema.missing}, not {quoted(lines[first])}")
     header, separator = found
     body = lines[header[0] :]
     if separator == BLANKS:
@@ -63,10 +68,10 @@ def text_grid(path: Path, text: str) -> Grid:
     return _bounded(path, header, rows, separator)
 
 
-def cell_grid(path: Path, rows: Iterator[Row]) -> Grid | None:
+def cell_grid(path: Path, rows: Iterator[Row], schema: Schema) -> Grid | None:
     """The table in a worksheet, if there is one."""
     for header in islice(rows, MOST_TITLE_LINES):
-        if is_header(header[1]):
+        if is_header(schema, header[1]):
             return _bounded(path, header, rows, "")
     return None
 
@@ -83,8 +88,10 @@ def too_many_rows(path: Path) -> InputError:
     return InputError(f"{path}: the table is beyond the limit of {MOST_ROWS:,} rows")
 
 
-def _starts_data(header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
-    indices = [column.index for column in known_columns(header) if column.name in ("x", "y")]
+def _starts_data(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
+    indices = [
+        column.index for column in known_columns(schema, header) if column.name in schema.numbers
+    ]
     return all(index < len(cells) and starts_as_number(cells[index]) for index in indices)
 
 

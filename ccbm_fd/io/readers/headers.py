@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 from ccbm_fd.common.errors import InputError
@@ -15,12 +16,8 @@ Cell: TypeAlias = str | float
 _UNIT_WORD = r"(?:[pnuμmck]|nano|micro|milli)?(?:m|v|a|volts?|met(?:er|re)s?)|microns?|mil|inch"
 _BARE_UNIT = rf"(?:{_UNIT_WORD})(?:/(?:{_UNIT_WORD}))?"
 _UNIT = rf"[\[({{] *(?P<bracketed>[^\])}}]*?) *[\])}}]|(?:in )?(?<=[ _/,])(?P<bare>{_BARE_UNIT})"
-_HEADING = re.compile(
-    r"(?:(?P<place>[xyg])(?:[ _-]?(?:pos|position|coord|coordinate))?"
-    r"|(?P<potential>f|v|u|voltage|potential)[ _.#-]*(?P<repeat>\d*))"
-    rf"[ _/,]*(?:{_UNIT})?",
-    re.IGNORECASE,
-)
+_POTENTIAL = r"(?P<potential>f|v|u|voltage|potential)[ _.#-]*(?P<repeat>\d*)"
+CONNECTIONS = ("from", "to", "plus", "minus")
 _UNIT_CELL = re.compile(rf"[ _]?(?:{_UNIT})|[ -]*", re.IGNORECASE)
 BLANK_SEPARATED_HEADING = re.compile(
     rf'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])]|\s+(?:/\s*|in\s+)?(?![vVaAmM]\b)(?:{_BARE_UNIT})\b)?'
@@ -28,6 +25,45 @@ BLANK_SEPARATED_HEADING = re.compile(
     re.IGNORECASE,
 )
 """One heading, with its unit, in a line such as `x [um] y [um] V (mV)`."""
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns of one kind of table, besides the potentials that any may have."""
+
+    names: str
+    """A pattern for their headings. The name of a column is the group that matches."""
+    labels: tuple[str, ...]
+    """The columns of text that it must have."""
+    numbers: tuple[str, ...]
+    """The columns of numbers that it must have."""
+    example: str
+
+    @cached_property
+    def heading(self) -> re.Pattern[str]:
+        return re.compile(rf"(?:{self.names}|{_POTENTIAL})[ _/,]*(?:{_UNIT})?", re.IGNORECASE)
+
+    @property
+    def missing(self) -> str:
+        *others, last = (*self.labels, *self.numbers)
+        return (
+            f"no header names the columns {', '.join(others)} and {last}; "
+            f"expected a line such as {self.example}"
+        )
+
+
+PROBES = Schema(
+    r"(?:(?P<x>x)|(?P<y>y)|(?P<g>g))(?:[ _-]?(?:pos|position|coord|coordinate))?",
+    (),
+    ("x", "y"),
+    "x,y,g,f",
+)
+READINGS = Schema(
+    "|".join(f"(?P<{name}>{name})" for name in CONNECTIONS) + "|(?P<i>i|current)",
+    CONNECTIONS,
+    ("i",),
+    "from,to,plus,minus,I [mA],V [mV]",
+)
 
 
 @dataclass(frozen=True)
@@ -42,44 +78,50 @@ class Column:
 
 @dataclass(frozen=True)
 class Columns:
-    x: Column
-    y: Column
-    g: Column | None
+    named: dict[str, Column]
+    """All but the potentials."""
     potentials: tuple[Column, ...]
     passed_over: tuple[Column, ...]
     """Columns such as V that would be potentials, were there no column f."""
 
     @property
     def used(self) -> tuple[Column, ...]:
-        return (self.x, self.y, *([self.g] if self.g else []), *self.potentials)
+        return (*self.named.values(), *self.potentials)
 
 
-def known_columns(header: Sequence[Cell], unit_row: Sequence[Cell] = ()) -> list[Column]:
+def known_columns(
+    schema: Schema, header: Sequence[Cell], unit_row: Sequence[Cell] = ()
+) -> list[Column]:
     """The columns whose headings mean something here."""
     columns = []
     for index, cell in enumerate(header):
-        if match := _HEADING.fullmatch(_plain(cell)):
+        if match := schema.heading.fullmatch(_plain(cell)):
             below = _unit_of(unit_row[index]) if index < len(unit_row) else None
-            name = (match["place"] or match["potential"]).lower()
+            name = next(group for group, found in match.groupdict().items() if found)
+            name = match[name].lower() if name == "potential" else name
             repeat = int(match["repeat"][:9]) if match["repeat"] else None
             unit = match["bracketed"] or match["bare"] or below or ""
             columns.append(Column(index, str(cell), name, repeat, unit))
     return columns
 
 
-def is_header(cells: Sequence[Cell]) -> bool:
-    return {"x", "y"} <= {column.name for column in known_columns(cells)}
+def is_header(schema: Schema, cells: Sequence[Cell]) -> bool:
+    names = {column.name for column in known_columns(schema, cells)}
+    return names.issuperset((*schema.labels, *schema.numbers))
 
 
-def is_unit_row(header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
+def is_unit_row(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
     """Whether `cells` holds the units of the columns, as some instruments write them."""
-    below = [_unit_of(cells[c.index]) for c in known_columns(header) if c.index < len(cells)]
+    columns = known_columns(schema, header)
+    below = [_unit_of(cells[column.index]) for column in columns if column.index < len(cells)]
     return any(below) and None not in below
 
 
-def choose_columns(header: Sequence[Cell], unit_row: Sequence[Cell]) -> Columns:
-    columns = known_columns(header, unit_row)
-    candidates = [column for column in columns if column.name not in ("x", "y", "g")]
+def choose_columns(schema: Schema, header: Sequence[Cell], unit_row: Sequence[Cell]) -> Columns:
+    columns = known_columns(schema, header, unit_row)
+    candidates = [
+        c for c in columns if c.name == "potential" or c.name not in schema.heading.groupindex
+    ]
     potentials = [column for column in candidates if column.name == "f"] or candidates
     passed_over = tuple(column for column in candidates if column not in potentials)
     seen: dict[tuple[str, int | None], Column] = {}
@@ -95,7 +137,7 @@ def choose_columns(header: Sequence[Cell], unit_row: Sequence[Cell]) -> Columns:
             "potential; head them f, or f1, f2, ... for repeats"
         )
     repeats = tuple(sorted(potentials, key=lambda column: column.repeat or 0))
-    return Columns(seen["x", None], seen["y", None], seen.get(("g", None)), repeats, passed_over)
+    return Columns({c.name: c for c in columns if c not in candidates}, repeats, passed_over)
 
 
 def _plain(cell: Cell) -> str:

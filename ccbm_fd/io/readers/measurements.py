@@ -15,28 +15,19 @@ from ccbm_fd.io.readers.headers import Column
 from ccbm_fd.io.readers.potentials import WIDE_GAP, checked
 from ccbm_fd.io.readers.probes import Probes, Rows, place_probes
 from ccbm_fd.io.readers.section import Section, text
-from ccbm_fd.io.readers.table import Table, read_table
+from ccbm_fd.io.readers.table import Table
 
 MEASUREMENT_KEYS = ("file", "worksheet", "name", "noise", "g", "pads")
-
-
-def table_of(section: Section) -> Table | None:
-    """The measurement's table; None if it has none, or none that can be read."""
-    path, worksheet = section.get("file", section.beside), section.get("worksheet", text)
-    if path is not None:
-        with gathering(section.mistakes):
-            return read_table(path, worksheet, section.mistakes, section.warnings)
-    return None
 
 
 def read_measurement(
     section: Section, number: int, table: Table | None, device: Device | None
 ) -> Measurement | None:
     """None if a mistake, here or in the device, stands in the way."""
-    noise = section.get("noise", _noise)
+    noise = section.get("noise", relative_noise)
     name = section.get("name", text) or (table.path.stem if table else f"pattern-{number}")
     sources = [key for key in ("g", "pads") if key in section]
-    sources += [f"a column g in {table.path.name}"] if table and table.columns.g else []
+    sources += [f"a column g in {table.path.name}"] if table and "g" in table.columns.named else []
     if len(sources) > 1:
         section.complain(f"the current is given twice, by {' and '.join(sources)}", sources[0])
     elif not sources and table:
@@ -58,7 +49,9 @@ def read_measurement(
         if current is None or len(sources) > 1 or (table is None and "file" in section):
             return None
         if not current.magnitude.integral:
-            where = table.where if table and table.columns.g else section.where(sources[0])
+            where = (
+                table.where if table and "g" in table.columns.named else section.where(sources[0])
+            )
             raise InputError(f"{where}: the current is zero everywhere")
         source = str(table.path) if table else ""
         if not np.isfinite(probes.potentials).any():
@@ -69,7 +62,7 @@ def read_measurement(
     return None
 
 
-def _noise(value: object) -> float:
+def relative_noise(value: object) -> float:
     magnitude, unit = unit_of.quantity(value)
     noise = magnitude / 100 if unit == "%" else magnitude
     if unit not in ("", "%") or not 0 <= noise <= 1:
@@ -79,9 +72,10 @@ def _noise(value: object) -> float:
 
 def _converted(table: Table, device: Device) -> Rows:
     columns, units = table.columns, device.units
+    place, g_column = [columns.named["x"], columns.named["y"]], columns.named.get("g")
 
     def factor(column: Column, unit: str) -> float:
-        if column is columns.g:
+        if column is g_column:
             if not unit and set(factors.values()) != {1.0}:
                 raise InputError("it needs a unit, since this table's differ from the case's")
             return device.g_factor(unit)
@@ -95,7 +89,7 @@ def _converted(table: Table, device: Device) -> Rows:
 
     mistakes: list[str] = []
     factors = dict.fromkeys(columns.used, 1.0)
-    for group in ((columns.x, columns.y), columns.potentials, (columns.g,) if columns.g else ()):
+    for group in (place, columns.potentials, (g_column,) if g_column else ()):
         named = {column.unit for column in group} - {""}
         for column in group:
             with gathering(mistakes, f"{table.where}, column {quoted(column.heading)}"):
@@ -105,10 +99,8 @@ def _converted(table: Table, device: Device) -> Rows:
                     )
                 factors[column] = factor(column, column.unit or next(iter(named), ""))
     refuse(mistakes)
-    g = stacked([columns.g])[:, 0] if columns.g else None
-    return Rows(
-        table.path, table.lines, stacked([columns.x, columns.y]), g, stacked(columns.potentials)
-    )
+    g = stacked([g_column])[:, 0] if g_column else None
+    return Rows(table.path, table.lines, stacked(place), g, stacked(columns.potentials))
 
 
 def _tabulated(

@@ -59,6 +59,27 @@ def too_far(sheet: Sheet, points: Points, distances: Floats) -> dict[int, str]:
     }
 
 
+def on_edge(sheet: Sheet, points: Points) -> Floats:
+    """The arc lengths of points that must lie on the edge."""
+    arc, distances = snap(sheet, points)
+    refuse(too_far(sheet, points, distances).values())
+    return arc
+
+
+def stretch_between(sheet: Sheet, points: Points) -> Floats:
+    """The arc lengths at which the shorter way between two points of the edge starts and ends."""
+    ends = on_edge(sheet, points)
+    loop, other_loop = sheet.loop_of(ends)
+    if loop != other_loop:
+        raise InputError("its two points lie on different edges of the sheet")
+    forward, backward = sheet.widths(np.array([ends, ends[::-1]]))
+    if min(forward, backward) < SAME_POINT * np.diff(sheet.loop_starts)[loop]:
+        raise InputError("its two points coincide; a pad needs a width")
+    if np.isclose(forward, backward, rtol=2e-6, atol=0):
+        raise InputError("both ways between its points are equally long; split it into two pads")
+    return ends if forward < backward else ends[::-1]
+
+
 def place_probes(rows: Rows, sheet: Sheet, warnings: list[str]) -> Probes:
     arc, distances = snap(sheet, rows.points)
     far = too_far(sheet, rows.points, distances)

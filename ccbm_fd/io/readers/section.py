@@ -16,7 +16,7 @@ Parsed = TypeVar("Parsed")
 Address = tuple[str | int, ...]
 
 _HEADING = re.compile(r"\s*\[(\[?)\s*([A-Za-z_][\w-]*)\s*\]")
-_KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
+_KEY = re.compile(r"""\s*(?:([\w-]+)|"([^"]+)"|'([^']+)')\s*[=.]""")
 
 
 @dataclass(frozen=True)
@@ -115,5 +115,5 @@ def _key_lines(source: str) -> dict[Address, int]:
             lines.setdefault((name,), line)
             lines.setdefault(table, line)
         elif key := _KEY.match(content):
-            lines.setdefault((*table, key[1]), line)
+            lines.setdefault((*table, key[1] or key[2] or key[3]), line)
     return lines

@@ -1,19 +1,21 @@
-"""A table of probes, as numbers in the units of its own header."""
+"""A table of probes or of readings, as numbers in the units of its own header."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import MOST_TABLE_BYTES
-from ccbm_fd.common.mistakes import abridged, quoted, refuse
+from ccbm_fd.common.mistakes import abridged, gathering, quoted, refuse
 from ccbm_fd.io.readers.files import decode, read_bytes
 from ccbm_fd.io.readers.grid import BLANKS, Grid, Row, starts_as_number, text_grid
-from ccbm_fd.io.readers.headers import Cell, Column, Columns, choose_columns, is_unit_row
+from ccbm_fd.io.readers.headers import Cell, Column, Columns, Schema, choose_columns, is_unit_row
 from ccbm_fd.io.readers.numerals import Notation
+from ccbm_fd.io.readers.section import Section, text
 from ccbm_fd.io.readers.workbook import is_workbook, workbook_grid
 
 MOST_FAULTS = 20
@@ -28,28 +30,42 @@ class Table:
     lines: Indices
     values: dict[Column, Floats]
     """NaN marks an empty potential."""
+    labels: dict[Column, list[str]]
 
     @property
     def where(self) -> str:
-        return f"{self.path}, line {self.header_line}"
+        return self.at(self.header_line)
+
+    def at(self, line: int) -> str:
+        return f"{self.path}, line {line}"
 
 
-def read_table(
-    path: Path, worksheet: str | None, mistakes: list[str], warnings: list[str]
+def table_of(section: Section, schema: Schema, key: str = "file") -> Table | None:
+    """The table in the text file or workbook that `key` names; None if none can be read."""
+    path = section.get(key, section.beside)
+    worksheet = section.get("worksheet" if key == "file" else f"{key}_worksheet", text)
+    if path is not None:
+        with gathering(section.mistakes):
+            content = read_bytes(path, MOST_TABLE_BYTES)
+            if is_workbook(content):
+                grid = workbook_grid(path, content, worksheet, schema)
+            else:
+                grid = text_grid(path, decode(path, content), schema)
+            return tabulate(path, grid, schema, section.mistakes, section.warnings)
+    return None
+
+
+def tabulate(
+    path: Path, grid: Grid, schema: Schema, mistakes: list[str], warnings: list[str]
 ) -> Table:
-    """The sound rows of a text file or a workbook. Faulty rows add to `mistakes`."""
-    content = read_bytes(path, MOST_TABLE_BYTES)
-    if is_workbook(content):
-        grid = workbook_grid(path, content, worksheet)
-    else:
-        grid = text_grid(path, decode(path, content))
+    """The sound rows of a grid. Faulty rows add to `mistakes`."""
     header_line, header = grid.header
     rows = [row for row in grid.rows if list(row[1]) != list(header)]  # joined files repeat it
-    unit_row = rows.pop(0)[1] if rows and is_unit_row(header, rows[0][1]) else ()
+    unit_row = rows.pop(0)[1] if rows and is_unit_row(schema, header, rows[0][1]) else ()
     while rows and _is_remark(rows[-1][1], grid.separator):
         warnings.append(f"{path}, line {rows.pop()[0]}: this line has no numbers, and was skipped")
     try:
-        columns = choose_columns(header, unit_row)
+        columns = choose_columns(schema, header, unit_row)
     except InputError as error:
         raise InputError(*(f"{path}, line {header_line}: {m}" for m in error.mistakes)) from None
     warnings += [
@@ -60,13 +76,27 @@ def read_table(
         raise InputError(f"{path}, line {header_line}: there are no rows below the header")
 
     faults: list[str] = []
-    lines, values = _numbers(
-        path, _aligned(path, grid, rows, columns, faults), grid, columns, faults
-    )
-    if not len(lines):
+    rows = _aligned(path, grid, rows, columns, faults)
+    numeric = [column for column in columns.used if column.name not in schema.labels]
+    sound, values = _numbers(path, rows, grid, numeric, columns.potentials, faults)
+    if not sound.any():
         refuse(faults)
     mistakes += faults
-    return Table(path, header_line, columns, lines, dict(zip(columns.used, values.T, strict=True)))
+    rows = list(compress(rows, sound))
+    labels = {
+        column: [_label(cells[column.index]) for _, cells in rows]
+        for column in columns.used
+        if column not in numeric
+    }
+    lines = np.array([line for line, _ in rows], np.int64)
+    return Table(
+        path, header_line, columns, lines, dict(zip(numeric, values[sound].T, strict=True)), labels
+    )
+
+
+def _label(cell: Cell) -> str:
+    """A workbook holds the name 3 as the number 3.0."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _is_remark(cells: Sequence[Cell], separator: str) -> bool:
@@ -110,9 +140,14 @@ def _aligned(
 
 
 def _numbers(
-    path: Path, rows: list[Row], grid: Grid, columns: Columns, faults: list[str]
-) -> tuple[Indices, Floats]:
-    used = columns.used
+    path: Path,
+    rows: list[Row],
+    grid: Grid,
+    used: Sequence[Column],
+    may_be_empty: Sequence[Column],
+    faults: list[str],
+) -> tuple[Mask, Floats]:
+    """Which rows are sound, and the numbers of all."""
     try:
         notation = Notation.of(
             ((line, cells[column.index]) for line, cells in rows for column in used), grid.separator
@@ -123,7 +158,7 @@ def _numbers(
     sound = np.ones(len(rows), bool)
     unreadable: list[str] = []
     for place, column in enumerate(used):
-        optional = column in columns.potentials
+        optional = column in may_be_empty
         hint = "; leave the cell empty if nothing was measured" if optional else ""
         wrong = []
         for row, (line, cells) in enumerate(rows):
@@ -138,4 +173,4 @@ def _numbers(
                 wrong.append(f"{path}, line {line}, column {quoted(column.heading)}: {error}{hint}")
         unreadable += abridged(wrong)
     faults += abridged(unreadable, MOST_FAULTS)
-    return np.array([line for line, _ in rows], np.int64)[sound], values[sound]
+    return sound, values

@@ -10,8 +10,8 @@ from typing import Any
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import MOST_COLUMNS, MOST_TABLE_BYTES
 from ccbm_fd.common.mistakes import quoted, suggestion
-from ccbm_fd.io.readers.grid import MOST_LINES, NO_HEADER, Grid, Row, cell_grid, clean
-from ccbm_fd.io.readers.headers import Cell
+from ccbm_fd.io.readers.grid import MOST_LINES, Grid, Row, cell_grid, clean
+from ccbm_fd.io.readers.headers import Cell, Schema
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -20,28 +20,28 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_EXCEL))
 
 
-def workbook_grid(path: Path, content: bytes, worksheet: str | None) -> Grid:
+def workbook_grid(path: Path, content: bytes, worksheet: str | None, schema: Schema) -> Grid:
     """The table in the named worksheet, or in the only one that has a table."""
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an old or encrypted workbook; save it as xlsx or CSV")
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it drops
-            grids = _grids(path, content, worksheet)
+            grids = _grids(path, content, worksheet, schema)
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in zlib, XML or openpyxl, each its own way
         raise InputError(f"{path}: this is not a readable xlsx workbook ({error})") from error
     if not grids:
-        raise InputError(f"{path}: {NO_HEADER}")
+        raise InputError(f"{path}: {schema.missing}")
     if len(grids) > 1:
         raise InputError(
             f"{path}: the worksheets {quoted(list(grids))} each hold a table; "
-            'choose one with worksheet = "..." in [[measurement]]'
+            'choose one with worksheet = "..." beside its file'
         )
     return next(iter(grids.values()))
 
 
-def _grids(path: Path, content: bytes, worksheet: str | None) -> dict[str, Grid]:
+def _grids(path: Path, content: bytes, worksheet: str | None, schema: Schema) -> dict[str, Grid]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MOST_TABLE_BYTES:
             raise InputError(
@@ -61,7 +61,7 @@ def _grids(path: Path, content: bytes, worksheet: str | None) -> dict[str, Grid]
     return {
         name: grid
         for name in ([worksheet] if worksheet else names)
-        if (grid := cell_grid(path, _rows(results[name], formulas[name])))
+        if (grid := cell_grid(path, _rows(results[name], formulas[name]), schema))
     }
 
 

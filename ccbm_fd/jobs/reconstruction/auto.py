@@ -1,92 +1,107 @@
-"""The default method: locate by sinks, fit outlines, choose by evidence, and assess."""
+"""The default method: locate, fit outlines, choose by evidence, and assess."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import Fit, Outcome, TopologicalGradient
+from ccbm_fd.data.findings import Fit, Indicator, Outcome, TopologicalGradient
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import Outlines
-from ccbm_fd.geometry.outline_models import MODELS
+from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, MODELS
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.calibration import calibrated
+from ccbm_fd.inference.estimates import Estimates, margins
+from ccbm_fd.inference.fitter import NO_ROOM, Fitter
+from ccbm_fd.inference.journal import Journal
+from ccbm_fd.inference.locate import greedy
 from ccbm_fd.inference.locate.location import locate
-from ccbm_fd.inference.search.fitter import Fitter
+from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference.problem import Candidate, InverseProblem
 from ccbm_fd.inference.search.functional_fit import minimise
-from ccbm_fd.inference.search.journal import Journal
 from ccbm_fd.inference.search.refine import Refined, refine
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
 from ccbm_fd.inference.uncertainty.assessment import assess
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
+from ccbm_fd.inference.verdict import Progress, verdict, verdict_on
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
-from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict, verdict_on
-from ccbm_fd.mesh.fitted_meshes import COARSEST_CELL, Meshes
-from ccbm_fd.observation.noise import estimate_noise, readings, typical_readings
-from ccbm_fd.published.one_shot import one_shot
+from ccbm_fd.mesh.mesher import COARSEST_CELL
+from ccbm_fd.observation import observe
+from ccbm_fd.physics.sheet_model import IDEAL
+from ccbm_fd.published.one_shot import OneShot, one_shot
 
 GRADIENT_RESOLUTION = 50
 """δJ is only reported, not used, so a coarse mesh will do."""
 MOST_STEPS = 30
-FIRST_NOISE = 0.01
-"""The relative noise that the very first fit assumes. Its residuals then give the true level."""
+INNER_GROWTH = 2.5
+"""Of the cells away from the edge and the outlines, unless the search has to look there."""
+LOCATED = Progress("reduced χ²", np.empty(0), "stopped at the located discs")
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    parameters: Parameters
+    """With the likeliest outlines."""
+    rivals: list[Outlines]
+    indicator: Indicator
+    beta: float
+    fit: Candidate | None = None
+    """If it took one."""
 
 
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     """The outcome, and the warnings that go with it."""
-    assert case.mu0 is not None
-    comm, options = settings.comm, settings.solver_options
-    journal = Journal(settings.checkpoint, settings.resume)
-    gradient_beta = settings.beta or PUBLISHED_BETA
-    shot = one_shot(
-        case,
-        resolve_functional(settings.functional, gradient_beta),
-        resolution=settings.resolution or GRADIENT_RESOLUTION,
-        comm=comm,
-        solver_options=options,
-    )
-    gradient = TopologicalGradient(shot.minimum, shot.position, gradient_beta)
-    if case.initial:
-        starts = [tuple(map(simplest_like, case.initial))]
-        indicator, beta = shot.indicator, gradient_beta
-    else:
-        location = locate(
-            case,
-            case.mu0,
-            beta=settings.beta,
-            count=settings.count,
-            comm=comm,
-            options=options,
-            callback=settings.callback,
-        )
-        starts, indicator, beta = starts_from(location), location.indicator, location.beta
-    outcome = partial(
-        Outcome, method="auto", topological_gradient=gradient, indicator=indicator, beta=beta
-    )
-
-    if settings.until == "locate":
-        contacts = tuple(plain_contact(o.polygon, o.model.name, o.dimensions) for o in starts[0])
-        progress = Progress("reduced χ²", np.empty(0), "stopped at the located discs")
-        fit, doubts = verdict_on(
-            case, [contact.outline for contact in contacts], settings, progress
-        )
-        return outcome(contacts=contacts, fit=fit), doubts
-
-    size = (
-        case.sheet.size / settings.resolution
-        if settings.resolution
-        else COARSEST_CELL * case.sheet.span
-    )
+    comm, options, beta = settings.comm, settings.solver_options, settings.beta or PUBLISHED_BETA
+    by_sinks = not case.readings
+    resolution = settings.resolution
+    size = case.sheet.size / resolution if resolution else COARSEST_CELL * case.sheet.span
     fitter = Fitter(
-        Meshes(case, case.mu0, size, comm, options),
-        estimate_noise(case, readings(case), FIRST_NOISE * typical_readings(case)),
+        InverseProblem.of(observe(case), size, comm, options, INNER_GROWTH if by_sinks else 1.0),
         MOST_STEPS if settings.steps is None else settings.steps,
-        journal,
+        Journal(settings.checkpoint, settings.resume),
         settings.callback,
     )
+    shot, gradient = None, None
+    if settings.along_edge:
+        shot = one_shot(
+            settings.along_edge,
+            resolve_functional(settings.functional, beta),
+            resolution=resolution or GRADIENT_RESOLUTION,
+            comm=comm,
+            solver_options=options,
+        )
+        gradient = TopologicalGradient(shot.minimum, shot.position, beta)
+    located = _by_sinks(fitter, shot, settings) if by_sinks and shot else _by_fits(fitter, settings)
+    outcome = partial(
+        Outcome,
+        method="auto",
+        topological_gradient=gradient,
+        indicator=located.indicator,
+        beta=located.beta,
+    )
+    if settings.until == "locate":
+        outlines = located.parameters.outlines
+        contacts = tuple(plain_contact(o.polygon, o.model.name, o.dimensions) for o in outlines)
+        if (first := located.fit) is None:
+            fit, doubts = verdict_on(case, located.parameters.polygons, LOCATED, comm, options)
+        else:
+            noise, freedom = first.estimate_noise(), first.posterior.freedom
+            fit, doubts = verdict(first.problem.observation, noise, first.fitted, freedom, LOCATED)
+        estimates = Estimates(settings.original, settings.scaling, located.parameters)
+        return estimates.added_to(outcome(contacts=contacts, fit=fit)), doubts
+
+    starts = (
+        located.parameters.with_outlines(o) for o in [located.parameters.outlines, *located.rivals]
+    )
+    if (first := located.fit or next(filter(None, map(fitter.fit, starts)), None)) is None:
+        raise RuntimeError(NO_ROOM)
     models = tuple(model for model in MODELS if settings.model in (None, model.name))
-    refined = refine(fitter, starts, models, settings.count, adapt=settings.resolution is None)
-    outlines, fit, doubts = _finish(case, refined, settings, beta)
-    assessment = assess(refined, outlines)
+    sound = {Name.PAD_IMPEDANCE: None}
+    refined = refine(fitter, first, located.rivals, models, settings.count, sound, not resolution)
+    final, fit, doubts = _finish(fitter, refined, settings, located.beta)
+    assessment = assess(refined, final.outlines)
     assessed = outcome(
         contacts=assessment.contacts,
         fit=fit,
@@ -95,24 +110,66 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         missed_contact=assessment.missed_contact,
         probability=assessment.probability,
     )
-    return assessed, (*doubts, *assessment.warnings)
+    best = refined.hypothesis.best
+    estimates = Estimates(
+        settings.original, settings.scaling, best.parameters, margins(best, refined.error)
+    )
+    return estimates.added_to(assessed), (*doubts, *assessment.warnings)
+
+
+def _by_sinks(fitter: Fitter, shot: OneShot, settings: Settings) -> Located:
+    """From potentials along the edge, with μ0 known."""
+    observation = fitter.problem.observation
+    case, parameters = observation.case, unknowns.with_unstated(observation.case)
+    if case.initial:
+        start = parameters.with_outlines(tuple(map(simplest_like, case.initial)))
+        return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA)
+    location = locate(
+        observation,
+        min(case.mu0 or IDEAL, IDEAL),
+        beta=settings.beta,
+        count=settings.count,
+        comm=settings.comm,
+        options=settings.solver_options,
+        callback=settings.callback,
+    )
+    best, *rivals = starts_from(location)
+    return Located(parameters.with_outlines(best), rivals, location.indicator, location.beta)
+
+
+def _by_fits(fitter: Fitter, settings: Settings) -> Located:
+    """From any readings."""
+    observation = fitter.problem.observation
+    case, stage, fitter.stage = observation.case, fitter.stage, "locate"
+    outlines = tuple(map(simplest_like, case.initial))
+    if observation.circuit.needs_contacts and not outlines:
+        outlines = (greedy.central_disc(case.sheet.polygon),)
+    start = calibrated(fitter, unknowns.with_unstated(case).with_outlines(outlines))
+    model = DISC if settings.until or settings.model == DISC.name else ELLIPSE
+    count = len(case.initial) or settings.count
+    fit, indicator = greedy.grow(fitter, fitter.refit(start), model, count)
+    fitter.stage = stage
+    return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, fit)
 
 
 def _finish(
-    case: Case, refined: Refined, settings: Settings, beta: float
-) -> tuple[Outlines, Fit, tuple[str, ...]]:
+    fitter: Fitter, refined: Refined, settings: Settings, beta: float
+) -> tuple[Candidate, Fit, tuple[str, ...]]:
     """The best fit as it is, or moved on to the minimum of the user's functional."""
     final, noise = refined.hypothesis.best, refined.noise
     progress = Progress(
         "reduced χ²", final.history * np.mean(noise.deviation**-2), final.stop_reason
     )
     assumptions: tuple[str, ...] = ()
-    if settings.functional is not None:
+    if settings.functional is not None and (edge := settings.along_edge) and final.outlines:
         functional = resolve_functional(settings.functional, beta)
-        final = refined.fitter.assess(
-            minimise(refined.fitter, final, functional, settings.solver_options)
-        )
+        final = minimise(fitter, final, edge, functional, settings.solver_options)
         progress = Progress(str(functional), final.history, final.stop_reason)
-        assumptions = edge_assumptions(case)
-    fit, doubts = verdict(case, noise, final.fitted, final.posterior.freedom, progress)
-    return final.outlines, fit, (*assumptions, *doubts)
+        noise, assumptions = (
+            final.estimate_noise(noise.discretisation),
+            (*edge.warnings, *edge_assumptions(edge)),
+        )
+    fit, doubts = verdict(
+        final.problem.observation, noise, final.fitted, final.posterior.freedom, progress
+    )
+    return final, fit, (*assumptions, *doubts)

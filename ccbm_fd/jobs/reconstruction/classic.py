@@ -8,9 +8,11 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Outcome, TopologicalGradient
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
+from ccbm_fd.inference.verdict import Progress, verdict_on
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
-from ccbm_fd.jobs.reconstruction.verdict import Progress, verdict_on
 from ccbm_fd.published.descent import classic_descent
 from ccbm_fd.published.edge_profile import crossing_clusters
 from ccbm_fd.published.one_shot import one_shot
@@ -52,7 +54,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         )
         outlines, model = descent.outlines, "free-form"
         progress = replace(progress, history=descent.history, stop_reason=descent.stop_reason)
-    fit, doubts = verdict_on(case, outlines, settings, progress)
+    fit, doubts = verdict_on(case, outlines, progress, settings.comm, settings.solver_options)
     outcome = Outcome(
         method="classic",
         contacts=tuple(plain_contact(outline, model) for outline in outlines),
@@ -63,4 +65,10 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         edge_profile_count=len(crossing_clusters(case)),
     )
     doubts = doubts if outlines else (NO_MINIMUM,)
-    return outcome, (*edge_assumptions(case), *shot.warnings, *doubts)
+    estimates = Estimates(settings.original, settings.scaling, unknowns.stated(case))
+    return estimates.added_to(outcome), (
+        *case.warnings,
+        *edge_assumptions(case),
+        *shot.warnings,
+        *doubts,
+    )

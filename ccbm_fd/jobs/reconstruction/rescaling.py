@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ccbm_fd.data.findings import Contact, EdgeFit, Estimate, Outcome
+from ccbm_fd.data.findings import Contact, Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
 
 
@@ -18,10 +18,9 @@ def in_case_units(
     return replace(
         outcome,
         contacts=tuple(_contact(contact, scaling, length_unit) for contact in contacts),
-        fit=replace(
-            outcome.fit, patterns=tuple(_edge_fit(p, scaling) for p in outcome.fit.patterns)
-        ),
-        topological_gradient=replace(
+        fit=scaling.physical_fit(outcome.fit),
+        topological_gradient=gradient
+        and replace(
             gradient, minimum=gradient.minimum * cost_unit, position=place(gradient.position)
         ),
         indicator=replace(
@@ -56,13 +55,3 @@ def _estimate(estimate: Estimate, factor: float, unit: str) -> Estimate:
 
 def _interval(limits: tuple[float, float] | None, factor: float) -> tuple[float, float] | None:
     return None if limits is None else (limits[0] * factor, limits[1] * factor)
-
-
-def _edge_fit(fit: EdgeFit, scaling: Scaling) -> EdgeFit:
-    return replace(
-        fit,
-        arc=fit.arc * scaling.length,
-        points=scaling.to_physical(fit.points),
-        measured=fit.measured * scaling.potential,
-        fitted=None if fit.fitted is None else fit.fitted * scaling.potential,
-    )

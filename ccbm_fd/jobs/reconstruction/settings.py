@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ccbm_fd.common.progress import Callback
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.io.checkpoint import Checkpoint
 
@@ -19,6 +21,11 @@ PUBLISHED_BETA = 200.0
 class Settings:
     """The arguments of `reconstruct`, checked."""
 
+    original: Case
+    """The case in its own units."""
+    scaling: Scaling
+    along_edge: Case | None
+    """The scaled case as g and f along the edge, if its readings give those."""
     until: str | None
     model: str | None
     count: int | None

@@ -12,7 +12,7 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.observation.noise import readings
+from ccbm_fd.observation import observe
 from ccbm_fd.published.map.options import KERNELS, MapOptions
 
 PUBLISHED_SAMPLES = 100
@@ -79,14 +79,14 @@ def choose_samples(case: Case, options: MapOptions) -> tuple[list[Samples], list
         )
     if not len(options.sweep) and (options.samples, options.noise) != (None, None):
         warnings.append("the map uses the measured repeats, so `samples` and `noise` are ignored")
-    repeats = Repeats(np.where(gaps, readings(case)[:, None], table))
+    repeats = Repeats(np.where(gaps, observe(case).measured[:, None], table))
     return [repeats, *_noisy_copies(case, options, list(options.sweep))], warnings
 
 
 def _noisy_copies(case: Case, options: MapOptions, levels: list[float | None]) -> list[Samples]:
     if not levels:
         return []
-    mean = readings(case)
+    mean = observe(case).measured
     probes = [len(m.arc) for m in case.measurements]
     gains = np.ones(len(probes))
     if options.noise_model == "published":  # by the maximum principle, ‖u‖∞ is reached on the edge

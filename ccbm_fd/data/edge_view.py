@@ -1,0 +1,97 @@
+"""Readings between terminals, as the current g and the potential f along the edge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.options import FEWEST_PROBES
+from ccbm_fd.data.terminals import METAL
+from ccbm_fd.geometry.profile import EdgeProfile
+
+TAP_WIDTH = 1e-4
+"""The share of the perimeter over which the current into a tap is spread."""
+EVEN_PADS = (
+    "this method knows only g and f along the edge, so it spreads each pad's current evenly, and "
+    "leaves out the current that the metal of a pad carries along the edge"
+)
+
+
+def edge_view(case: Case, method: str) -> Case:
+    """The case with a measurement for each current pattern, whose probes are its terminals.
+
+    A case without terminals is returned as it is. An InputError says what `method` lacks.
+    """
+    if not case.readings:
+        return case
+    connections = np.vstack([table.connections for table in case.readings])
+    currents = np.concatenate([table.currents for table in case.readings])
+    resistances = np.concatenate([table.voltages for table in case.readings]) / currents
+    measurements = []
+    for pair in np.unique(connections[:, :2], axis=0):
+        rows = (connections[:, :2] == pair).all(axis=1)
+        terminals, potentials = _against_metal(connections[rows, 2:], resistances[rows])
+        if len(terminals):
+            current = float(np.abs(currents[rows]).mean())
+            measurements.append(_measurement(case, pair, current, terminals, current * potentials))
+    if lacks := _lacks(case, measurements, bool((connections[:, :2] == METAL).any())):
+        raise InputError(
+            f"{case.source or 'the case'}: {method} needs the current g and the potential f along "
+            f"the edge, and this case lacks {'; and '.join(lacks)}. `ccbm reconstruct`, with its "
+            "default method and no functional, works on any readings"
+        )
+    pads = any(terminal.kind == "pad" for terminal in case.terminals)
+    warnings = (*case.warnings, *[EVEN_PADS] * pads)
+    return replace(
+        case, measurements=tuple(measurements), terminals=(), readings=(), warnings=warnings
+    )
+
+
+def _lacks(case: Case, measurements: list[Measurement], drained: bool) -> list[str]:
+    lacks = []
+    if case.floating:
+        lacks.append("a common metal to measure f against, as its contacts float")
+    elif not drained:
+        lacks.append("a current that leaves through `metal`")
+    if not case.floating and sum(len(m.arc) for m in measurements) < FEWEST_PROBES:
+        lacks.append(f"at least {FEWEST_PROBES} potentials that readings tie to `metal`")
+    if case.sheet_resistance is None:
+        lacks.append("the sheet_resistance, which turns a current into g")
+    return lacks
+
+
+def _against_metal(pairs: Indices, differences: Floats) -> tuple[Indices, Floats]:
+    """The terminals that a chain of readings ties to the metal, and their potentials."""
+    tied = np.array([METAL])
+    while len(more := np.union1d(tied, pairs[np.isin(pairs, tied).any(axis=1)])) > len(tied):
+        tied = more
+    terminals = tied[1:]
+    incidence = 1.0 * (pairs[:, :1] == terminals) - (pairs[:, 1:] == terminals)
+    return terminals, np.linalg.lstsq(incidence, differences, rcond=None)[0]
+
+
+def _measurement(
+    case: Case, pair: Indices, current: float, terminals: Indices, potentials: Floats
+) -> Measurement:
+    sheet = case.sheet
+    total = current * (case.sheet_resistance or 1.0) / case.units.volts
+    spans, totals = [], []
+    for index, sign in zip(pair, (1, -1), strict=True):
+        if index != METAL:
+            ends = case.terminals[index].arc
+            half = TAP_WIDTH * sheet.perimeter / 2
+            spans.append(ends if len(ends) == 2 else sheet.along(ends, np.array([-half, half])))
+            totals.append(sign * total)
+    arc = case.terminal_places[terminals]
+    order = np.argsort(arc)
+    profile = EdgeProfile.spread(sheet, np.array(spans), np.array(totals))
+    noise = {table.noise for table in case.readings}
+    return Measurement(
+        case.pattern_name(pair),
+        profile,
+        arc[order],
+        potentials[order, None],
+        noise.pop() if len(noise) == 1 else None,
+    )

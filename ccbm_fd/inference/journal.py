@@ -1,0 +1,64 @@
+"""The finished fits of a search, saved so that an interrupted run can go on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccbm_fd.inference.parameters import Parameters
+from ccbm_fd.inference.problem import Candidate, InverseProblem
+from ccbm_fd.io.checkpoint import Checkpoint
+from ccbm_fd.mesh.mesher import MeshPlan
+
+SAME_START = 1e-5
+"""Another number of ranks rounds differently, but by far less than this."""
+
+
+class Journal:
+    """The search is deterministic, so a resumed one asks for the same fits in the same order.
+
+    Each is answered from the journal if it began at the same place, and else is run again. So a
+    journal from a release whose search took other turns is still safe to resume from.
+    """
+
+    def __init__(self, checkpoint: Checkpoint | None = None, resume: bool = False) -> None:
+        self._checkpoint = checkpoint
+        self._arrays = (checkpoint.load() if checkpoint and resume else None) or {}
+        self._entry = 0
+
+    def recall(self, problem: InverseProblem, start: Parameters) -> Candidate | None:
+        """The next fit, if it is on record and began at `start`."""
+        self._entry += 1
+        prefix = f"fit{self._entry}."
+        saved = {k.removeprefix(prefix): v for k, v in self._arrays.items() if k.startswith(prefix)}
+        if not (
+            saved
+            and saved["models"].tolist() == [outline.model.key for outline in start.outlines]
+            and saved["start"].shape == start.vector.shape
+            and np.allclose(saved["start"], start.vector, rtol=0, atol=SAME_START)
+        ):
+            return None
+        parts = [saved[f"parameters{k}"] for k in range(len(start.outlines))]
+        parameters = start.moved_to(np.concatenate([*parts, saved.get("blocks", [])]))
+        contacts = range(len(start.shapes))
+        plan = MeshPlan(
+            *(tuple(saved[f"{name}{k}"] for k in contacts) for name in ("rim", "knots"))
+        )
+        fit = problem.linearise(parameters, plan)
+        return replace(fit, history=saved["history"], stop_reason=str(saved["stop_reason"]))
+
+    def record(self, start: Parameters, fit: Candidate) -> None:
+        """Save the fit that `recall` did not have."""
+        if self._checkpoint is None:
+            return
+        arrays = {
+            "start": start.vector,
+            "models": np.array([outline.model.key for outline in fit.outlines], str),
+            "blocks": np.concatenate([[], *(b.values for b in fit.parameters.free.values())]),
+            "history": fit.history,
+            "stop_reason": np.array(fit.stop_reason),
+        }
+        arrays |= {f"parameters{k}": outline.parameters for k, outline in enumerate(fit.outlines)}
+        for k, (rim, knots) in enumerate(zip(fit.plan.rims, fit.plan.knots, strict=True)):
+            arrays[f"rim{k}"], arrays[f"knots{k}"] = rim, knots
+        self._arrays |= {f"fit{self._entry}.{name}": array for name, array in arrays.items()}
+        self._checkpoint.save(self._arrays)

@@ -1,0 +1,274 @@
+"""The inverse problem: parameters, a model of the sheet, and what was observed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+from scipy.linalg import block_diag
+
+from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.geometry.outline import Outlines
+from ccbm_fd.inference.parameters import GEOMETRIC, SHORTEST_LENGTH, Name, Parameters
+from ccbm_fd.inference.posterior import MILD, Posterior
+from ccbm_fd.inference.priors import layout_log_prior
+from ccbm_fd.mesh.mesher import Mesher, MeshPlan
+from ccbm_fd.observation.noise import Noise
+from ccbm_fd.observation.observation import Observation, Sensitivities
+from ccbm_fd.physics.forms import VARIATION_TERMS
+from ccbm_fd.physics.moving_sheet import Discretisation, MovingSheet
+from ccbm_fd.physics.sheet_model import Coefficients
+
+DIFFERENCE_STEP = 1e-6
+PATCH = 1 / 12
+"""The side, in sheet spans, of the patches by which a sheet may be uneven."""
+
+
+@dataclass(frozen=True, eq=False)
+class InverseProblem:
+    """Of a scaled case. Its functions take the parameters, and the plan of the mesh to solve on.
+
+    It never changes, so `log_density` is one fixed function. Better weights make a new problem.
+    """
+
+    sheet: MovingSheet
+    observation: Observation
+    estimated_noise: Noise | None = None
+
+    @staticmethod
+    def of(
+        observation: Observation,
+        size: float,
+        comm: MPI.Comm,
+        options: SolverOptions | None = None,
+        inner_growth: float = 1.0,
+    ) -> "InverseProblem":
+        """With cells of `size` along the edge."""
+        circuit = observation.circuit
+        mesher = Mesher(circuit.sheet, size, circuit.currents, circuit.pads, inner_growth)
+        return InverseProblem(MovingSheet(circuit, mesher, comm, options), observation)
+
+    @property
+    def noise(self) -> Noise:
+        return self.estimated_noise or self.observation.first_noise
+
+    @property
+    def mesher(self) -> Mesher:
+        return self.sheet.mesher
+
+    def with_noise(self, noise: Noise) -> "InverseProblem":
+        return replace(self, estimated_noise=noise)
+
+    def resized(self, size: float) -> "InverseProblem":
+        return replace(self, sheet=self.sheet.resized(size))
+
+    def transfer_length(self, parameters: Parameters) -> float:
+        return parameters.length * np.sqrt(self.observation.case.conductance_ratio)
+
+    def plan(self, parameters: Parameters, old: MeshPlan | None = None) -> MeshPlan:
+        """A new mesh. `old` is one on which the outlines are known to be valid."""
+        shapes, length = parameters.shapes, self.transfer_length(parameters)
+        return self.mesher.replan(shapes, length, old) if old else self.mesher.plan(shapes, length)
+
+    def solve(self, parameters: Parameters, plan: MeshPlan) -> tuple[Discretisation, Floats]:
+        """The model at parameters known to be valid, and its readings at the nominal R_s."""
+        circuit = self.observation.circuit
+        impedances = np.exp(parameters.values(Name.PAD_IMPEDANCE, len(circuit.pads)))
+        coefficients = Coefficients(
+            parameters.mu,
+            impedances * (Name.PAD_IMPEDANCE in parameters),
+            self.observation.case.conductance_ratio,
+            parameters.values(Name.VARIATION, VARIATION_TERMS),
+            parameters.values(Name.TAPS, len(circuit.sensing_taps)),
+        )
+        if self.observation.reference is not None:
+            self.sheet.solve_without_contacts(parameters.shapes, plan, coefficients)
+        discretisation = self.sheet.on(parameters.shapes, plan)
+        return discretisation, discretisation.model.solve(coefficients)
+
+    def predict(self, parameters: Parameters, plan: MeshPlan) -> Floats:
+        """The readings.
+
+        With a reference the model supplies only the change that the contacts make. What the
+        instrument adds then cancels, and so does most of the mesh's error.
+        """
+        discretisation, readings = self.solve(parameters, plan)
+        if (reference := self.observation.reference) is None:
+            return parameters.gain * readings + parameters.values(Name.OFFSET)
+        change = parameters.gain * (readings - discretisation.without_contacts[0])
+        return change + np.exp(parameters.values(Name.DRIFT)) * reference
+
+    def residuals(self, parameters: Parameters, plan: MeshPlan) -> Floats | None:
+        """Whitened; None if the parameters are not valid, or the mesh cannot follow them."""
+        if Name.LENGTH in parameters and parameters.values(Name.LENGTH)[0] < SHORTEST_LENGTH / 5:
+            return None
+        if not self.sheet.step_to(parameters.shapes, plan):
+            return None
+        return self.noise.whiten(self.predict(parameters, plan) - self.observation.measured)
+
+    def jacobian(self, parameters: Parameters, plan: MeshPlan) -> Floats:
+        """The derivative of the readings along each free parameter."""
+        discretisation, readings = self.solve(parameters, plan)
+        derivatives, gain = discretisation.derivatives, parameters.gain
+        contacts, pads = len(parameters.shapes), len(self.observation.circuit.pads)
+        parts = np.eye(contacts + pads)
+        jacobian = np.zeros((len(readings), len(parameters.vector)))
+        if (moved := self._moved_rows(parameters)).size:
+            jacobian[:, moved] = gain * derivatives.shape(self.motions(parameters, plan))
+
+        def of_log_mu() -> Floats:
+            if discretisation.model.ideal:
+                return np.zeros((len(readings), 1))
+            return gain * derivatives.log_conductance(parts[:, :contacts].sum(1, keepdims=True))
+
+        def of_log_resistance(scaled: Floats) -> Floats:
+            return scaled[:, None] + (of_log_mu() if parameters.holds_resistivity else 0.0)
+
+        blank = discretisation.without_contacts[0] if discretisation.without_contacts else 0.0
+        columns: dict[Name, Callable[[], Floats]] = {
+            Name.LOG_LENGTH: lambda: -2 * of_log_mu(),
+            Name.LENGTH: lambda: -2 * of_log_mu() / parameters.values(Name.LENGTH),
+            Name.SCATTER: lambda: -gain * derivatives.log_conductance(parts[:, :contacts]),
+            Name.SHEET_RESISTANCE: lambda: of_log_resistance(gain * (readings - blank)),
+            Name.DRIFT: lambda: of_log_resistance(self.predict(parameters, plan)),
+            Name.VARIATION: lambda: gain * derivatives.variation(),
+            Name.OFFSET: lambda: np.ones((len(readings), 1)),
+            Name.TAPS: lambda: gain * derivatives.tap_shifts(),
+            Name.PAD_IMPEDANCE: lambda: -gain * derivatives.log_conductance(parts[:, contacts:]),
+        }
+        for name in parameters.free:
+            if name not in GEOMETRIC:
+                jacobian[:, parameters.rows_of(name)] = columns[name]()
+        return jacobian
+
+    def log_density(self, parameters: Parameters, plan: MeshPlan) -> float:
+        """Of the posterior, up to a constant, at the likeliest inflation of the noise."""
+        if (residuals := self.residuals(parameters, plan)) is None:
+            return -np.inf
+        inflations = self.noise.inflations(residuals, np.zeros(len(residuals)))
+        likelihood = -np.sum((residuals / inflations) ** 2 / 2 + np.log(inflations))
+        prior = parameters.prior.log_density(parameters.vector)
+        return float(likelihood + prior + layout_log_prior(parameters.outlines))
+
+    def linearise(self, parameters: Parameters, plan: MeshPlan) -> "Candidate":
+        fitted = self.predict(parameters, plan)
+        return Candidate(self, parameters, plan, fitted, self.jacobian(parameters, plan))
+
+    def motions(self, parameters: Parameters, plan: MeshPlan) -> Floats:
+        """How the owned vertices move with each geometric parameter: (vertices, 2, parameters)."""
+        drawn = len(parameters.drawn)
+        pairs = zip(parameters.outlines, plan.knots[drawn:], strict=True)
+        blocks = [outline.node_derivatives(knots) for outline, knots in pairs]
+        moved = self._moved_rows(parameters)[sum(block.shape[-1] for block in blocks) :]
+        steps = DIFFERENCE_STEP * np.eye(len(parameters.vector))[moved]
+
+        def drawn_nodes(step: Floats) -> Points:
+            shapes = parameters.moved_to(parameters.vector + step).shapes
+            return np.vstack(plan.nodes(shapes)[:drawn])
+
+        rates = [(drawn_nodes(s) - drawn_nodes(-s)) / (2 * DIFFERENCE_STEP) for s in steps]
+        movements = self.node_movements(parameters, plan, blocks)
+        for rate in rates:
+            rate = np.pad(rate, ((0, len(movements) - len(rate)), (0, 0)))
+            movements = np.dstack([movements, rate])
+        return self.sheet.on(parameters.shapes, plan).mesh.extend(movements)
+
+    def node_movements(
+        self, parameters: Parameters, plan: MeshPlan, blocks: list[Floats]
+    ) -> Floats:
+        """Of all nodes, from the movements (nodes, 2, n) of each outline that is searched for."""
+        still = np.empty((sum(map(len, plan.knots[: len(parameters.drawn)])), 0))
+        by_axis = [block_diag(still, *(block[:, axis] for block in blocks)) for axis in range(2)]
+        return np.stack(by_axis, axis=1)
+
+    def _moved_rows(self, parameters: Parameters) -> np.ndarray:
+        keys = [*range(len(parameters.outlines)), *(n for n in parameters.free if n in GEOMETRIC)]
+        rows = np.arange(len(parameters.vector))
+        return np.concatenate([rows[:0], *(rows[parameters.rows_of(key)] for key in keys)])
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Parameters, with what it takes to improve them and to compare them with others."""
+
+    problem: InverseProblem
+    parameters: Parameters
+    plan: MeshPlan
+    fitted: Floats
+    jacobian: Floats
+    history: Floats = field(default_factory=lambda: np.empty(0))
+    """The weighted mean square residual after each step that led here."""
+    stop_reason: str = ""
+
+    @property
+    def outlines(self) -> Outlines:
+        return self.parameters.outlines
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        noise, parameters = self.problem.noise, self.parameters
+        residuals = noise.whiten(self.fitted - self.problem.observation.measured)
+        jacobian = noise.whiten(self.jacobian)
+        return Posterior(parameters.vector, residuals, jacobian, parameters.prior, noise.inflations)
+
+    @cached_property
+    def working_posterior(self) -> Posterior:
+        """The one that the optimiser follows."""
+        point = self.posterior
+        return replace(point, optimistic=True) if point.inflation > MILD else point
+
+    @cached_property
+    def log_prior(self) -> float:
+        return layout_log_prior(self.outlines)
+
+    @cached_property
+    def log_evidence(self) -> float:
+        return self.posterior.log_evidence + self.log_prior
+
+    @property
+    def misfit(self) -> float:
+        """The weighted mean square residual, which does not depend on the level of the noise."""
+        residuals = self.fitted - self.problem.observation.measured
+        return float(np.average(residuals**2, weights=self.problem.noise.deviation**-2))
+
+    @property
+    def scales(self) -> Floats:
+        return self.parameters.scales
+
+    def solved(self) -> Discretisation:
+        """The model, moved back to these parameters."""
+        return self.problem.solve(self.parameters, self.plan)[0]
+
+    def residuals_at(self, vector: Floats) -> Floats | None:
+        """On the same mesh."""
+        return self.problem.residuals(self.parameters.moved_to(vector), self.plan)
+
+    def moved_to(self, vector: Floats) -> "Candidate":
+        """On a new mesh, if the move has spoilt this one."""
+        problem, parameters = self.problem, self.parameters.moved_to(vector)
+        plan = problem.sheet.renewed(
+            parameters.shapes, problem.transfer_length(parameters), self.plan
+        )
+        moved = problem.linearise(parameters, plan)
+        return replace(moved, history=np.append(self.history, moved.misfit))
+
+    def estimate_noise(self, discretisation: Floats | float = 0.0) -> Noise:
+        """From the residuals here."""
+        observation = self.problem.observation
+        return observation.estimate_noise(self.fitted, discretisation, self._sensitivities)
+
+    def _sensitivities(self) -> Sensitivities:
+        solved, gain = self.solved(), self.parameters.gain
+        mesh, common_mode = solved.mesh, solved.model.common_mode()
+        if solved.without_contacts:
+            common_mode = common_mode - solved.without_contacts[1]
+        centres = mesh.points[mesh.triangulation.cells].mean(axis=1)
+        squares = np.floor(centres / (PATCH * self.parameters.span) + 1 / np.pi)
+        patches = solved.derivatives.patches(
+            np.unique(squares, axis=0, return_inverse=True)[1].ravel()
+        )
+        return Sensitivities(
+            self.jacobian @ self.parameters.prior.factor, gain * patches, gain * common_mode
+        )

@@ -1,0 +1,74 @@
+"""What flows through each known contact."""
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.data.findings import Estimate
+from ccbm_fd.data.resistivity_findings import DrainedContact
+from ccbm_fd.geometry import polygons
+from ccbm_fd.inference.estimates import Estimates, margins, quantile
+from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.resistivity.fit import Extraction
+
+DIFFERENCE_STEP = 1e-4
+"""In units of the parameters' scales; one-sided differences then have four digits."""
+OUTSIDE_THE_SHEET = (Name.OFFSET, Name.TAPS)
+
+
+def drained_contacts(extraction: Extraction, estimates: Estimates) -> tuple[DrainedContact, ...]:
+    """Floating contacts take no current, and so have no shares."""
+    case, scaling, fit = estimates.case, estimates.scaling, extraction.fit
+    values, widths = _with_margins(extraction)
+    driven = np.array([pattern.driven for pattern in fit.problem.observation.patterns])
+    ohms = scaling.resistance if estimates.sheet_resistance else None
+    amperes = ohms and scaling.potential * case.units.volts / ohms
+
+    def by_pattern(
+        row: int, contact: int, factor: Floats | float | None, unit: str
+    ) -> tuple[Estimate, ...]:
+        if factor is None or case.floating:
+            return ()
+        pairs = np.array([factor * values[row, contact], np.abs(factor) * widths[row, contact]])
+        return tuple(Estimate(v, (v - margin, v + margin), unit) for v, margin in pairs.T.tolist())
+
+    outlines = map(scaling.to_physical, fit.parameters.polygons[: len(case.outlines)])
+    return tuple(
+        DrainedContact(
+            outline,
+            polygons.centroid(outline),
+            polygons.signed_area(outline),
+            by_pattern(0, k, 1 / driven, ""),
+            by_pattern(0, k, amperes, "A"),
+            by_pattern(1, k, ohms, "Ω"),
+            estimates.contact_resistivity(k),
+        )
+        for k, outline in enumerate(outlines)
+    )
+
+
+def _with_margins(extraction: Extraction) -> tuple[Floats, Floats]:
+    """The slopes come from the coarse mesh, which is enough for an interval."""
+    fit, coarse, parameters = extraction.fit, extraction.coarse, extraction.fit.parameters
+    values, rough = _drains(fit, parameters), _drains(coarse, parameters)
+    steps, rows = DIFFERENCE_STEP * parameters.scales, np.arange(len(parameters.vector))
+    rates = np.zeros((*values.shape, len(rows)))
+    idle = [
+        k for n in OUTSIDE_THE_SHEET if n in parameters.free for k in rows[parameters.rows_of(n)]
+    ]
+    for k in np.setdiff1d(rows, idle):
+        moved = parameters.moved_to(parameters.vector + steps * (rows == k))
+        rates[..., k] = (_drains(coarse, moved) - rough) / steps[k]
+    return values, np.hypot(
+        np.linalg.norm(rates @ margins(fit, extraction.error), axis=-1),
+        quantile(fit) * (values - rough),
+    )
+
+
+def _drains(near: Candidate, parameters: Parameters) -> Floats:
+    """Shape (2, contact, pattern): the currents, and the power lost over their squares."""
+    problem = near.problem
+    model = problem.solve(parameters, near.plan)[0].model
+    currents, powers = model.drains(problem.observation.drives)
+    squares = np.maximum(currents**2, np.finfo(float).eps * powers + np.finfo(float).tiny)
+    return np.array([currents, parameters.gain * powers / squares])

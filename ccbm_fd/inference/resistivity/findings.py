@@ -1,0 +1,120 @@
+"""The whole extraction, from a case to what `resistivity` reports of it."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ccbm_fd.common.progress import Callback, Step
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.findings import Estimate
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.inference.estimates import Estimates, margins
+from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.gauss_newton import STEP_LIMIT
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
+from ccbm_fd.inference.problem import Candidate, InverseProblem
+from ccbm_fd.inference.resistivity.drains import drained_contacts
+from ccbm_fd.inference.resistivity.fit import ROTATION_SPREAD, as_drawn, extract
+from ccbm_fd.inference.verdict import Progress, verdict
+from ccbm_fd.observation import observe
+
+COST = "relative misfit"
+STEPS_PER_MESH = 12
+TOLERANCE = 0.1
+LOOSE = 0.5
+"""A margin of this share of the length spans a factor of 9 in the resistivity."""
+
+
+def findings(
+    case: Case,
+    align: bool,
+    fit_size: bool,
+    resolution: int,
+    comm: MPI.Comm,
+    options: SolverOptions | None,
+    callback: Callback,
+) -> tuple[dict[str, Any], list[str]]:
+    """The fields of `ResistivityFindings`, and the warnings."""
+    scaling = Scaling.of(case)
+    scaled, history = scaling.apply(case), []
+    observation, span = observe(scaled), scaled.sheet.span
+
+    def report(step: Step) -> None:
+        history.append(step.cost)
+        scaling.reporting_to(callback)(step)
+
+    coarse = InverseProblem.of(observation, span / (resolution // 2), comm, options)
+    fitter = Fitter(
+        coarse,
+        STEPS_PER_MESH,
+        callback=report,
+        stage="resistivity",
+        cost=_misfit,
+        tolerance=TOLERANCE,
+    )
+    extraction = extract(fitter, as_drawn(scaled, align, fit_size), span / resolution)
+    best = extraction.fit
+    estimates = Estimates(case, scaling, best.parameters, margins(best, extraction.error))
+    progress = Progress(COST, np.array(history or [_misfit(best)]), best.stop_reason)
+    fit, _ = verdict(observation, best.problem.noise, best.fitted, best.posterior.freedom, progress)
+    fields = {
+        "mu0": estimates.mu0,
+        "transfer_length": estimates.transfer_length,
+        "contact_resistivity": estimates.contact_resistivity(),
+        "sheet_resistance": estimates.sheet_resistance,
+        "systematic_errors": estimates.systematic_errors,
+        "contacts": drained_contacts(extraction, estimates),
+        "fit": scaling.physical_fit(fit),
+        "geometry": _geometry(estimates),
+        "drawn": case.outlines,
+    }
+    return fields, _warnings(best, estimates, fit.consistent)
+
+
+def _misfit(fit: Candidate) -> float:
+    measured = fit.problem.observation.measured
+    return float(np.linalg.norm(fit.fitted - measured) / np.linalg.norm(measured))
+
+
+def _geometry(estimates: Estimates) -> dict[str, Estimate]:
+    def entry(name: Name, index: int, factor: float, unit: str) -> Estimate:
+        return estimates.linear(lambda parameters: parameters.values(name)[index], factor, unit)
+
+    found, length = {}, (estimates.scaling.length, estimates.case.units.length)
+    if Name.ALIGNMENT in estimates.parameters:
+        found = {f"shift_{axis}": entry(Name.ALIGNMENT, k, *length) for k, axis in enumerate("xy")}
+        # With a wider margin the prior holds the rotation, not the data.
+        if estimates.margin(lambda p: p.values(Name.ALIGNMENT)[2]) < ROTATION_SPREAD:
+            found["rotation"] = entry(Name.ALIGNMENT, 2, np.degrees(1.0), "°")
+    if Name.BIAS in estimates.parameters:
+        found["bias"] = entry(Name.BIAS, 0, *length)
+    return found
+
+
+def _warnings(best: Candidate, estimates: Estimates, consistent: bool) -> list[str]:
+    warnings = []
+    if not consistent:
+        warnings.append(
+            "No resistivity explains the data to within their noise, so the estimates may lie "
+            "far outside their intervals. Check the outlines, the currents, the sheet "
+            "resistance and the stated noise"
+            + (
+                "."
+                if Name.ALIGNMENT in best.parameters
+                else ", or fit the misalignment with --align."
+            )
+        )
+    if best.stop_reason == STEP_LIMIT:
+        warnings.append("The fit reached its step limit before it settled.")
+    value, margin = best.parameters.length, estimates.margin(lambda p: p.length)
+    if value - margin < SHORTEST_LENGTH:
+        warnings.append(
+            "These data cannot tell the transfer length from zero, so only the upper limits of "
+            "it and of the resistivity, and the lower limit of mu0, mean anything. Smaller "
+            "contacts, or less noise, would resolve it."
+        )
+    elif margin > LOOSE * value:
+        warnings.append("These data fix the resistivity only loosely: go by its interval.")
+    return warnings

@@ -1,0 +1,171 @@
+"""What the residuals of readings between terminals show of the instrument that took them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtri
+
+from ccbm_fd.common.arrays import Floats, Indices, Mask
+from ccbm_fd.data.terminals import on_driven_terminals
+from ccbm_fd.observation.noise import FALSE_ALARMS, ROUNDING, STATED_SLACK, PatternNoise
+from ccbm_fd.observation.observation import Observation, Sensitivities
+from ccbm_fd.observation.terminal_noise import Directions, TerminalNoise
+from ccbm_fd.observation.variance_components import Components, variance_components
+
+LEADS = "leads of unequal resistance"
+UNEVEN = "a pattern that no contact explains, as of an uneven sheet"
+CLEAR_FAULT = 7.0
+"""The log evidence (odds of 1,000) from which a family of errors is reported."""
+WILD = 6.0
+"""Normal noise passes this many standard deviations once in 500 million readings."""
+NOISY = 2.0
+"""A terminal whose readings scatter this many times as much as the rest gets a level of its own."""
+MOST_SUSPECTS = 24
+FLOOR = 1e-2
+"""No reading is weighted as if it were below this share of its pattern's typical reading."""
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument:
+    """Arrays have a row for each reading of the `observation`."""
+
+    observation: Observation
+    connections: Indices
+    channels: sparse.csr_array
+    """+1 and -1 in the columns of the two terminals that are sensed."""
+    repeats: Indices
+    scatter: Floats
+    """The summed squares of the repeats about their mean."""
+    stated: Floats
+    """The relative noise, or NaN."""
+
+    def noise(
+        self, fitted: Floats, discretisation: Floats, sensitivities: Sensitivities | None
+    ) -> TerminalNoise:
+        """Without `sensitivities`, only what the case states or the repeats show."""
+        known = self._known_variances(fitted)
+        if sensitivities is None:
+            return TerminalNoise(self._patterns(known, fitted, np.inf), discretisation)
+        residuals, least = fitted - self.observation.measured, known + discretisation**2
+        profiles, families = self._profiles(fitted), self._families(fitted, sensitivities)
+        free = sensitivities.parameters
+        found = variance_components(residuals, least, profiles, families, free)
+        if suspects := self._suspects(found.scores):
+            profiles = np.column_stack([profiles, *suspects.values()])
+            found = variance_components(residuals, least, profiles, families, free)
+
+        variances = np.maximum(found.variances - discretisation**2, known)
+        noise = TerminalNoise(self._patterns(variances, fitted, found.freedom), discretisation)
+        shared = [family.columns for name, family in found.families.items() if name != UNEVEN]
+        if shared:
+            noise = replace(noise, instrument=Directions(noise.whiten(np.hstack(shared))))
+        patches, uneven = sensitivities.patches, found.families.get(UNEVEN)
+        return replace(
+            noise,
+            uneven_sheet=Directions(noise.whiten(patches)),
+            unevenness=float(np.linalg.norm(uneven.columns) / np.linalg.norm(patches))
+            if uneven
+            else 0.0,
+            faults=(*self._faults(noise, found, least), *suspects),
+        )
+
+    @cached_property
+    def _source(self) -> str:
+        if np.isfinite(self.stated).all():
+            return "stated"
+        repeated = (self.repeats - 1).sum() >= len(self.repeats) / 2 and self.scatter.any()
+        return "repeats" if repeated else "data"
+
+    def _known_variances(self, fitted: Floats) -> Floats:
+        squares = self._squares(fitted)
+        variances = np.maximum(np.nan_to_num(self.stated), ROUNDING) ** 2 * squares
+        if self._source == "repeats":
+            repeated = self.repeats > 1
+            # A level and a floor, from the likelihood of the scatter: MacKay's update again.
+            parts, freedoms = np.column_stack([squares, 0 * squares + 1]), self.repeats - 1
+            for _ in range(30):
+                shares = (parts / parts.sum(axis=1, keepdims=True))[repeated]
+                ratios = (self.scatter / parts.sum(axis=1))[repeated]
+                parts = parts * (ratios @ shares) / (freedoms[repeated] @ shares)
+            variances = np.maximum(variances, parts.sum(axis=1))
+        with_reference = self.observation.reference is not None
+        return variances * (1 / self.repeats + with_reference)
+
+    def _squares(self, fitted: Floats) -> Floats:
+        return np.maximum(fitted**2, (FLOOR * self.observation.typical) ** 2)
+
+    def _signal(self, fitted: Floats) -> Floats:
+        """What the model has to supply: the reading, or its change from the reference."""
+        reference = self.observation.reference
+        return fitted if reference is None else fitted - reference
+
+    def _profiles(self, fitted: Floats) -> Floats:
+        """A floor, a share of the reading, and more of both on the terminals that are driven."""
+        squares, driven = self._squares(fitted), on_driven_terminals(self.connections)
+        profiles = [np.ones(len(fitted)), squares, driven * squares]
+        if self.observation.reference is not None:
+            profiles.append(self._signal(fitted) ** 2)
+        return np.column_stack(profiles)
+
+    def _families(self, fitted: Floats, sensitivities: Sensitivities) -> dict[str, Floats]:
+        """A channel amplifies its terminal's potential against `to`, the instrument's ground."""
+        channels, circuit = self.channels.toarray(), self.observation.circuit
+        at_minus = sensitivities.common_mode[:, None]
+        potentials = at_minus + (channels > 0) * self._signal(fitted)[:, None]
+        sizes = [len(pattern.arc) for pattern in self.observation.patterns]
+        patterns = np.repeat(np.eye(len(sizes)), sizes, axis=0)
+        families = {
+            "unequal gains of the terminals": channels * potentials,
+            "unequal offsets of the terminals": channels,
+            "unequal gains of the current patterns": patterns * fitted[:, None],
+            LEADS: circuit.sensed.multiply(circuit.forced).toarray(),
+            UNEVEN: sensitivities.patches,
+        }
+        return {name: columns[:, columns.any(axis=0)] for name, columns in families.items()}
+
+    def _suspects(self, scores: Floats) -> dict[str, Mask]:
+        """The terminals, and then the single readings, that scatter far more than the rest."""
+        case, on = self.observation.case, self.channels.toarray() != 0
+        wild = np.abs(scores) > WILD
+        counts, squares = on.sum(axis=0), np.minimum(scores**2, WILD**2) @ on
+        limit = np.maximum(NOISY**2 * counts, chdtri(np.maximum(counts, 1), FALSE_ALARMS / 100))
+        noisy = np.flatnonzero((squares > limit) & (squares > 2 * WILD**2))
+        suspects = {f"erratic readings on {case.terminal_name(int(k))}": on[:, k] for k in noisy}
+        for row in np.flatnonzero(wild & ~on[:, noisy].any(axis=1)):
+            names = ",".join(map(case.terminal_name, self.connections[row]))
+            suspects[f"a wild reading of {names}"] = np.arange(len(scores)) == row
+        return dict(list(suspects.items())[:MOST_SUSPECTS])
+
+    def _faults(self, noise: TerminalNoise, found: Components, least: Floats) -> list[str]:
+        allowance = noise.allowance(self.observation.typical)
+        faults = [
+            name
+            for name, family in found.families.items()
+            if name != LEADS
+            and family.log_evidence > CLEAR_FAULT
+            and np.linalg.norm(family.effect / noise.deviation) > allowance
+        ]
+        excess = np.sqrt(np.mean(found.variances / least))
+        chance = np.sqrt(chdtri(found.freedom / 2, FALSE_ALARMS / 5) / (found.freedom / 2))
+        slack = STATED_SLACK * chance + allowance / np.sqrt(len(least))
+        if self._source != "data" and excess > slack:
+            given = "the stated noise" if self._source == "stated" else "that of the repeats"
+            faults.append(f"a scatter of {excess:.2g} times {given}")
+        return faults
+
+    def _patterns(
+        self, variances: Floats, fitted: Floats, freedom: float
+    ) -> tuple[PatternNoise, ...]:
+        split = self.observation.split
+        relative = np.sqrt(variances * self.repeats / self._squares(fitted))
+        return tuple(
+            PatternNoise(
+                float(np.median(share)),
+                np.sqrt(part),
+                self._source,
+                freedom * len(part) / len(fitted),
+            )
+            for share, part in zip(split(relative), split(variances), strict=True)
+        )

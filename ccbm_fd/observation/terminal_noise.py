@@ -1,0 +1,101 @@
+"""The noise of readings between terminals: independent, the instrument's own, and the model's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack, qr
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.observation.noise import Noise
+
+UNEVENNESS_GRID = np.append(0, np.geomspace(1e-1, 1e14, 280))
+"""The variances that are tried for the uneven sheet, in its strongest direction, over the noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """An orthonormal basis of the readings that starts with the singular vectors of `columns`."""
+
+    columns: Floats
+
+    @property
+    def strengths(self) -> Floats:
+        """The singular values, from the largest down."""
+        return self._factors[3]
+
+    def into(self, values: Floats) -> Floats:
+        reflectors, scales, turn, _ = self._factors
+        turned = _reflected("T", reflectors, scales, values)
+        turned[: len(turn)] = turn.T @ turned[: len(turn)]
+        return turned
+
+    def out_of(self, values: Floats) -> Floats:
+        reflectors, scales, turn, _ = self._factors
+        turned = np.concatenate([turn @ values[: len(turn)], values[len(turn) :]])
+        return _reflected("N", reflectors, scales, turned)
+
+    def damped(self, values: Floats, amplitude: float = 1.0) -> Floats:
+        """In this basis, and whitened for unit noise plus `amplitude` times `columns` z."""
+        turned = self.into(values)
+        turned[: len(self.strengths)].T[:] /= np.hypot(1, amplitude * self.strengths)
+        return turned
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats, Floats, Floats]:
+        (reflectors, scales), triangle = qr(self.columns, mode="raw")
+        turn, strengths, _ = np.linalg.svd(triangle, full_matrices=False)
+        return np.asfortranarray(reflectors[:, : len(scales)]), scales, turn, strengths
+
+
+@dataclass(frozen=True, eq=False)
+class TerminalNoise(Noise):
+    """Beside independent noise, two kinds of error that many readings share.
+
+    The instrument's are integrated out. Whatever else a model misses is taken for a random
+    unevenness of the sheet's conductance. That can mimic any faint contact, so a contact is
+    believed only if it stands out from it.
+    """
+
+    instrument: Directions | None = None
+    """Of the instrument's errors, over `deviation`."""
+    uneven_sheet: Directions | None = None
+    """Of the responses to each patch of the sheet, whitened for all the above."""
+    unevenness: float = 0.0
+    """The standard deviation of a patch's conductance that is allowed for from the start."""
+    faults: tuple[str, ...] = ()
+    """What the residuals held, besides noise, when this was estimated."""
+
+    def whiten(self, values: Floats) -> Floats:
+        values = (values.T / self.deviation).T
+        if self.instrument:
+            values = self.instrument.damped(values)
+        return self.uneven_sheet.damped(values, self.unevenness) if self.uneven_sheet else values
+
+    def inflations(self, residuals: Floats, leverages: Floats) -> Floats:
+        """The likeliest further unevenness, and the likeliest factor on everything."""
+        strengths = self.uneven_sheet.strengths if self.uneven_sheet else np.ones(0)
+        reach = strengths**2 / (1 + (self.unevenness * strengths) ** 2)
+        variances = 1 + np.outer(UNEVENNESS_GRID, reach / reach.max(initial=1e-300))
+        (near, far), freedoms = np.split(residuals**2, [len(reach)]), 1 - leverages
+        squares = (near / variances).sum(axis=1) + far.sum()
+        freedom = max(freedoms.sum(), 1.0)
+        factors = np.maximum(squares / freedom, 1.0)
+        deviance = squares / factors + freedom * np.log(factors)
+        deviance += np.log(variances) @ freedoms[: len(reach)]
+        deviance[1:] += 4  # so that chance alone seldom makes the sheet uneven
+        best = deviance.argmin()
+        return np.sqrt(factors[best] * np.append(variances[best], np.ones(len(far))))
+
+    def fault(self, residuals: Floats, typical: Floats, freedom: float) -> str | None:
+        return "show " + "; and ".join(self.faults) if self.faults else None
+
+
+def _reflected(transposed: str, reflectors: Floats, scales: Floats, values: Floats) -> Floats:
+    if not values.size:
+        return values.copy()
+    columns = values.reshape(len(values), -1)
+    work = 64 * columns.shape[1] + 65 * 64  # enough for LAPACK's blocked algorithm
+    return lapack.dormqr("L", transposed, reflectors, scales, columns, work)[0].reshape(
+        values.shape
+    )

@@ -1,0 +1,178 @@
+"""Derivatives of the readings, by reciprocity.
+
+With u the field of the forced current and w that of a unit current in the sensed pair, a reading
+changes by -a'(u, w), where a' is the change of the bilinear form. So one field for each terminal
+serves every reading and every parameter.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.fem.solver import Operator
+from ccbm_fd.physics import forms
+from ccbm_fd.physics.metals import Potentials
+from ccbm_fd.physics.sheet_model import SheetModel
+
+TAP_STEP = 1e-6
+
+Term = Callable[[ufl.core.expr.Expr], ufl.Form]
+"""A term of the equation, as a function of the field that it acts on."""
+
+
+class Derivatives:
+    """At the model's last solve. Each method gives a row for each reading."""
+
+    def __init__(self, model: SheetModel) -> None:
+        self._model = model
+        mesh, v = model.sheet_mesh.mesh, fd.TestFunction(model.space)
+        self._conduction = _MovedTerm(model, lambda u: forms.conduction(u, v, model.kappa))
+        self._transfer = _MovedTerm(model, lambda u: forms.transfer(u, v, model.mu))
+        self._amplitudes = fd.Constant(np.zeros(forms.VARIATION_TERMS))
+        self._varied = model.under_contacts * forms.variation(mesh, self._amplitudes)
+
+    def shape(self, motions: Floats) -> Floats:
+        """Along motions of the mesh, of shape (owned vertices, 2, motions) and zero on the edge.
+
+        Each assembly serves all sources or all motions, so it runs over those that are fewer.
+        """
+        model, fields = self._model, self._model.fields
+        by_motion = motions.shape[-1] < fields.sheet.shape[1]
+        loads = _MovedTerm.by_motion if by_motion else _MovedTerm.by_field
+        along = loads(self._conduction, fields.sheet, motions)
+        if model.ideal:  # no potential is lost across the contacts
+            changes = self._changes(((load, None) for load in along), motions.shape[-1])
+        else:
+            across = loads(self._transfer, model.drops(fields), motions)
+            changes = self._changes(zip(along, across, strict=True), motions.shape[-1])
+        return model.read(np.stack(changes, axis=2 if by_motion else 1))
+
+    def log_conductance(self, groups: Floats) -> Floats:
+        """As ln μ, or ln(1 / z), of the parts changes by each column of `groups`."""
+        model = self._model
+        loads = ((None, (model.parts @ group)[:, None] * model.transfer) for group in groups.T)
+        return model.read(np.stack(self._changes(loads, groups.shape[1]), axis=2))
+
+    def variation(self) -> Floats:
+        """Along each term of the sheet's variation."""
+
+        def load(amplitudes: Floats) -> tuple[Floats, None]:
+            self._amplitudes.assign(amplitudes)
+            self._variation_matrix.reassemble()
+            return self._variation_matrix.multiply(self._model.fields.sheet), None
+
+        loads = map(load, np.eye(forms.VARIATION_TERMS))
+        return self._model.read(np.stack(self._changes(loads, forms.VARIATION_TERMS), axis=2))
+
+    def tap_shifts(self) -> Floats:
+        """As each of the circuit's `sensing_taps` moves along the edge."""
+        model, circuit = self._model, self._model.circuit
+        ports = len(circuit.currents) + circuit.sensing_taps
+        slopes = (model.at_ports(TAP_STEP) - model.at_ports(-TAP_STEP))[ports] / (2 * TAP_STEP)
+        return circuit.sensed[:, ports].toarray() * (circuit.drives @ slopes.T)
+
+    def small_sinks(self, vertices: Indices) -> Floats:
+        """Per μ |B| of a small contact B, on the common metal, at each vertex: -u w."""
+        forced, sensed = (values[vertices] for values in self._on_vertices())
+        return -self._product(forced, sensed)
+
+    def small_dipoles(self, vertices: Indices) -> Floats:
+        """Per area of a small ideal floating disc at each vertex: -2 ∇u·∇w."""
+        mesh = self._model.sheet_mesh
+        axes = mesh.triangulation.vertex_gradients(mesh.points)
+        forced, sensed = self._on_vertices()
+        along_x, along_y = (self._product(d[vertices] @ forced, d[vertices] @ sensed) for d in axes)
+        return -2 * (along_x + along_y)
+
+    def patches(self, patch_of_cell: Indices) -> Floats:
+        """Per relative rise of the conductance in each patch of cells, to P1 accuracy."""
+        mesh = self._model.sheet_mesh
+        roots = np.tile(np.sqrt(mesh.triangulation.areas(mesh.points)), 2)[:, None]
+        axes = mesh.triangulation.cell_gradients(mesh.points)
+        forced, sensed = (roots * np.vstack([d @ u for d in axes]) for u in self._on_vertices())
+        patches = np.tile(patch_of_cell, 2)
+        inside = (patches == patch for patch in np.unique(patches))
+        return -np.column_stack([self._model.read(sensed[c].T @ forced[c]) for c in inside])
+
+    def _changes(
+        self, loads: Iterable[tuple[Floats | None, Floats | None]], parameters: int
+    ) -> list[Floats]:
+        """At the sensors, for each pair of blocks of loads: from conduction, and from transfer.
+
+        A sweep of probes has more sensors than loads. Then it is cheaper to solve for the loads.
+        """
+        model, total = self._model, self._model.sheet_mesh.comm.allreduce
+        if model.sensor_solves > parameters * len(model.circuit.sources):
+            return [-model.at_sensors(self._fields_of(*pair)) for pair in loads]
+        weights = model.sensor_fields.sheet, model.drops(model.sensor_fields)
+        return [
+            -total(
+                sum(w.T @ load for w, load in zip(weights, pair, strict=True) if load is not None)
+            )
+            for pair in loads
+        ]
+
+    def _fields_of(self, along: Floats | None, across: Floats | None) -> Potentials:
+        model = self._model
+        into_sheet = np.sum([load for load in (along, across) if load is not None], axis=0)
+        taken = model.lift.T @ (0 * into_sheet if across is None else across)
+        return model.network.solve(into_sheet, -model.sheet_mesh.comm.allreduce(taken))
+
+    def _on_vertices(self) -> tuple[Floats, Floats]:
+        """The fields of the sources, and of the sensors."""
+        model, mesh = self._model, self._model.sheet_mesh
+        rows = mesh.vertex_rows(model.space)
+        forced, sensed = model.fields.sheet[rows], model.sensor_fields.sheet[rows]
+        return mesh.gather_vertices(forced), mesh.gather_vertices(sensed)
+
+    def _product(self, forced: Floats, sensed: Floats) -> Floats:
+        model = self._model
+        return (model.circuit.drives @ forced.T) * (model.sensor_weights @ sensed.T)
+
+    @cached_property
+    def _variation_matrix(self) -> Operator:
+        space = self._model.space
+        return Operator(
+            forms.conduction(fd.TrialFunction(space), fd.TestFunction(space), self._varied)
+        )
+
+
+class _MovedTerm:
+    """UFL's derivative of one term with respect to the mesh, applied to fields and motions."""
+
+    def __init__(self, model: SheetModel, term: Term) -> None:
+        self._space, self._term = model.space, term
+        self._mesh = model.sheet_mesh.mesh
+
+    def by_field(self, fields: Floats, motions: Floats) -> Iterable[Floats]:
+        """For each field, a block of loads with a column for each motion."""
+        field, matrix = self._with_field
+        for values in fields.T:
+            field.dat.data_wo[:] = values
+            matrix.reassemble()
+            yield matrix.multiply(motions.reshape(-1, motions.shape[-1]))
+
+    def by_motion(self, fields: Floats, motions: Floats) -> Iterable[Floats]:
+        """For each motion, a block of loads with a column for each field."""
+        motion, matrix = self._with_motion
+        for values in np.moveaxis(motions, -1, 0):
+            motion.dat.data_wo[:] = values
+            matrix.reassemble()
+            yield matrix.multiply(fields)
+
+    @cached_property
+    def _with_field(self) -> tuple[fd.Function, Operator]:
+        field = fd.Function(self._space)
+        return field, self._moved(field, fd.TrialFunction(self._mesh.coordinates.function_space()))
+
+    @cached_property
+    def _with_motion(self) -> tuple[fd.Function, Operator]:
+        motion = fd.Function(self._mesh.coordinates.function_space())
+        return motion, self._moved(fd.TrialFunction(self._space), motion)
+
+    def _moved(self, field: ufl.core.expr.Expr, motion: ufl.core.expr.Expr) -> Operator:
+        return Operator(fd.derivative(self._term(field), fd.SpatialCoordinate(self._mesh), motion))

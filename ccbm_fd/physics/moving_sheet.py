@@ -1,0 +1,119 @@
+"""The sheet model for any outlines, on meshes that follow them or are made anew."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from mpi4py import MPI
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.ranks import on_root
+from ccbm_fd.fem.parallel import mesh_comm
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.mesh.deformable import GOOD_QUALITY, USABLE_QUALITY, DeformableMesh
+from ccbm_fd.mesh.mesher import Mesher, MeshPlan, Shape
+from ccbm_fd.physics.circuit import Circuit
+from ccbm_fd.physics.derivatives import Derivatives
+from ccbm_fd.physics.sheet_model import Coefficients, SheetModel
+
+MESHES_KEPT = 12
+
+
+@dataclass(eq=False)
+class Discretisation:
+    """One mesh, and what is built on it when it is first needed."""
+
+    mesh: DeformableMesh
+    circuit: Circuit
+    options: SolverOptions | None
+    without_contacts: tuple[Floats, ...] = ()
+    """The readings and their common mode with the contacts switched off, once asked for."""
+
+    @cached_property
+    def model(self) -> SheetModel:
+        return SheetModel(self.circuit, self.mesh, self.options)
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return Derivatives(self.model)
+
+
+@dataclass(frozen=True, eq=False)
+class MovingSheet:
+    """Makes the meshes of one `mesher`, and keeps the last few."""
+
+    circuit: Circuit
+    mesher: Mesher
+    comm: MPI.Comm
+    options: SolverOptions | None
+    _kept: OrderedDict[bytes, Discretisation] = field(default_factory=OrderedDict, init=False)
+
+    def resized(self, size: float) -> "MovingSheet":
+        return replace(self, mesher=replace(self.mesher, size=size))
+
+    def on(self, shapes: Sequence[Shape], plan: MeshPlan) -> Discretisation:
+        """The mesh of `plan`, moved onto shapes that are known to be valid."""
+        discretisation = self._made(shapes, plan)
+        discretisation.mesh.follow(plan.nodes(shapes))
+        return discretisation
+
+    def solve_without_contacts(
+        self, shapes: Sequence[Shape], plan: MeshPlan, coefficients: Coefficients
+    ) -> None:
+        """Once for each mesh, and as it was made, so that the result depends on its plan alone."""
+        made = self._made(shapes, plan)
+        if not made.without_contacts:
+            made.mesh.follow(plan.rims)
+            readings = made.model.solve(replace(coefficients, mu=np.zeros(len(shapes))))
+            made.without_contacts = readings, made.model.common_mode()
+
+    def step_to(self, shapes: Sequence[Shape], plan: MeshPlan) -> bool:
+        """Move the mesh onto trial shapes, unless they are not valid or would spoil it.
+
+        A curve can loop between two nodes, so it is also checked as it will be drawn.
+        """
+        simple = all(shapely.LinearRing(shape.polygon).is_simple for shape in shapes)
+        return simple and self._follows(shapes, plan, USABLE_QUALITY)
+
+    def renewed(self, shapes: Sequence[Shape], transfer_length: float, plan: MeshPlan) -> MeshPlan:
+        """`plan`, or a new one if following the shapes has spoilt its mesh."""
+        if self._made(shapes, plan).mesh.follow(plan.nodes(shapes), GOOD_QUALITY):
+            return plan
+        return self.mesher.replan(shapes, transfer_length, plan)
+
+    def carried_over(
+        self,
+        shapes: Sequence[Shape],
+        transfer_length: float,
+        before: Sequence[Shape],
+        old: MeshPlan,
+    ) -> MeshPlan:
+        """Move the mesh that held `before` onto the shapes if it stays good; else plan a new one.
+
+        A shape that is unchanged keeps its nodes, so that it fits the data as well as it did.
+        """
+        plan = self.mesher.adapted(shapes, transfer_length, before, old)
+        if plan and self._follows(shapes, plan, GOOD_QUALITY):
+            return plan
+        return self.mesher.plan(shapes, transfer_length, dict(zip(before, old.knots, strict=True)))
+
+    def _follows(self, shapes: Sequence[Shape], plan: MeshPlan, least_share: float) -> bool:
+        nodes = plan.nodes(shapes)
+        valid = not self.mesher.misplaced(shapes, nodes).any()
+        return valid and self._made(shapes, plan).mesh.follow(nodes, least_share)
+
+    def _made(self, shapes: Sequence[Shape], plan: MeshPlan) -> Discretisation:
+        key = b"".join(rim.tobytes() for rim in plan.rims)
+        if key not in self._kept:
+            if self.mesher.misplaced(shapes, plan.rims).any():  # Gmsh would never return
+                raise RuntimeError("outlines that cross cannot be meshed")
+            if len(self._kept) == MESHES_KEPT:
+                self._kept.popitem(last=False)
+            comm = mesh_comm(self.comm, self.circuit.sheet.polygon.area / self.mesher.size**2)
+            made = on_root(comm, lambda: self.mesher.triangulate(plan))
+            self._kept[key] = Discretisation(DeformableMesh(made, comm), self.circuit, self.options)
+        self._kept.move_to_end(key)
+        return self._kept[key]
