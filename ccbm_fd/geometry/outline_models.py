@@ -4,7 +4,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.prior import Prior
-from ccbm_fd.geometry.outline import Complex, Outline, OutlineModel
+from ccbm_fd.geometry.outline import Complex, Outline, OutlineModel, outline_like
 
 ELONGATION_SPREAD = 0.6
 """The prior standard deviation of log(width / height)."""
@@ -186,6 +186,14 @@ MODELS: tuple[OutlineModel, ...] = (
 """In the order in which they are tried. The first suggests where the others should start."""
 SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
 """Each can fit no better than the model that it is a special case of."""
+
+
+def as_model(model: OutlineModel, outline: Outline) -> Outline:
+    if outline.model is model:
+        return outline
+    if outline.model.name == model.name == FREE_FORM.name:  # the same curves, under another prior
+        return Outline(model, outline.parameters)
+    return outline_like(model, outline.polygon)
 
 
 def disc(centre: Floats, radius: float) -> Outline:

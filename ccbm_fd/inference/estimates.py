@@ -12,7 +12,6 @@ from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
 from ccbm_fd.inference.problem import Candidate
-from ccbm_fd.observation.noise import FINEST_READING
 
 CENTIMETRE = 0.01
 DIFFERENCE_STEP = 1e-6
@@ -27,12 +26,8 @@ def quantile(fit: Candidate) -> float:
 
 
 def margins(fit: Candidate, error: Floats) -> Floats:
-    """Independent columns that add up, in squares, to the parameters' 95% half-widths.
-
-    The mesh's `error` and a meter's calibration are smooth, so neither averages out as noise does.
-    """
-    errors = fit.problem.noise.whiten(np.column_stack([error, FINEST_READING * fit.fitted]))
-    return quantile(fit) * np.hstack([fit.posterior.spread_factor, fit.posterior.shifts(errors)])
+    """Independent columns that add up, in squares, to the parameters' 95% half-widths."""
+    return quantile(fit) * np.hstack([fit.posterior.spread_factor, fit.biases(error)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,22 +8,27 @@ import numpy as np
 from mpi4py import MPI
 from scipy.linalg import block_diag
 
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.outline import Outlines
+from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference.parameters import GEOMETRIC, SHORTEST_LENGTH, Name, Parameters
 from ccbm_fd.inference.posterior import MILD, Posterior
 from ccbm_fd.inference.priors import layout_log_prior
 from ccbm_fd.mesh.mesher import Mesher, MeshPlan
-from ccbm_fd.observation.noise import Noise
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.observation.noise import FINEST_READING, Noise
 from ccbm_fd.observation.observation import Observation, Sensitivities
 from ccbm_fd.physics.forms import VARIATION_TERMS
 from ccbm_fd.physics.moving_sheet import Discretisation, MovingSheet
 from ccbm_fd.physics.sheet_model import Coefficients
 
 DIFFERENCE_STEP = 1e-6
-PATCH = 1 / 12
-"""The side, in sheet spans, of the patches by which a sheet may be uneven."""
+REFERRED_PAD_REFINEMENT = 8
+"""At the ends of pads, where a reference cancels the error of the mesh."""
+PATCH = 1 / 10
+"""The side, in sheet spans, of the patches by which a sheet may be uneven. The readings resolve
+more near the edge, so there the patches are halved, and halved again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,8 @@ class InverseProblem:
         """With cells of `size` along the edge."""
         circuit = observation.circuit
         mesher = Mesher(circuit.sheet, size, circuit.currents, circuit.pads, inner_growth)
+        if observation.reference is not None:
+            mesher = replace(mesher, pad_refinement=REFERRED_PAD_REFINEMENT)
         return InverseProblem(MovingSheet(circuit, mesher, comm, options), observation)
 
     @property
@@ -95,10 +102,19 @@ class InverseProblem:
         instrument adds then cancels, and so does most of the mesh's error.
         """
         discretisation, readings = self.solve(parameters, plan)
+        offset = parameters.values(Name.OFFSET)
+        return (
+            parameters.gain * readings
+            + offset
+            + self.added_by_instrument(parameters, discretisation)
+        )
+
+    def added_by_instrument(self, parameters: Parameters, discretisation: Discretisation) -> Floats:
+        """The reference, less the model of it."""
         if (reference := self.observation.reference) is None:
-            return parameters.gain * readings + parameters.values(Name.OFFSET)
-        change = parameters.gain * (readings - discretisation.without_contacts[0])
-        return change + np.exp(parameters.values(Name.DRIFT)) * reference
+            return np.zeros(len(self.observation.measured))
+        gain = np.exp(parameters.values(Name.SHEET_RESISTANCE))
+        return reference - gain * discretisation.without_contacts[0]
 
     def residuals(self, parameters: Parameters, plan: MeshPlan) -> Floats | None:
         """Whitened; None if the parameters are not valid, or the mesh cannot follow them."""
@@ -123,16 +139,23 @@ class InverseProblem:
                 return np.zeros((len(readings), 1))
             return gain * derivatives.log_conductance(parts[:, :contacts].sum(1, keepdims=True))
 
-        def of_log_resistance(scaled: Floats) -> Floats:
-            return scaled[:, None] + (of_log_mu() if parameters.holds_resistivity else 0.0)
+        def of_log_gain() -> Floats:
+            return gain * readings[:, None] + (of_log_mu() if parameters.holds_resistivity else 0.0)
 
-        blank = discretisation.without_contacts[0] if discretisation.without_contacts else 0.0
+        def of_log_resistance() -> Floats:
+            if (reference := self.observation.reference) is None:
+                return of_log_gain()
+            return (
+                of_log_gain()
+                + (self.added_by_instrument(parameters, discretisation) - reference)[:, None]
+            )
+
         columns: dict[Name, Callable[[], Floats]] = {
             Name.LOG_LENGTH: lambda: -2 * of_log_mu(),
             Name.LENGTH: lambda: -2 * of_log_mu() / parameters.values(Name.LENGTH),
             Name.SCATTER: lambda: -gain * derivatives.log_conductance(parts[:, :contacts]),
-            Name.SHEET_RESISTANCE: lambda: of_log_resistance(gain * (readings - blank)),
-            Name.DRIFT: lambda: of_log_resistance(self.predict(parameters, plan)),
+            Name.SHEET_RESISTANCE: of_log_resistance,
+            Name.DRIFT: of_log_gain,
             Name.VARIATION: lambda: gain * derivatives.variation(),
             Name.OFFSET: lambda: np.ones((len(readings), 1)),
             Name.TAPS: lambda: gain * derivatives.tap_shifts(),
@@ -254,6 +277,25 @@ class Candidate:
         moved = problem.linearise(parameters, plan)
         return replace(moved, history=np.append(self.history, moved.misfit))
 
+    def biases(self, error: Floats) -> Floats:
+        """Columns of the parameters' standard deviations from errors that do not average out.
+
+        They are the mesh's `error` and the meter's calibration. A model that misses the reference
+        by some share is also taken to miss the change from it by that share.
+        """
+        errors = [error, FINEST_READING * self.fitted]
+        if (reference := self.problem.observation.reference) is not None:
+            added = self.problem.added_by_instrument(self.parameters, self.solved())
+            change = (
+                self.fitted
+                - added
+                - (reference - added) * np.exp(self.parameters.values(Name.DRIFT))
+            )
+            noise = self.problem.noise.deviation
+            excess = max(added @ added - noise @ noise, 0.0)
+            errors.append(np.sqrt(excess / (reference @ reference)) * change)
+        return self.posterior.shifts(self.problem.noise.whiten(np.column_stack(errors)))
+
     def estimate_noise(self, discretisation: Floats | float = 0.0) -> Noise:
         """From the residuals here."""
         observation = self.problem.observation
@@ -264,11 +306,21 @@ class Candidate:
         mesh, common_mode = solved.mesh, solved.model.common_mode()
         if solved.without_contacts:
             common_mode = common_mode - solved.without_contacts[1]
-        centres = mesh.points[mesh.triangulation.cells].mean(axis=1)
-        squares = np.floor(centres / (PATCH * self.parameters.span) + 1 / np.pi)
-        patches = solved.derivatives.patches(
-            np.unique(squares, axis=0, return_inverse=True)[1].ravel()
-        )
+        patches = solved.derivatives.patches(_patches(self.problem.mesher.sheet, mesh))
         return Sensitivities(
-            self.jacobian @ self.parameters.prior.factor, gain * patches, gain * common_mode
+            self.jacobian @ self.parameters.prior.factor,
+            gain * patches,
+            gain * common_mode,
+            self.problem.added_by_instrument(self.parameters, solved),
         )
+
+
+def _patches(sheet: Sheet, mesh: SheetMesh) -> Indices:
+    """The patch of each cell."""
+    centres, side = mesh.points[mesh.triangulation.cells].mean(axis=1), PATCH * sheet.span
+    depth = sheet.locate(centres)[1] / side
+    halvings = (depth < 1.2).astype(int) + (depth < 0.4)
+    squares = np.floor(
+        centres / side * 2.0 ** halvings[:, None] + 1 / np.pi
+    )  # off any symmetry line
+    return np.unique(np.column_stack([squares, halvings]), axis=0, return_inverse=True)[1].ravel()

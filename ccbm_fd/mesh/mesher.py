@@ -58,9 +58,12 @@ class Mesher:
     """The arc lengths at which each starts and ends."""
     inner_growth: float = 1.0
     """How much larger cells may be away from the edge and the outlines."""
+    pad_refinement: float = sizing.PAD_REFINEMENT
 
     def triangulate(self, plan: MeshPlan) -> Triangulation:
-        edge = sizing.edge_nodes(self.sheet, self.size, plan.rims, self._singular, self.pads)
+        edge = sizing.edge_nodes(
+            self.sheet, self.size, plan.rims, self._singular, self.pads, self.pad_refinement
+        )
         edge = sizing.facing(self.sheet, edge, plan.rims, self.pads)
         return triangulate(self.sheet, edge, plan.rims, self.inner_growth * self.size, graded=True)
 

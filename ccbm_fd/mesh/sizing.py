@@ -55,6 +55,7 @@ def edge_nodes(
     interfaces: Sequence[Points] = (),
     singular: Points | None = None,
     pads: Floats = NO_PADS,
+    pad_refinement: float = PAD_REFINEMENT,
 ) -> Floats:
     """Arc lengths of nodes `size` apart, and closer near contacts, singular points and pads."""
     limits = [_graded(nodes, polygons.side_lengths(nodes), size / (CONTACT_REACH * sheet.span))
@@ -64,7 +65,8 @@ def edge_nodes(
         limits.append(_graded(singular, finest, SINGULAR_GROWTH))
     step = size / (2 * SINGULAR_REFINEMENT)
     if len(pads):
-        finest = np.full(pads.size, step := size / PAD_REFINEMENT)
+        finest = np.full(pads.size, size / pad_refinement)
+        step = min(step, size / pad_refinement)
         limits.append(_graded(sheet.point_at(pads.ravel()), finest, PAD_GROWTH))
     corners = _fixed_nodes(sheet, pads)
     samples = np.union1d(corners, np.arange(0, sheet.perimeter, step))

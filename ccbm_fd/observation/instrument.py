@@ -12,10 +12,10 @@ from ccbm_fd.data.terminals import on_driven_terminals
 from ccbm_fd.observation.noise import FALSE_ALARMS, ROUNDING, STATED_SLACK, PatternNoise
 from ccbm_fd.observation.observation import Observation, Sensitivities
 from ccbm_fd.observation.terminal_noise import Directions, TerminalNoise
-from ccbm_fd.observation.variance_components import Components, variance_components
+from ccbm_fd.observation.variance_components import Components, compressed, variance_components
 
 LEADS = "leads of unequal resistance"
-UNEVEN = "a pattern that no contact explains, as of an uneven sheet"
+UNEVEN = "an uneven sheet"
 CLEAR_FAULT = 7.0
 """The log evidence (odds of 1,000) from which a family of errors is reported."""
 WILD = 6.0
@@ -50,24 +50,25 @@ class Instrument:
             return TerminalNoise(self._patterns(known, fitted, np.inf), discretisation)
         residuals, least = fitted - self.observation.measured, known + discretisation**2
         profiles, families = self._profiles(fitted), self._families(fitted, sensitivities)
-        free = sensitivities.parameters
-        found = variance_components(residuals, least, profiles, families, free)
-        if suspects := self._suspects(found.scores):
-            profiles = np.column_stack([profiles, *suspects.values()])
-            found = variance_components(residuals, least, profiles, families, free)
+        suspects: dict[str, Mask] = {}
 
+        def of_suspects(scores: Floats) -> list[Floats]:
+            suspects.update(self._suspects(scores))
+            return [mask.astype(float) for mask in suspects.values()]
+
+        free = sensitivities.parameters
+        found = variance_components(residuals, least, profiles, families, free, of_suspects)
         variances = np.maximum(found.variances - discretisation**2, known)
         noise = TerminalNoise(self._patterns(variances, fitted, found.freedom), discretisation)
-        shared = [family.columns for name, family in found.families.items() if name != UNEVEN]
-        if shared:
+        errors = {
+            name: family.amplitude * families[name] for name, family in found.families.items()
+        }
+        if shared := [columns for name, columns in errors.items() if name != UNEVEN]:
             noise = replace(noise, instrument=Directions(noise.whiten(np.hstack(shared))))
-        patches, uneven = sensitivities.patches, found.families.get(UNEVEN)
         return replace(
             noise,
-            uneven_sheet=Directions(noise.whiten(patches)),
-            unevenness=float(np.linalg.norm(uneven.columns) / np.linalg.norm(patches))
-            if uneven
-            else 0.0,
+            uneven_sheet=Directions(noise.whiten(families[UNEVEN])),
+            unevenness=found.families[UNEVEN].amplitude if UNEVEN in errors else 0.0,
             faults=(*self._faults(noise, found, least), *suspects),
         )
 
@@ -120,8 +121,9 @@ class Instrument:
             "unequal gains of the terminals": channels * potentials,
             "unequal offsets of the terminals": channels,
             "unequal gains of the current patterns": patterns * fitted[:, None],
+            "a change since the reference": sensitivities.added[:, None],
             LEADS: circuit.sensed.multiply(circuit.forced).toarray(),
-            UNEVEN: sensitivities.patches,
+            UNEVEN: compressed(sensitivities.patches),
         }
         return {name: columns[:, columns.any(axis=0)] for name, columns in families.items()}
 

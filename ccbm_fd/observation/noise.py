@@ -36,6 +36,8 @@ class Noise(ABC):
     patterns: tuple[PatternNoise, ...]
     discretisation: Floats
     """The size of the model's own error in each reading."""
+    faults: tuple[str, ...] = ()
+    """Errors that the residuals showed when this was estimated, and that it allows for."""
 
     @cached_property
     def deviation(self) -> Floats:
@@ -45,6 +47,10 @@ class Noise(ABC):
     @property
     def freedom(self) -> float:
         return sum(pattern.freedom for pattern in self.patterns)
+
+    def change_from(self, other: "Noise") -> float:
+        """The logarithm of the factor by which the two differ."""
+        return float(np.abs(np.log(self.deviation / other.deviation).mean()))
 
     def allowance(self, typical: Floats) -> float:
         """The norm of a misfit, over the noise, that the mesh and a calibration error explain."""

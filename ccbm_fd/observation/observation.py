@@ -38,6 +38,8 @@ class Sensitivities:
     """A column for the conductance of each patch of the sheet."""
     common_mode: Floats
     """The potential of `minus` against `to`; with a reference, its change."""
+    added: Floats
+    """What the reference shows the instrument to add."""
 
 
 class Observation(ABC):

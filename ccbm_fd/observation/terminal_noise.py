@@ -11,6 +11,8 @@ from ccbm_fd.observation.noise import Noise
 
 UNEVENNESS_GRID = np.append(0, np.geomspace(1e-1, 1e14, 280))
 """The variances that are tried for the uneven sheet, in its strongest direction, over the noise."""
+LEADING = 32
+"""About so many of those directions carry the places and the sizes of contacts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +64,7 @@ class TerminalNoise(Noise):
     uneven_sheet: Directions | None = None
     """Of the responses to each patch of the sheet, whitened for all the above."""
     unevenness: float = 0.0
-    """The standard deviation of a patch's conductance that is allowed for from the start."""
-    faults: tuple[str, ...] = ()
-    """What the residuals held, besides noise, when this was estimated."""
+    """The strength of that unevenness which is allowed for from the start."""
 
     def whiten(self, values: Floats) -> Floats:
         values = (values.T / self.deviation).T
@@ -87,8 +87,16 @@ class TerminalNoise(Noise):
         best = deviance.argmin()
         return np.sqrt(factors[best] * np.append(variances[best], np.ones(len(far))))
 
+    def change_from(self, other: Noise) -> float:
+        change = super().change_from(other)
+        if self.uneven_sheet and isinstance(other, TerminalNoise):
+            strengths = self.uneven_sheet.strengths[:LEADING]
+            now, before = (np.hypot(1, noise.unevenness * strengths) for noise in (self, other))
+            change = max(change, float(np.abs(np.log(now / before).mean())))
+        return change
+
     def fault(self, residuals: Floats, typical: Floats, freedom: float) -> str | None:
-        return "show " + "; and ".join(self.faults) if self.faults else None
+        return "point to " + "; ".join(self.faults) if self.faults else None
 
 
 def _reflected(transposed: str, reflectors: Floats, scales: Floats, values: Floats) -> Floats:

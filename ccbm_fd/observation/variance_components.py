@@ -1,25 +1,28 @@
 """Splitting residuals into independent noise and families of errors, by marginal likelihood."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import blas, lapack, qr, solve_triangular
 
 from ccbm_fd.common.arrays import Floats
 
-SWEEPS = 4
-"""Updates between two looks at which families are needed."""
-FEWEST_LOOKS = 3
+PASSES = 6
+"""Over all residuals. They are the costly part, so each is followed by several cheap updates."""
+FAMILY_UPDATES = 3
+NOISE_UPDATES = 10
+SETTLING = 2
+"""Passes before any family is dropped, or any further profile is asked for."""
 WORTHWHILE = 3.0
 """The log evidence that it takes to keep a family."""
+TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Errors of the form `columns` z, where z is standard normal."""
-
-    columns: Floats
+    amplitude: float
+    """Its errors are this times its columns times a standard normal vector."""
     effect: Floats
     """The most probable such error."""
     log_evidence: float
@@ -32,72 +35,103 @@ class Components:
     """Of the independent noise in each residual."""
     families: dict[str, Family]
     """Those that the residuals call for."""
-    scores: Floats
-    """What the families leave of each residual, over its standard deviation."""
     freedom: float
 
 
 def variance_components(
-    residuals: Floats, known: Floats, profiles: Floats, families: Mapping[str, Floats], free: Floats
+    residuals: Floats,
+    known: Floats,
+    profiles: Floats,
+    families: Mapping[str, Floats],
+    free: Floats,
+    further_profiles: Callable[[Floats], list[Floats]],
 ) -> Components:
     """The likeliest covariance diag(known + profiles a) + Σ b_f U_f U_fᵀ + free freeᵀ.
 
     U_f are the `families`, and `free` holds the changes that a fit's own parameters can make. The
     weights a and b follow MacKay's updates: each is scaled by the power that its term explains,
-    over the degrees of freedom that it takes.
+    over the degrees of freedom that it takes. `further_profiles` is asked once, with what is left
+    of each residual over its standard deviation.
     """
-    tiny = np.finfo(float).tiny
-    profiles = profiles[:, profiles.any(axis=0)]
-    power = residuals @ residuals + known.sum()
+    profiles, power = profiles[:, profiles.any(axis=0)], residuals @ residuals + known.sum()
     parts = 1e-3 * power * profiles / profiles.sum(axis=0)
-    terms = {name: u * np.sqrt(power / (u**2).sum()) for name, u in families.items() if u.any()}
-    looks = 0
-    while True:
-        for _ in range(SWEEPS):
-            fit = _LinearFit(residuals, known + parts.sum(axis=1), terms, free)
-            shares = parts / fit.variances[:, None]
-            parts = parts * (fit.left**2 @ shares + tiny) / (fit.freedoms @ shares + tiny)
-            terms = {name: u * fit.growth(name) for name, u in terms.items()}
-        found = {name: fit.family(name) for name in terms}
-        weak = [name for name in terms if found[name].log_evidence < WORTHWHILE]
-        looks += 1
-        if looks >= FEWEST_LOOKS and not weak:
-            scores = fit.left / np.sqrt(fit.freedoms)
-            return Components(fit.variances, found, scores, float(fit.freedoms.sum()))
-        if weak:  # one at a time, since two families may stand in for each other
-            del terms[min(weak, key=lambda name: found[name].log_evidence)]
+    columns = {name: u for name, u in families.items() if u.any()}
+    amplitudes = {name: float(np.sqrt(power / (u**2).sum())) for name, u in columns.items()}
+    for index in range(PASSES):
+        variances = known + parts.sum(axis=1)
+        fit = _LinearFit(residuals, variances, {n: columns[n] for n in amplitudes}, free)
+        for _ in range(FAMILY_UPDATES):
+            fit.solve(amplitudes)
+            amplitudes = {name: value * fit.growth(name) for name, value in amplitudes.items()}
+        fit.solve(amplitudes)
+        while index >= SETTLING and amplitudes:
+            weakest = min(amplitudes, key=fit.log_evidence)
+            if fit.log_evidence(weakest) >= WORTHWHILE:
+                break
+            del amplitudes[weakest]  # one at a time, since two may stand in for each other
+            fit.solve(amplitudes)
+        left, freedoms = fit.left_over()
+        if index == SETTLING:
+            further = further_profiles(left / np.sqrt(freedoms * variances))
+            parts = np.column_stack([parts, *(profile * variances.mean() for profile in further)])
+        for _ in range(NOISE_UPDATES):
+            variances = known + parts.sum(axis=1)
+            shares = parts / variances[:, None]
+            parts = parts * (left**2 / variances @ shares + TINY) / (freedoms @ shares + TINY)
+    found = {n: Family(a, fit.effect(n), fit.log_evidence(n)) for n, a in amplitudes.items()}
+    return Components(known + parts.sum(axis=1), found, float(freedoms.sum()))
+
+
+def compressed(columns: Floats) -> Floats:
+    """The fewest columns with the same covariance."""
+    powers, directions = np.linalg.eigh(columns.T @ columns)
+    return columns @ directions[:, powers > 1e-12 * powers.max(initial=0)]
 
 
 class _LinearFit:
-    """The posterior of the amplitudes of all columns, each standard normal a priori."""
+    """The posterior of the weights of all columns, each standard normal a priori."""
 
     def __init__(
-        self, residuals: Floats, variances: Floats, terms: Mapping[str, Floats], free: Floats
+        self, residuals: Floats, variances: Floats, families: Mapping[str, Floats], free: Floats
     ) -> None:
-        self.variances, self._terms = variances, terms
-        ends = np.cumsum([free.shape[1], *(u.shape[1] for u in terms.values())])
-        self._rows = dict(zip(terms, map(slice, ends, ends[1:]), strict=True))
-        deviations = np.sqrt(variances)
-        design = np.hstack([free, *terms.values()]) / deviations[:, None]
-        precision = design.T @ design
+        ends = np.cumsum([free.shape[1], *(u.shape[1] for u in families.values())])
+        self._rows = dict(zip(families, map(slice, ends, ends[1:]), strict=True))
+        self._residuals, self._deviations = residuals, np.sqrt(variances)
+        self._columns = np.hstack([free, *families.values()])
+        self._design = self._columns / self._deviations[:, None]
+        self._gram = self._design.T @ self._design
+        self._pull = self._design.T @ (residuals / self._deviations)
+
+    def solve(self, amplitudes: Mapping[str, float]) -> None:
+        """A family that is not named is left out."""
+        self._scales = np.ones(len(self._gram))
+        for name, rows in self._rows.items():
+            self._scales[rows] = amplitudes.get(name, 0.0)
+        precision = self._gram * np.outer(self._scales, self._scales)
         precision += np.diag(1 + 1e-12 * precision.diagonal())  # exact data would swamp the 1
-        lower = np.linalg.cholesky(precision)
-        self._factor = solve_triangular(lower, np.eye(len(lower)), lower=True).T
-        gains = design @ self._factor
-        explained = gains.T @ (residuals / deviations)
-        self._amplitudes = self._factor @ explained
-        self.left = residuals / deviations - gains @ explained
-        self.freedoms = np.maximum(1 - np.einsum("ij,ij->i", gains, gains), 1e-6)
+        upper = np.linalg.cholesky(precision).T
+        self._factor = lapack.dtrtri(upper)[0] if upper.size else upper
+        self._weights = self._factor @ (self._factor.T @ (self._scales * self._pull))
+
+    def left_over(self) -> tuple[Floats, Floats]:
+        """What is left of each residual, and its degrees of freedom."""
+        left = self._residuals - self._columns @ (self._scales * self._weights)
+        if not self._factor.size:
+            return left, np.ones(len(left))
+        gains = blas.dtrmm(1.0, self._factor, (self._design * self._scales).T, trans_a=True)
+        return left, np.maximum(1 - np.einsum("ji,ji->i", gains, gains), 1e-6)
+
+    def effect(self, name: str) -> Floats:
+        rows = self._rows[name]
+        return self._columns[:, rows] @ (self._scales * self._weights)[rows]
 
     def growth(self, name: str) -> float:
-        amplitudes, factor = self._amplitudes[self._rows[name]], self._factor[self._rows[name]]
-        taken = len(amplitudes) - (factor**2).sum()
-        return float(np.sqrt(amplitudes @ amplitudes / max(taken, 1e-9)))
+        weights, factor = self._weights[self._rows[name]], self._factor[self._rows[name]]
+        return float(np.sqrt(weights @ weights / max(len(weights) - (factor**2).sum(), 1e-9)))
 
-    def family(self, name: str) -> Family:
-        """The evidence is the ratio of the prior and posterior densities at zero amplitude."""
-        amplitudes, factor = self._amplitudes[self._rows[name]], self._factor[self._rows[name]]
+    def log_evidence(self, name: str) -> float:
+        """The ratio of the prior and the posterior density at zero weights."""
+        weights, factor = self._weights[self._rows[name]], self._factor[self._rows[name]]
         root = qr(factor.T, mode="r")[0][: len(factor)]
-        distance = solve_triangular(root, amplitudes, trans="T")
-        log_evidence = distance @ distance / 2 + np.log(np.abs(root.diagonal())).sum()
-        return Family(self._terms[name], self._terms[name] @ amplitudes, float(log_evidence))
+        distance = solve_triangular(root, weights, trans="T")
+        return float(distance @ distance / 2 + np.log(np.abs(root.diagonal())).sum())

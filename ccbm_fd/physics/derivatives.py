@@ -89,9 +89,14 @@ class Derivatives:
         return -2 * (along_x + along_y)
 
     def patches(self, patch_of_cell: Indices) -> Floats:
-        """Per relative rise of the conductance in each patch of cells, to P1 accuracy."""
+        """For white noise in the conductance, which is even in each patch of cells; to P1 accuracy.
+
+        A patch of area A then has a standard deviation of 1 / √A.
+        """
         mesh = self._model.sheet_mesh
-        roots = np.tile(np.sqrt(mesh.triangulation.areas(mesh.points)), 2)[:, None]
+        areas = mesh.triangulation.areas(mesh.points)
+        weights = areas / np.sqrt(np.bincount(patch_of_cell, areas))[patch_of_cell]
+        roots = np.tile(np.sqrt(weights), 2)[:, None]
         axes = mesh.triangulation.cell_gradients(mesh.points)
         forced, sensed = (roots * np.vstack([d @ u for d in axes]) for u in self._on_vertices())
         patches = np.tile(patch_of_cell, 2)
@@ -151,10 +156,11 @@ class _MovedTerm:
     def by_field(self, fields: Floats, motions: Floats) -> Iterable[Floats]:
         """For each field, a block of loads with a column for each motion."""
         field, matrix = self._with_field
+        columns = np.asfortranarray(motions.reshape(-1, motions.shape[-1]))
         for values in fields.T:
             field.dat.data_wo[:] = values
             matrix.reassemble()
-            yield matrix.multiply(motions.reshape(-1, motions.shape[-1]))
+            yield matrix.multiply(columns)
 
     def by_motion(self, fields: Floats, motions: Floats) -> Iterable[Floats]:
         """For each motion, a block of loads with a column for each field."""

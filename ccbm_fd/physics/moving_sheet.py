@@ -29,12 +29,13 @@ class Discretisation:
     mesh: DeformableMesh
     circuit: Circuit
     options: SolverOptions | None
+    varied: bool
     without_contacts: tuple[Floats, ...] = ()
     """The readings and their common mode with the contacts switched off, once asked for."""
 
     @cached_property
     def model(self) -> SheetModel:
-        return SheetModel(self.circuit, self.mesh, self.options)
+        return SheetModel(self.circuit, self.mesh, self.options, varied=self.varied)
 
     @cached_property
     def derivatives(self) -> Derivatives:
@@ -49,6 +50,8 @@ class MovingSheet:
     mesher: Mesher
     comm: MPI.Comm
     options: SolverOptions | None
+    varied: bool = False
+    """As in `SheetModel`."""
     _kept: OrderedDict[bytes, Discretisation] = field(default_factory=OrderedDict, init=False)
 
     def resized(self, size: float) -> "MovingSheet":
@@ -114,6 +117,8 @@ class MovingSheet:
                 self._kept.popitem(last=False)
             comm = mesh_comm(self.comm, self.circuit.sheet.polygon.area / self.mesher.size**2)
             made = on_root(comm, lambda: self.mesher.triangulate(plan))
-            self._kept[key] = Discretisation(DeformableMesh(made, comm), self.circuit, self.options)
+            self._kept[key] = Discretisation(
+                DeformableMesh(made, comm), self.circuit, self.options, self.varied
+            )
         self._kept.move_to_end(key)
         return self._kept[key]

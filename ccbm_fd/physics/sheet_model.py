@@ -19,6 +19,8 @@ from ccbm_fd.physics.metals import MetalNetwork, Potentials
 IDEAL = 1e10
 """The μ that stands for an infinite one, and likewise the conductance of an ideal pad. In scaled
 units it holds the sheet to within 1e-8 of its metal's potential."""
+WIDE = 8
+"""From this many sources and pads on, a solver that works on blocks pays."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Coefficients:
     """The resistance of a unit length of each pad, over R_s; zero if it is ideal."""
     conductance_ratio: float = 1.0
     variation: Floats = field(default_factory=lambda: np.zeros(forms.VARIATION_TERMS))
-    """The amplitudes of `forms.variation`."""
+    """The amplitudes of `forms.variation`, for a model that is `varied`."""
     tap_shifts: Floats | float = 0.0
     """How far along the edge the circuit's `sensing_taps` have moved."""
 
@@ -45,7 +47,8 @@ class SheetModel:
     Each metal's potential V is set by the current through it. The *parts* that join the sheet to
     a metal are the contacts and then the pads. Metal 0 is the contacts' common one; then come the
     pads, and the contacts if they float. The *sensors* are those of the edge's nodes and the pads
-    on which some reading depends.
+    on which some reading depends. Only a `varied` model has a κ that varies smoothly, as that
+    doubles the cost of assembly.
 
     Call `solve` first, and again after the mesh moves: the rest reuses its factorisation and its
     fields. All methods are collective, and what is not "owned" is the same on every rank.
@@ -57,6 +60,7 @@ class SheetModel:
         sheet_mesh: SheetMesh,
         options: SolverOptions | None = None,
         degree: int = 2,
+        varied: bool = False,
     ) -> None:
         self.circuit, self.sheet_mesh, self._options = circuit, sheet_mesh, options
         mesh = sheet_mesh.mesh
@@ -67,7 +71,8 @@ class SheetModel:
         cells = fd.FunctionSpace(mesh, "DG", 0)
         self.mu, self.under_contacts = fd.Function(cells), fd.Function(cells)
         self._variation = fd.Constant(np.zeros(forms.VARIATION_TERMS))
-        self.kappa = self.under_contacts * (1 + forms.variation(mesh, self._variation))
+        variation = forms.variation(mesh, self._variation) if varied else 0.0
+        self.kappa = self.under_contacts * (1 + variation)
         self._pad_conductance = fd.Function(fd.FunctionSpace(mesh, "DGT", 0)) if pads else None
 
         own_metals = 1 + pads + np.arange(self.contacts)
@@ -161,7 +166,8 @@ class SheetModel:
 
         if self._solver is None:
             form = forms.conduction(*self._arguments, self.kappa) + self._transfer_form
-            self._solver = BlockSolver(form, positive=True, options=self._options)
+            wide = len(self.circuit.sources) + len(impedances) >= WIDE
+            self._solver = BlockSolver(form, positive=True, options=self._options, wide=wide)
         else:
             self._solver.reassemble()
         touching = np.unique(self._metal_of_part[np.append(mu > 0, impedances >= 0)])
@@ -222,7 +228,7 @@ class SheetModel:
         on_nodes = self.edge.function(
             self._pad_at(self.edge.arc).astype(float) + 1
         ).dat.data_ro_with_halos
-        middles = [nodes[0] for nodes in self.space.finat_element.entity_dofs()[1].values()]
+        middles = [self.space.finat_element.entity_dofs()[1][side][0] for side in range(3)]
         facets = self._pad_conductance.function_space()
         pads = np.empty(facets.node_set.total_size, np.int64)
         cell_nodes = self.space.cell_node_map().values_with_halo

@@ -73,7 +73,7 @@ def refine(
         floor = _floor(best, error)
         noise = _noise(best, floor)
         size = _size_for(problem.mesher, noise) if adapt else present
-        drift = np.abs(np.log(noise.deviation / problem.noise.deviation).mean())
+        drift = noise.change_from(problem.noise)
         if not searches_left or (size == present and drift < np.log(MUCH)):
             break
         if size < present:
@@ -107,7 +107,7 @@ def _size_for(mesher: Mesher, noise: Noise) -> float:
     """The present cell size, unless its error is too large a part of the noise."""
     size, finest = mesher.size, FINEST_CELL * mesher.sheet.span
     share = np.sqrt(np.mean((noise.discretisation / noise.deviation) ** 2))
-    if share < TOLERABLE or size <= finest:
+    if share < TOLERABLE or size <= finest or noise.faults:
         return size
     # Where the mesh's error is most of the roughness, the true noise may be far smaller still.
     return finest if share > 0.5 else float(max(size * (NEGLIGIBLE / share) ** (1 / ORDER), finest))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccbm_fd.geometry.outline import Outline, OutlineModel, Outlines, outline_like
+from ccbm_fd.geometry.outline import Outline, OutlineModel, Outlines
 from ccbm_fd.geometry.outline_models import (
     BOLD_FORM,
     DISC,
@@ -13,6 +13,7 @@ from ccbm_fd.geometry.outline_models import (
     LOBED_FORM,
     SPECIAL_CASES,
     SQUARE,
+    as_model,
 )
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
@@ -135,7 +136,7 @@ class Search:
         """
         to_beat = parent.log_evidence - HOPELESS if contest else -np.inf
         flexible = self.models[0]
-        start = tuple(o if o.model in self.models else _as_model(flexible, o) for o in start)
+        start = tuple(o if o.model in self.models else as_model(flexible, o) for o in start)
         fit = self._fit(start, parent, to_beat)
         if fit is None or _explains(fit):
             return fit
@@ -144,7 +145,7 @@ class Search:
         loose = tuple(
             new
             if (contest and old in parent.outlines) or new.model.name == FREE_FORM.name
-            else _as_model(flexible, new)
+            else as_model(flexible, new)
             for old, new in zip(start, fit.outlines, strict=True)
         )
         return fit if loose == fit.outlines else _better(fit, self._fit(loose, fit, to_beat))
@@ -168,7 +169,7 @@ class Search:
             if not _promising(model, best.outlines[contact]):
                 continue
             outlines = list(source.outlines)
-            outlines[contact] = _as_model(model, outlines[contact])
+            outlines[contact] = as_model(model, outlines[contact])
             if overlap(outlines[contact].polygon, source.outlines[contact].polygon) < UNLIKE:
                 continue
             if fit := self._fit(tuple(outlines), source, best.log_evidence - HOPELESS):
@@ -199,14 +200,6 @@ def _promising(model: OutlineModel, best: Outline) -> bool:
 
 def _alike(first: Candidate, second: Candidate) -> bool:
     return abs(first.log_evidence - second.log_evidence) < HOPELESS
-
-
-def _as_model(model: OutlineModel, outline: Outline) -> Outline:
-    if outline.model is model:
-        return outline
-    if outline.model.name == model.name == FREE_FORM.name:  # the same curves, under another prior
-        return Outline(model, outline.parameters)
-    return outline_like(model, outline.polygon)
 
 
 def _better(first: Candidate, second: Candidate | None) -> Candidate:

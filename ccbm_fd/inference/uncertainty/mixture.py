@@ -10,7 +10,6 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
 from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.refine import Refined
-from ccbm_fd.observation.noise import FINEST_READING
 
 NEGLIGIBLE = 0.002
 """A model less probable than this cannot move a 95% interval."""
@@ -85,8 +84,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
     best = refined.hypothesis.best
     contacts = range(len(best.outlines))
-    errors = np.column_stack([refined.error, FINEST_READING * best.fitted])
-    biases = best.posterior.shifts(best.problem.noise.whiten(errors))
+    biases = best.biases(refined.error)
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
     best_corrections = _curvature_corrections(best)
     parts = []

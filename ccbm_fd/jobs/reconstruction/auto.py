@@ -9,8 +9,8 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Fit, Indicator, Outcome, TopologicalGradient
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
-from ccbm_fd.geometry.outline import Outlines
-from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, MODELS
+from ccbm_fd.geometry.outline import OutlineModel, Outlines
+from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.estimates import Estimates, margins
@@ -97,7 +97,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     )
     if (first := located.fit or next(filter(None, map(fitter.fit, starts)), None)) is None:
         raise RuntimeError(NO_ROOM)
-    models = tuple(model for model in MODELS if settings.model in (None, model.name))
+    models = _models(settings)
     sound = {Name.PAD_IMPEDANCE: None}
     refined = refine(fitter, first, located.rivals, models, settings.count, sound, not resolution)
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
@@ -115,6 +115,10 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         settings.original, settings.scaling, best.parameters, margins(best, refined.error)
     )
     return estimates.added_to(assessed), (*doubts, *assessment.warnings)
+
+
+def _models(settings: Settings) -> tuple[OutlineModel, ...]:
+    return tuple(model for model in MODELS if settings.model in (None, model.name))
 
 
 def _by_sinks(fitter: Fitter, shot: OneShot, settings: Settings) -> Located:
@@ -145,9 +149,10 @@ def _by_fits(fitter: Fitter, settings: Settings) -> Located:
     if observation.circuit.needs_contacts and not outlines:
         outlines = (greedy.central_disc(case.sheet.polygon),)
     start = calibrated(fitter, unknowns.with_unstated(case).with_outlines(outlines))
-    model = DISC if settings.until or settings.model == DISC.name else ELLIPSE
+    flexible = DISC if settings.until else _models(settings)[0]
+    simple = ELLIPSE if flexible is FREE_FORM else flexible
     count = len(case.initial) or settings.count
-    fit, indicator = greedy.grow(fitter, fitter.refit(start), model, count)
+    fit, indicator = greedy.grow(fitter, fitter.refit(start), simple, flexible, count)
     fitter.stage = stage
     return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, fit)
 
