@@ -1,4 +1,4 @@
-"""Direct solves with one factorisation and blocks of right-hand sides."""
+"""Checked solves, with one factorisation for blocks of right-hand sides."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -9,6 +9,7 @@ import petsctools
 import ufl
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from ccbm_fd.common.arrays import Floats
 
@@ -20,6 +21,33 @@ OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 """The values of INFOG(1) with which MUMPS asks for a larger margin, ICNTL(14)."""
 WIDER_MARGINS = (200, 2000)
 """In per cent of MUMPS's estimate. On several ranks its need varies from run to run."""
+ROUNDING = 1e-8
+"""The relative residual that rounding may leave in an exact solve."""
+
+
+class SolveError(RuntimeError):
+    """A solve gave no solution. It is raised alike on all ranks of the solve."""
+
+
+def require_converged(ksp: PETSc.KSP) -> None:
+    """Raise SolveError if the last solve of `ksp` diverged, or its factorisation failed.
+
+    `ksp_error_if_not_converged` cannot do this: once PETSc has raised inside a solve, it takes all
+    later ones for inner solves, which may run out of iterations.
+    """
+    reason = ksp.getConvergedReason()
+    if reason == PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:
+        pc = ksp.getPC()
+        status = _mumps_status(pc)
+        cause = f"MUMPS gave INFOG(1)={status}" if status else "the matrix may be singular"
+        raise SolveError(f"the linear solve failed in its {pc.getType()} step: {cause}")
+    if reason < 0:
+        names = vars(PETSc.KSP.ConvergedReason)
+        name = next((name for name in names if names[name] == reason), reason)
+        raise SolveError(
+            f"the linear solve did not converge: {ksp.getType()} with {ksp.getPC().getType()} "
+            f"ended in {name} after {ksp.getIterationNumber()} iterations"
+        )
 
 
 class Operator:
@@ -65,43 +93,71 @@ class BlockSolver(Operator):
         self._prepare({**_direct(self.matrix, positive, options or {}), **(options or {})})
 
     def solve(self, block: Floats) -> Floats:
-        """The solution for each column of `block`."""
-        loads = _dense(self.matrix, block)
-        values = np.zeros(block.shape, order="F")
-        solutions = _dense(self.matrix, values)
-        self._solve_into(loads, solutions)
-        for matrix in (loads, solutions):
-            matrix.destroy()
-        return values
+        """The solution for each column of `block`, or a SolveError.
 
-    def _prepare(self, options: SolverOptions) -> None:
+        If MUMPS runs out of workspace as it factorises, it starts again with more.
+        """
+        margins = iter(WIDER_MARGINS)
+        while True:
+            try:
+                with self._manager.inserted_options():
+                    return self._checked_solution(block)
+            except SolveError:
+                cramped = _mumps_status(self.ksp.getPC()) in OUT_OF_WORKSPACE
+                wider = next(margins, None) if cramped else None
+                self.ksp.destroy()  # it would remember the failure after a reassembly
+                self._prepare(self._options | ({"mat_mumps_icntl_14": wider} if wider else {}))
+                if wider is None:
+                    raise
+
+    def _prepare(self, options: dict[str, object]) -> None:
         self.ksp = PETSc.KSP().create(self.matrix.comm)
         self.ksp.setOperators(self.matrix)
-        self.ksp.setErrorIfNotConverged(True)
         self._options = options
         self._manager = petsctools.OptionsManager(options, options_prefix=None)
         self._manager.set_from_options(self.ksp)
 
-    def _solve_into(self, loads: PETSc.Mat, solutions: PETSc.Mat) -> None:
-        """If MUMPS runs out of workspace as it factorises, it starts again with more."""
-        for wider in (*WIDER_MARGINS, None):
+    def _checked_solution(self, block: Floats) -> Floats:
+        values = np.zeros(block.shape, order="F")
+        # An iterative method takes the columns one by one, and PETSc keeps only the last verdict.
+        direct = self.ksp.getType() == PETSc.KSP.Type.PREONLY
+        for part in [slice(None)] if direct else [slice(k, k + 1) for k in range(block.shape[1])]:
+            loads, solutions = (_dense(self.matrix, array[:, part]) for array in (block, values))
             try:
-                with self._manager.inserted_options():
-                    self.ksp.matSolve(loads, solutions)
-                return
-            except PETSc.Error:
-                if wider is None or not _out_of_workspace(self.ksp.getPC()):
-                    raise
-            self.ksp.destroy()
-            self._prepare({**self._options, "mat_mumps_icntl_14": wider})
+                self.ksp.matSolve(loads, solutions)
+            except PETSc.Error as error:
+                raise SolveError(f"the linear solve failed: {error}") from error
+            finally:
+                loads.destroy()
+                solutions.destroy()
+            require_converged(self.ksp)
+        comm = self.matrix.comm.tompi4py()
+        if not comm.allreduce(bool(np.isfinite(values).all()), MPI.LAND):
+            raise SolveError("the solution of a linear solve is NaN or infinite")
+        untested = self.ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ITS
+        if untested and self.ksp.getPC().getType() not in ("lu", "cholesky"):
+            self._require_small_residual(block, values, comm)
+        return values
+
+    def _require_small_residual(self, block: Floats, values: Floats, comm: MPI.Comm) -> None:
+        """PETSc calls a fixed number of steps converged, wherever they end."""
+        squares = np.square([self.multiply(values) - block, block]).sum(axis=1)
+        residuals, loads = np.sqrt(comm.allreduce(squares))
+        if (residuals > max(self.ksp.rtol, ROUNDING) * loads).any():
+            raise SolveError(
+                f"the linear solve did not converge: {self.ksp.getType()} with "
+                f"{self.ksp.getPC().getType()} stopped at a residual of {residuals.max():.2g}"
+            )
 
 
-def _out_of_workspace(pc: PETSc.PC) -> bool:
-    """The same on every rank."""
-    return (
-        pc.getFactorSolverType() == "mumps"
-        and pc.getFactorMatrix().getMumpsInfog(1) in OUT_OF_WORKSPACE
-    )
+def _mumps_status(pc: PETSc.PC) -> int:
+    """INFOG(1), which is the same on every rank, or 0 if MUMPS has not factorised."""
+    if pc.getFactorSolverType() != "mumps":
+        return 0
+    try:
+        return pc.getFactorMatrix().getMumpsInfog(1)
+    except PETSc.Error:
+        return 0
 
 
 def _direct(matrix: PETSc.Mat, positive: bool, chosen: SolverOptions) -> dict[str, object]:
