@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import firedrake as fd
 import firedrake.adjoint as adjoint
-import gmsh
 import numpy as np
 import pytest
 from ccbm_fd.mesh.fitted_meshes import Meshes
@@ -134,18 +133,3 @@ def test_the_response_to_a_sink_is_that_of_a_real_small_contact():
     change = Forward(case, SheetMesh(both, MPI.COMM_SELF), MU0).solve() - without.solve()
     response = without.sink_responses(both.interfaces[1]).mean(axis=1)
     np.testing.assert_allclose(change, MU0 * polygons.signed_area(small) * response, rtol=0.01)
-
-
-def test_meshing_leaves_the_callers_gmsh_model_alone():
-    gmsh.initialize()
-    try:
-        gmsh.option.setNumber("Mesh.MeshSizeMax", 7.0)
-        gmsh.model.add("theirs")
-        gmsh.model.geo.addPoint(0, 0, 0)
-        gmsh.model.geo.synchronize()
-        fitted_triangulation(SQUARE, [], 0.25)
-        assert gmsh.model.getCurrent() == "theirs"
-        assert gmsh.model.getEntities() == [(0, 1)]
-        assert gmsh.option.getNumber("Mesh.MeshSizeMax") == 7.0
-    finally:
-        gmsh.finalize()

@@ -1,5 +1,6 @@
-"""Work that one MPI rank does for all."""
+"""Work that one MPI rank does for all, and how a process knows that it is a rank."""
 
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
@@ -7,6 +8,24 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 Value = TypeVar("Value")
+
+RANK_VARIABLES = (
+    "OMPI_COMM_WORLD_RANK",  # Open MPI
+    "PMIX_RANK",  # Slurm, and others on PMIx
+    "PMI_RANK",  # Hydra, of MPICH and Intel MPI
+    "PMI_ID",  # Hydra with -pmi-port
+    "MPI_LOCALRANKID",  # Hydra
+    "MV2_COMM_WORLD_RANK",  # MVAPICH2
+    "MVP_COMM_WORLD_RANK",  # MVAPICH 3
+    "MPIRUN_RANK",  # MVAPICH's mpirun_rsh
+    "PALS_RANKID",  # Cray
+)
+
+
+def lone_environment() -> dict[str, str]:
+    """The environment for a child, without the variables that would tie it to this MPI job."""
+    tied = ("OMPI_", "PMI", "HYDI_", *RANK_VARIABLES)
+    return {name: value for name, value in os.environ.items() if not name.startswith(tied)}
 
 
 def on_root(comm: "Comm | None", function: Callable[[], Value]) -> Value:

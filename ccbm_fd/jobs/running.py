@@ -1,5 +1,6 @@
 """What every job does round its numerics."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
@@ -7,6 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
+
+_turn = threading.RLock()
+"""PETSc, Firedrake's caches and pyadjoint's tape serve one thread at a time."""
 
 
 class Job:
@@ -19,14 +23,27 @@ class Job:
 
     def seconds(self) -> dict[str, float]:
         """The time so far, the same on every rank."""
-        return {"compute": self.comm.bcast(perf_counter() - self._start)}
+        spent = perf_counter() - self._start
+        return {"compute": self.comm.bcast(spent) if self.comm.size > 1 else spent}
 
 
 @contextmanager
 def running(comm: "Comm | None") -> Iterator[Job]:
-    """Start the clock on `comm`, or on all ranks, and keep the work off the caller's tape."""
+    """Take turns with other threads, start the clock, and keep the work off the caller's tape.
+
+    The job runs on `comm`, or on all ranks.
+    """
     from mpi4py.MPI import COMM_WORLD
     from pyadjoint import stop_annotating
 
-    with stop_annotating():
-        yield Job(COMM_WORLD if comm is None else comm)
+    comm = COMM_WORLD if comm is None else comm
+    # Ranks could let their waiting threads in in different orders, and so mix up two jobs.
+    if not _turn.acquire(blocking=comm.size == 1):
+        raise RuntimeError(
+            "another thread is running a job; on several ranks, start all jobs from one thread"
+        )
+    try:
+        with stop_annotating():
+            yield Job(comm)
+    finally:
+        _turn.release()

@@ -1,0 +1,60 @@
+"""The triangles that Gmsh puts between given nodes. This runs in the worker process."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Indices, Points
+from ccbm_fd.common.gmsh_model import gmsh_model
+
+GROWTH = 0.55
+"""In a graded mesh, how much larger cells become per unit of distance from the given nodes."""
+GMSH_TRIANGLE = 2
+FRONTAL_DELAUNAY = 6
+
+
+def fill(
+    loops: Sequence[Points], interfaces: Sequence[Points], size: float, graded: bool
+) -> tuple[Points, list[Indices], tuple[Indices, ...]]:
+    """The vertices, the cells of the bare sheet and of each contact, and each contact's rim."""
+    with gmsh_model() as gmsh:
+        gmsh.option.setNumber("Mesh.Algorithm", FRONTAL_DELAUNAY)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+        geo = gmsh.model.geo
+        edges = [_add_loop(geo, nodes)[0] for nodes in loops]
+        contacts = [_add_loop(geo, nodes) for nodes in interfaces]
+        surfaces = [geo.addPlaneSurface(edges + [curve for curve, _ in contacts])]
+        surfaces += [geo.addPlaneSurface([curve]) for curve, _ in contacts]
+        geo.synchronize()
+        if graded:
+            _grade(gmsh, size)
+        gmsh.model.mesh.generate(2)
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        parts = [gmsh.model.mesh.getElementsByType(GMSH_TRIANGLE, tag)[1] for tag in surfaces]
+        rims = [[gmsh.model.mesh.getNodes(0, tag)[0][0] for tag in rim] for _, rim in contacts]
+    if not all(map(len, parts)):
+        raise RuntimeError("Gmsh could not mesh the sheet round the contacts")
+    index = np.zeros(int(tags.max()) + 1, np.int64)
+    index[tags] = np.arange(len(tags))
+    points = coordinates.reshape(-1, 3)[:, :2].copy()
+    return points, [index[part].reshape(-1, 3) for part in parts], tuple(index[r] for r in rims)
+
+
+def _add_loop(geo: Any, nodes: Points) -> tuple[int, list[int]]:
+    points = [geo.addPoint(x, y, 0) for x, y in nodes.tolist()]
+    lines = [geo.addLine(a, b) for a, b in zip(points, points[1:] + points[:1], strict=True)]
+    for line in lines:
+        geo.mesh.setTransfiniteCurve(line, 2)
+    return geo.addCurveLoop(lines), points
+
+
+def _grade(gmsh: Any, size: float) -> None:
+    field = gmsh.model.mesh.field
+    extension = field.add("Extend")
+    field.setNumbers(extension, "CurvesList", [tag for _, tag in gmsh.model.getEntities(1)])
+    field.setNumbers(extension, "SurfacesList", [tag for _, tag in gmsh.model.getEntities(2)])
+    field.setNumber(extension, "SizeMax", size)
+    field.setNumber(extension, "DistMax", size / GROWTH)
+    field.setAsBackgroundMesh(extension)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
