@@ -10,6 +10,7 @@ import pytest
 
 import ccbm_fd as ccbm
 from ccbm_fd.cli import main
+from ccbm_fd.mesh.generation import fitted_triangulation
 
 CASE = str(Path(__file__).parents[1] / "examples" / "demo" / "case.toml")
 MAP = ["map", CASE, "--no-figures", "--resolution", "12", "--scan", "4", "--samples", "2000"]
@@ -52,15 +53,17 @@ def assert_resumes(out, capsys):
     np.testing.assert_allclose(ccbm.load_result(out).upper, whole.upper, rtol=1e-8)
 
 
-def test_ctrl_c_says_how_to_resume(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_ctrl_c_or_a_scheduler_says_how_to_resume(number, status, tmp_path, monkeypatch, capsys):
     def interrupted(case, **options):
-        return job(case, **options | {"callback": lambda step: signal.raise_signal(signal.SIGINT)})
+        fitted_triangulation(case.sheet, [], case.sheet.size / 2)  # Gmsh resets signal handlers
+        return job(case, **options | {"callback": lambda step: signal.raise_signal(number)})
 
     job = ccbm.statistical_map
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
     with monkeypatch.context() as patch:
         patch.setattr(ccbm, "statistical_map", interrupted)
-        assert main([*MAP, "--out", str(tmp_path)]) == 130
+        assert main([*MAP, "--out", str(tmp_path)]) == status
     signal.signal(signal.SIGINT, previous)
     assert "--resume" in capsys.readouterr().err
     assert_resumes(tmp_path, capsys)
@@ -91,6 +94,16 @@ def test_ctrl_c_under_mpiexec_resumes_on_one_rank(tmp_path, capsys):
     assert launcher.returncode != 0
     assert errors.count(b"--resume") == 1
     assert_resumes(tmp_path, capsys)
+
+
+@pytest.mark.parametrize("variable", ["MV2_COMM_WORLD_RANK", "MPIRUN_RANK", "PMI_ID", "HOME"])
+def test_a_rank_of_mvapich_or_hydra_asks_mpi_for_the_others(variable, tmp_path):
+    (tmp_path / "mpi4py").mkdir()
+    (tmp_path / "mpi4py/__init__.py").touch()
+    (tmp_path / "mpi4py/MPI.py").write_text("class COMM_WORLD: rank, size = 1, 2")
+    code = "from ccbm_fd.cli import launcher; print(launcher.is_root())"
+    done = run("env", f"{variable}=1", f"PYTHONPATH={tmp_path}", sys.executable, "-c", code)
+    assert done.stdout.strip() == str(variable == "HOME")
 
 
 @pytest.mark.parametrize("mistake", [["--scan", "0"], ["--scan", "x"], ["--kernel", "x"]])

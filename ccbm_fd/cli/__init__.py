@@ -10,7 +10,7 @@ from typing import Any
 from ccbm_fd.cli import arguments, collector, launcher
 from ccbm_fd.common.errors import InputError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,8 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return commands.run(dict(options))
     except InputError as error:
         return launcher.fail(BAD_INPUT, "\n".join(f"error: {line}" for line in error.mistakes))
-    except KeyboardInterrupt:
-        return launcher.fail(INTERRUPTED, _interrupted(options))
+    except KeyboardInterrupt as stop:
+        status = TERMINATED if isinstance(stop, launcher.Terminated) else INTERRUPTED
+        return launcher.fail(status, _interrupted(options))
     except Exception as error:  # noqa: BLE001 (any error must end all ranks)
         return launcher.fail(FAILED, _failure(error, options))
 

@@ -3,19 +3,25 @@
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from ccbm_fd.common.ranks import RANK_VARIABLES
+
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID")
 FAILED = 31_013
 """The tag of the note that a failing rank sends to the others."""
 PATIENCE = 2.0
 """Seconds that a failing rank waits to learn whether the others are failing too."""
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, with which a scheduler ends a run. It unwinds the job as Ctrl-C does."""
 
 
 def world() -> "Comm | None":
@@ -68,13 +74,18 @@ def _failing_ranks(comm: "Comm") -> set[int]:
 
 @contextmanager
 def last_words(message: Callable[[], str]) -> Iterator[None]:
-    """Have rank 0 print `message()` on SIGTERM, which is how mpiexec passes on a Ctrl-C."""
-    comm = world()
-    if comm is None:
+    """End on SIGTERM as on Ctrl-C: a lone process raises, and of many, rank 0 prints `message()`.
+
+    mpiexec also passes on a Ctrl-C as SIGTERM.
+    """
+    if threading.current_thread() is not threading.main_thread():  # only that one has signals
         yield
         return
+    comm = world()
 
     def terminate(number: int, frame: object) -> None:
+        if comm is None:
+            raise Terminated
         if comm.rank > 0:
             signal.alarm(1)  # ends this rank, but first lets rank 0 out of a collective call
             return
