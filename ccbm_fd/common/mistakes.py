@@ -28,6 +28,15 @@ def gathering(mistakes: list[str], where: str = "") -> Iterator[None]:
         mistakes.extend(f"{where}: {text}" if where else text for text in error.mistakes)
 
 
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Prefix each mistake of the block's InputError by `where`."""
+    mistakes: list[str] = []
+    with gathering(mistakes, str(where)):
+        yield
+    refuse(mistakes)
+
+
 def abridged(messages: Sequence[str], most: int = MOST_ALIKE) -> list[str]:
     """The first few of many like messages."""
     listed = list(messages[:most])

@@ -1,40 +1,78 @@
-"""A script that saves the nodes and the outer edges of a Gmsh file: `gmsh_edges.py IN OUT`.
+"""The edges of the cells in a Gmsh file. This runs in the worker process."""
 
-It runs in a process of its own, because Gmsh can abort on a damaged file, and has global state
-that the caller may be using.
-"""
-
-import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-
-def main(source: str, target: str) -> None:
-    import gmsh
-
-    gmsh.initialize(readConfigFiles=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.merge(source)
-    mesh = gmsh.model.mesh
-    tags, coordinates, _ = mesh.getNodes()
-    points, merged = np.unique(coordinates.reshape(-1, 3), axis=0, return_inverse=True)
-    by_tag = np.argsort(tags)
-    dimension = max((d for d in (1, 2, 3) if len(mesh.getElementTypes(d))), default=0)
-    segments = [np.empty((0, 2), np.int64)]
-    for kind in mesh.getElementTypes(dimension) if dimension in (1, 2) else ():
-        order = mesh.getElementProperties(kind)[2]
-        nodes = by_tag[np.searchsorted(tags, mesh.getElementEdgeNodes(kind), sorter=by_tag)]
-        # A curved edge lists its two ends first, and then the nodes between them.
-        chains = merged.ravel()[nodes].reshape(-1, order + 1)[:, [0, *range(2, order + 1), 1]]
-        segments.append(np.stack([chains[:, :-1], chains[:, 1:]], axis=-1).reshape(-1, 2))
-        if dimension == 2:  # format 2.2 lists a cell once for each physical group that it is in
-            corners = mesh.getElementProperties(kind)[5]
-            cells = np.sort(chains[:, 0].reshape(-1, corners), axis=1)
-            distinct = np.unique(cells, axis=0, return_index=True)[1]
-            segments[-1] = segments[-1].reshape(len(cells), -1, 2)[distinct].reshape(-1, 2)
-    edges, uses = np.unique(np.sort(np.vstack(segments), axis=1), axis=0, return_counts=True)
-    np.savez(target, dimension=dimension, edges=points[edges[(uses == 1) | (dimension == 1)]])
+from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.gmsh_model import gmsh_model
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+@dataclass(frozen=True)
+class MeshEdges:
+    """Segments are in shape (n, 2, 2), and `extent` is that of the cells in x, y and z."""
+
+    has_volumes: bool
+    extent: Floats
+    curves: Floats
+    """The line cells."""
+    outer: Floats
+    """The sides of surface cells that no other cell shares."""
+    area: float
+    """The sum over the surface cells."""
+
+
+def read_edges(path: Path) -> MeshEdges:
+    with gmsh_model() as gmsh:
+        gmsh.merge(str(path))
+        mesh = gmsh.model.mesh
+        tags, coordinates, _ = mesh.getNodes()
+        points, merged = np.unique(coordinates.reshape(-1, 3), axis=0, return_inverse=True)
+        by_tag = np.argsort(tags)
+
+        def sides(dimension: int) -> list[Indices]:
+            cells = (_sides(mesh, kind) for kind in mesh.getElementTypes(dimension))
+            found = (by_tag[np.searchsorted(tags, each, sorter=by_tag)] for each in cells)
+            return [_distinct(merged.ravel()[each]) for each in found]
+
+        lines, surfaces = sides(1), sides(2)
+        has_volumes = len(mesh.getElementTypes(3)) > 0
+    curves, _ = _tally(lines)
+    edges, uses = _tally(surfaces)
+    used = points[np.unique(edges if len(edges) else curves)]
+    flat = points[:, :2]
+    return MeshEdges(
+        has_volumes,
+        np.ptp(used, axis=0) if len(used) else np.zeros(3),
+        flat[curves],
+        flat[edges[uses == 1]],
+        sum(_area(flat[cells]) for cells in surfaces),
+    )
+
+
+def _sides(mesh: Any, kind: int) -> Indices:
+    """The node tags of the segments round each cell, in shape (cells, segments, 2)."""
+    _, dimension, order, _, _, corners = mesh.getElementProperties(kind)
+    # A curved edge lists its two ends first, and then the nodes between them.
+    chains = mesh.getElementEdgeNodes(kind).reshape(-1, order + 1)[:, [0, *range(2, order + 1), 1]]
+    segments = np.stack([chains[:, :-1], chains[:, 1:]], axis=-1)
+    return segments.reshape(-1, order * (corners if dimension == 2 else 1), 2)
+
+
+def _distinct(cells: Indices) -> Indices:
+    """Format 2.2 lists a cell once for each physical group that it is in."""
+    nodes = np.sort(cells.reshape(len(cells), -1), axis=1)
+    return cells[np.unique(nodes, axis=0, return_index=True)[1]]
+
+
+def _tally(kinds: list[Indices]) -> tuple[Indices, Indices]:
+    """Each segment once, and how many cells have it."""
+    segments = np.vstack([np.empty((0, 2), np.int64), *(cells.reshape(-1, 2) for cells in kinds)])
+    return np.unique(np.sort(segments, axis=1), axis=0, return_counts=True)
+
+
+def _area(cells: Floats) -> float:
+    twice = np.linalg.det(cells - cells[:, :1, :1]).sum(axis=1)
+    return float(np.abs(twice).sum() / 2)

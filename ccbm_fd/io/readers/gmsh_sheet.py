@@ -1,59 +1,93 @@
 """The sheet that a Gmsh file covers. Only its edge is kept: every job makes its own meshes."""
 
-import subprocess
-import sys
+import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.common.limits import MOST_LAYOUT_BYTES
+from ccbm_fd.common.limits import LARGEST_NUMBER, MOST_LAYOUT_BYTES
+from ccbm_fd.common.mistakes import located
+from ccbm_fd.common.worker import in_worker
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.io.readers import gmsh_edges
-from ccbm_fd.io.readers.files import read_bytes
+from ccbm_fd.io.readers.files import decode, read_bytes
+from ccbm_fd.io.readers.gmsh_edges import MeshEdges, read_edges
 from ccbm_fd.io.readers.shapes import corners_of
 
 FLAT = 1e-6
-"""The spread of z, in sheet sizes, that still counts as a plane."""
+"""The distance, in sheet sizes, that still counts as in a plane or on an edge."""
+SAME_AREA = 1e-9
+"""The share by which rounding may set the sum of the cells' areas apart from the sheet's."""
+SAVE_ALL = "add a Physical Surface for all of the sheet, or set Mesh.SaveAll = 1"
+_BINARY = re.compile(rb"\$MeshFormat\s+\S+ 1 ")
 
 
 def read_gmsh_sheet(path: Path) -> Sheet:
-    dimension, edges = _edges(path)
-    if dimension == 3:
-        raise InputError(f"{path}: the mesh has volume cells, but a sheet is two-dimensional")
-    if not len(edges):
-        raise InputError(f"{path}: the file has no cells; mesh the surface before saving it")
-    extent = np.ptp(edges.reshape(-1, 3), axis=0)
-    if not extent[2] <= FLAT * extent[:2].max():
-        raise InputError(f"{path}: the mesh does not lie in a plane of constant z")
-    area = shapely.build_area(shapely.multilinestrings(edges[..., :2]))
-    if dimension == 1 and (not isinstance(area, shapely.Polygon) or area.interiors):
-        raise InputError(
-            f"{path}: the file has curves but no surface cells, and the curves are not one closed "
-            "loop; add a Physical Surface, or set Mesh.SaveAll = 1"
-        )
-    if not isinstance(area, shapely.Polygon) or not area.boundary.is_simple:
-        raise InputError(f"{path}: the mesh is not one connected piece with a simple edge")
-    holes = sorted(map(corners_of, area.interiors), key=lambda hole: tuple(hole[0]))
-    return Sheet.from_polygon(corners_of(area.exterior), tuple(holes))
+    content = read_bytes(path, MOST_LAYOUT_BYTES)
+    if not _BINARY.match(content):
+        content = decode(path, content).lstrip().encode()
+    with located(path):
+        mesh = _edges(path.name, content)
+        if mesh.has_volumes:
+            raise InputError("the mesh has volume cells, but a sheet is two-dimensional")
+        if not mesh.extent.any():
+            raise InputError("the file has no cells; mesh the surface before saving it")
+        if not (mesh.extent < LARGEST_NUMBER).all() or not np.isfinite(mesh.curves).all():
+            raise InputError("a node has a coordinate that is not a number, or is far too large")
+        if mesh.extent[2] > FLAT * mesh.extent[:2].max():
+            raise InputError("the mesh does not lie in a plane of constant z")
+        region = _covered(mesh) if mesh.area else _enclosed(mesh)
+        holes = sorted(map(corners_of, region.interiors), key=lambda hole: tuple(hole[0]))
+        return Sheet.from_polygon(corners_of(region.exterior), tuple(holes))
 
 
-def _edges(path: Path) -> tuple[int, Floats]:
-    """The dimension of the cells, and the ends of every edge segment, in shape (n, 2, 3)."""
-    content = read_bytes(path, MOST_LAYOUT_BYTES).removeprefix(b"\xef\xbb\xbf")
+def _edges(name: str, content: bytes) -> MeshEdges:
     # Gmsh would run anything else as a script, and also a script that lies beside the mesh.
     if not content.startswith(b"$MeshFormat"):
-        raise InputError(f"{path}: this is not a Gmsh mesh, which starts with $MeshFormat")
+        raise InputError("this is not a Gmsh mesh, which starts with $MeshFormat")
+    if content.count(b"\n$Elements") > content.count(b"$EndElements"):
+        raise InputError("Gmsh cannot read the file (it is cut short)")
     with tempfile.TemporaryDirectory() as folder:
-        copy, result = Path(folder, "sheet.msh"), Path(folder, "edges.npz")
+        copy = Path(folder, "sheet.msh").absolute()
         copy.write_bytes(content)
-        command = [sys.executable, "-P", gmsh_edges.__file__, str(copy), str(result)]
-        run = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-        if run.returncode:
-            cause = run.stderr.strip().rpartition("\n")[2].replace(str(copy), path.name)
-            raise InputError(f"{path}: Gmsh cannot read the file ({cause or 'it is damaged'})")
-        with np.load(result) as arrays:
-            return int(arrays["dimension"]), arrays["edges"]
+        try:
+            return in_worker(read_edges, copy)
+        except Exception as error:  # noqa: BLE001 (Gmsh raises plain Exceptions)
+            cause = str(error).replace(str(copy), name) or "it is damaged"
+            raise InputError(f"Gmsh cannot read the file ({cause})") from None
+
+
+def _covered(mesh: MeshEdges) -> shapely.Polygon:
+    """The region of the surface cells."""
+    edge = shapely.multilinestrings(mesh.outer)
+    region = shapely.build_area(edge) if len(mesh.outer) and edge.is_simple else shapely.Polygon()
+    # The rim of a surface that lies on another looks like a hole's, but its cells count twice.
+    if abs(region.area - mesh.area) > SAME_AREA * mesh.area:
+        raise InputError(
+            "surfaces overlap, or meet without sharing their nodes; "
+            "join them with BooleanFragments, and mesh them again"
+        )
+    if not isinstance(region, shapely.Polygon) or not region.boundary.is_simple:
+        raise InputError("the mesh is not one connected piece with a simple edge")
+    ends = shapely.points(mesh.curves.reshape(-1, 2))
+    outline = shapely.Polygon(region.exterior)
+    shapely.prepare(outline)
+    outside = ends[~shapely.dwithin(outline, ends, FLAT * mesh.extent.max())]
+    if len(outside):
+        raise InputError(
+            f"a curve runs outside the surface cells, at ({outside[0].x:g}, {outside[0].y:g}); "
+            f"remove it, {SAVE_ALL}"
+        )
+    return region
+
+
+def _enclosed(mesh: MeshEdges) -> shapely.Polygon:
+    """The region inside the curves of a file that has no surface cells."""
+    loop = shapely.line_merge(shapely.multilinestrings(mesh.curves)) if len(mesh.curves) else None
+    if not shapely.is_ring(loop):
+        raise InputError(
+            f"the file has no surface cells, and its curves are not one closed loop; {SAVE_ALL}"
+        )
+    return shapely.Polygon(loop)

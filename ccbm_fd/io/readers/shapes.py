@@ -56,10 +56,10 @@ def simple(points: Points) -> Points:
     """The polygon anticlockwise and without repeated points, if it does not cross itself."""
     if len(points) > MOST_VERTICES:
         raise InputError(f"{len(points):,} vertices are beyond the limit of {MOST_VERTICES:,}")
-    size = np.ptp(points, axis=0).max() if len(points) else 0.0
-    points = points[polygons.side_lengths(points) > SAME_POINT * size]
+    points = _distinct(points)
     if len(points) < 3:
         raise InputError("a polygon needs at least three different points")
+    size = np.ptp(points, axis=0).max()
     if size < max(1 / LARGEST_NUMBER, np.abs(points).max() / FARTHEST_OFFSET):
         raise InputError("the shape is too small for its coordinates to resolve it")
     if not shapely.LinearRing(points).is_simple:
@@ -72,7 +72,16 @@ def simple(points: Points) -> Points:
 
 def corners_of(ring: shapely.LinearRing) -> Points:
     """A ring without the points on its straight sides, from its lowest left corner."""
-    points = shapely.get_coordinates(ring)[:-1]
+    # A side of no length has no direction, and would hide the turn at both of its ends.
+    points = _distinct(shapely.get_coordinates(ring))
     points = simple(points[np.abs(polygons.turning_angles(points)) > STRAIGHT])
     rounded = np.round((points - points.min(axis=0)) / np.ptp(points, axis=0) / STRAIGHT)
     return np.roll(points, -np.lexsort(rounded.T)[0], axis=0)
+
+
+def _distinct(points: Points) -> Points:
+    """A closed outline without the points that the next one repeats."""
+    if not (np.abs(points) <= LARGEST_NUMBER).all():
+        raise InputError(f"a coordinate is beyond the limit of {LARGEST_NUMBER:g}")
+    size = np.ptp(points, axis=0).max() if len(points) else 0.0
+    return points[polygons.side_lengths(points) > SAME_POINT * size]
