@@ -57,6 +57,11 @@ class Notation:
     def read(self, cell: Cell) -> float:
         """The finite number in a cell."""
         if isinstance(cell, str):
+            if cell.startswith("="):
+                raise InputError(
+                    f"{quoted(cell)} is not a number but a formula that was never calculated; "
+                    "open the file in a spreadsheet, recalculate all of it, and save it"
+                )
             whole, mark, fraction = cell.translate(_SPELLINGS).partition(self.decimal)
             if _GROUPED.fullmatch(whole):
                 whole = re.sub(f"[ '{self.grouping}]", "", whole)

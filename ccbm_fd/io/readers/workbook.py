@@ -1,6 +1,7 @@
 """Tables in xlsx workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -47,6 +48,7 @@ def _grids(path: Path, content: bytes, worksheet: str | None, schema: Schema) ->
             raise InputError(
                 f"{path}: unpacked, the workbook is over the limit of {MOST_TABLE_BYTES >> 20} MiB"
             )
+        pending = _awaits_calculation(archive)
     import openpyxl  # slow
 
     results, formulas = (
@@ -61,17 +63,36 @@ def _grids(path: Path, content: bytes, worksheet: str | None, schema: Schema) ->
     return {
         name: grid
         for name in ([worksheet] if worksheet else names)
-        if (grid := cell_grid(path, _rows(results[name], formulas[name]), schema))
+        if (grid := cell_grid(path, _rows(results[name], formulas[name], pending), schema))
     }
 
 
-def _rows(results: Any, formulas: Any) -> Iterator[Row]:
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """Whether the program that wrote the workbook says that it did not calculate the formulas.
+
+    openpyxl cannot tell: it fills in fullCalcOnLoad where the file does not have it.
+    """
+    from defusedxml.ElementTree import fromstring
+
+    parts = [name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
+    return any(
+        settings.get("fullCalcOnLoad") in ("1", "true")
+        or {settings.get("calcCompleted"), settings.get("calcOnSave")} & {"0", "false"}
+        for name in parts
+        for settings in fromstring(archive.read(name)).iterfind("{*}calcPr")
+    )
+
+
+def _rows(results: Any, formulas: Any, pending: bool) -> Iterator[Row]:
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # some programs state a wrong extent
     width = 0
-    pairs = zip(results.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
+    pairs = zip(results.iter_rows(), _formulas(formulas), strict=True)
     for line, (computed, typed) in enumerate(pairs, start=1):
-        cells = list(map(_cell, computed[: MOST_COLUMNS + 1], typed))
+        cells = [
+            _cell(cell, typed.get(column), pending)
+            for column, cell in enumerate(computed[: MOST_COLUMNS + 1], start=1)
+        ]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -81,9 +102,31 @@ def _rows(results: Any, formulas: Any) -> Iterator[Row]:
             return
 
 
-def _cell(computed: Any, typed: object) -> Cell:
-    # A formula that was never calculated must show as a mistake, not pass for a gap.
-    value = typed if computed.value is None and computed.data_type != "str" else computed.value
+def _formulas(sheet: Any) -> Iterator[dict[int, str]]:
+    """The formulas of each row, by column. An array formula is stored in its first cell only."""
+    from openpyxl.utils import range_boundaries
+
+    arrays: dict[int, tuple[int, str]] = {}
+    for line, cells in enumerate(sheet.iter_rows(), start=1):
+        arrays = {column: array for column, array in arrays.items() if array[0] >= line}
+        single = {}
+        for cell in cells:
+            if cell.data_type == "f" and isinstance(cell.value, str):
+                single[cell.column] = cell.value
+            elif cell.data_type == "f":
+                first, _, last, last_line = range_boundaries(cell.value.ref)
+                array = last_line, getattr(cell.value, "text", "=TABLE()")
+                arrays |= dict.fromkeys(range(first, last + 1), array)
+        yield {column: formula for column, (_, formula) in arrays.items()} | single
+
+
+def _cell(computed: Any, formula: str | None, pending: bool) -> Cell:
+    """A formula without a result is given as typed, so that it passes for neither a gap nor 0."""
+    value = computed.value
+    absent = value is None and computed.data_type != "str"
+    # Where XlsxWriter and its like are given no result, they store 0.
+    if formula and (absent or (pending and not value)):
+        return formula
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else clean(str(value))
