@@ -71,6 +71,19 @@ def test_normals_cross_at_a_single_contact(name):
     assert centre == pytest.approx(polygons.centroid(true_outlines(name)[0]), abs=0.08)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["two-discs-exact", "two-discs-noise1", "two-unequal-squares-exact", "l-domain-noise1"],
+)
+def test_each_dip_serves_one_contact(name):
+    case = scaled_case(name)
+    for patterns in (1, 2):
+        found = crossing_clusters(replace(case, measurements=case.measurements * patterns))
+        assert len(found) == 2
+        for outline in true_outlines(name):
+            assert np.linalg.norm(found - polygons.centroid(outline), axis=1).min() < 0.1
+
+
 def test_edge_profile_counts_two_dips_and_ignores_noise():
     case = scaled_case("centred-disc-exact")
     (measurement,) = case.measurements
@@ -83,6 +96,7 @@ def test_edge_profile_counts_two_dips_and_ignores_noise():
     sinks = np.array([[-0.3, -0.3], [0.3, 0.3]])
     wells = -np.exp(-(np.linalg.norm(points[:, None] - sinks, axis=2) ** 2) / 0.05).sum(axis=1)
     found = clusters(wells)
+    assert len(found) == 2
     for sink in sinks:
         assert np.linalg.norm(found - sink, axis=1).min() < 0.01
     assert len(clusters(np.random.default_rng(0).normal(1, 0.1, len(points)))) == 0

@@ -1,9 +1,9 @@
 """Counts contacts from the dips that they leave in the potential along the edge."""
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy.cluster.hierarchy import fclusterdata
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
@@ -18,7 +18,7 @@ SPACING = 0.002
 SMOOTHING = 0.04
 """Narrower than the dip of any contact that keeps clear of the edge."""
 CLUSTER_GAP = 0.15
-"""Crossings closer than this point at the same contact."""
+"""Two normals that both pass this close to a contact point at that contact."""
 LEAST_DIP = 0.01
 """As a share of the profile's range. A shallower dip is a ripple, even in exact data."""
 NOISE_MARGIN = 4
@@ -28,13 +28,24 @@ LEAST_SINE = 0.5
 
 
 def crossing_clusters(case: Case) -> Points:
-    """The centre of each cluster of crossings of the inward normals at the minima of f."""
+    """A point for each contact at which inward normals from the minima of f cross.
+
+    Normals of two different contacts cross too. But a contact makes its dips on the nearest edges,
+    so crossings are taken nearest first, and each dip serves only one.
+    """
     sheet = case.sheet
-    crossings = np.vstack([_crossings(sheet, _dips(sheet, m)) for m in case.measurements])
-    if len(crossings) < 2:
-        return crossings
-    labels = fclusterdata(crossings, CLUSTER_GAP * sheet.size, criterion="distance")
-    return np.array([crossings[labels == label].mean(axis=0) for label in np.unique(labels)])
+    contacts = np.empty((0, 2))
+    for measurement in case.measurements:
+        dips = _dips(sheet, measurement)
+        starts, normals = sheet.point_at(dips), sheet.inward_normal_at(dips)
+        free = np.ones(len(dips), bool)
+        for _, pair, point in sorted(_crossings(sheet, starts, normals), key=lambda each: each[0]):
+            if free[pair].all():
+                free[pair] = False
+                misses = np.abs(cross(normals[pair], contacts[:, None] - starts[pair]))
+                if not (misses < CLUSTER_GAP * sheet.size).all(axis=1).any():
+                    contacts = np.vstack([contacts, point])
+    return contacts
 
 
 def _dips(sheet: Sheet, measurement: Measurement) -> Floats:
@@ -56,14 +67,14 @@ def _dips(sheet: Sheet, measurement: Measurement) -> Floats:
     return arc[(found + top) % len(arc)]
 
 
-def _crossings(sheet: Sheet, dips: Floats) -> Points:
-    crossings = []
-    rays = zip(sheet.point_at(dips), sheet.inward_normal_at(dips), strict=True)
-    for (start, normal), (other_start, other_normal) in combinations(rays, 2):
-        sine, offset = cross(normal, other_normal), other_start - start
+def _crossings(
+    sheet: Sheet, starts: Points, normals: Points
+) -> Iterator[tuple[float, list[int], Floats]]:
+    """Of each two normals that cross in the sheet: their total length, which two, and where."""
+    for first, second in combinations(range(len(starts)), 2):
+        sine, offset = cross(normals[first], normals[second]), starts[second] - starts[first]
         if abs(sine) >= LEAST_SINE:
-            along, other_along = cross(offset, other_normal) / sine, cross(offset, normal) / sine
-            if along > 0 and other_along > 0:
-                crossings.append(start + along * normal)
-    points = np.reshape(crossings, (-1, 2))
-    return points[sheet.contains(points)]
+            lengths = cross(offset, normals[[second, first]]) / sine
+            point = starts[first] + lengths[0] * normals[first]
+            if lengths.min() > 0 and sheet.contains(point[None])[0]:
+                yield lengths.sum(), [first, second], point
