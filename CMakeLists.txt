@@ -12,8 +12,13 @@ target_compile_options(_native PRIVATE -Wall -Wextra -Wpedantic -Wconversion -Ws
                                        -ffp-contract=fast)
 
 # Where the toolchain can, hot loops are compiled twice and the processor picks one at load time.
+# Clang only warns of a target that it does not know, so the probe must take a warning for a no.
 include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_FLAGS -Werror)
 check_cxx_source_compiles([[
+  #ifndef __x86_64__
+  #error "the clones are for x86-64"
+  #endif
   __attribute__((target_clones("arch=x86-64-v3", "default"))) int zero() { return 0; }
   int main() { return zero(); }
 ]] CCBM_HAS_TARGET_CLONES)

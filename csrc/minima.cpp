@@ -84,7 +84,9 @@ std::vector<Pass> find_passes(Cells cells, const double* values, Lower lower,
   // A cell's lowest corner joins the other two no higher than the side between them does.
   for (std::size_t cell = 0; cell < cells.rows; ++cell) {
     const Index a = Index(cells[cell][0]), b = Index(cells[cell][1]), c = Index(cells[cell][2]);
-    if ((catchments.of[a] == catchments.of[b]) & (catchments.of[b] == catchments.of[c])) continue;
+    const bool first = catchments.of[a] == catchments.of[b];
+    const bool second = catchments.of[b] == catchments.of[c];
+    if (first & second) continue;
     const Index lowest = lower.lowest(lower.lowest(a, b), c);
     cross(lowest, lowest == a ? c : a);
     cross(lowest, lowest == b ? c : b);
