@@ -1,7 +1,7 @@
 # Every target first sets up whatever is missing; docs/install.md says how.
 BIN := .venv/bin
 
-.PHONY: demo test lint paper bench check-install setup
+.PHONY: demo test lint paper bench check-install check-lowest setup
 
 demo: setup
 	$(BIN)/ccbm reconstruct examples/demo/case.toml --out out/demo
@@ -26,6 +26,9 @@ bench: setup
 
 check-install: setup
 	scripts/check-install.sh
+
+check-lowest: setup
+	scripts/check-lowest.sh
 
 setup:
 	@scripts/setup.sh

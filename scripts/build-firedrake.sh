@@ -17,8 +17,10 @@ packages=(
   libscalapack-openmpi-dev libptscotch-dev libmetis-dev libsuitesparse-dev
   libgl1 libglu1-mesa libxcursor1 libxft2 libxinerama1 # Gmsh links these, even without a screen
 )
+# PyPI has Gmsh for x86-64 only. Elsewhere it is the user's own, or else the system's.
 gmsh_has_wheel() { [[ $(uname -m) == x86_64 ]]; }
-gmsh_has_wheel || packages+=(python3-gmsh)
+own_gmsh=$(python3 -c 'import gmsh; print(gmsh.__file__)' 2>/dev/null) || true
+gmsh_has_wheel || [[ -n $own_gmsh ]] || packages+=(python3-gmsh)
 
 fail() {
   printf '%s\n' "$@"
@@ -34,6 +36,19 @@ require_known_system() {
     "  3. Activate its environment, and run make again."
   python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
     fail "Put Python 3.11 or later on the PATH as python3, and run make again."
+}
+
+# Before the long build, and not after it.
+require_recent_gmsh() {
+  local version
+  if [[ -n $own_gmsh ]]; then
+    version=$(python3 -c 'import gmsh; print(gmsh.__version__)')
+  else
+    version=$(LC_ALL=C apt-cache policy python3-gmsh | sed -n 's/^ *Candidate: \([0-9]\)/\1/p')
+  fi
+  [[ -z $version ]] || python3 -P "$(dirname "$0")/../ccbm_fd/common/versions.py" Gmsh "$version" ||
+    fail "PyPI has no Gmsh for $(uname -m). Use a system whose python3-gmsh is newer, or build Gmsh" \
+      "with -DENABLE_BUILD_DYNAMIC=1 and put the folder of its gmsh.py on PYTHONPATH."
 }
 
 install_system_packages() {
@@ -60,7 +75,8 @@ build_tools() {
   "$python" -m pip install -U pip setuptools wheel hatchling patchelf cython numpy mpi4py \
     pkgconfig pybind11
   if ! gmsh_has_wheel; then
-    ln -s /usr/lib/python3/dist-packages/gmsh.py "$prefix"/venv/lib/python3*/site-packages/
+    ln -s "${own_gmsh:-/usr/lib/python3/dist-packages/gmsh.py}" \
+      "$prefix"/venv/lib/python3*/site-packages/
   fi
 }
 
@@ -125,6 +141,7 @@ stop_steps() {
 }
 
 require_known_system
+gmsh_has_wheel || require_recent_gmsh
 mkdir -p "$prefix"
 exec 9>"$prefix/lock"
 flock -n 9 || { echo "Waiting for another build in $prefix" && flock 9; }

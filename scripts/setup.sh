@@ -15,8 +15,22 @@ print(os.path.realpath(sys.prefix))
 PYTHON
 }
 
+# Usage: require_recent PYTHON NAME CODE REMEDY, where CODE prints the version.
+# What does not load at all is left to `ccbm doctor`.
+require_recent() {
+  local version
+  version=$("$1" -c "$3" 2>/dev/null) || return 0
+  "$1" -P ccbm_fd/common/versions.py "$2" "$version" || { echo "$4" >&2 && exit 1; }
+}
+
+require_recent_firedrake() {
+  require_recent "$1" Firedrake 'from importlib.metadata import version; print(version("firedrake"))' \
+    "Upgrade it; or deactivate its environment and delete .venv, and make will build a newer one."
+}
+
 layer_over() {
   local prefix
+  require_recent_firedrake "$1"
   prefix=$(firedrake_prefix "$1")
   [[ $prefix != "$(cat .venv/base 2>/dev/null)" || -z $own ]] || return 0
   echo "Using the Firedrake in $prefix" >&2
@@ -32,6 +46,8 @@ if [[ -n $active && $active != "$own" ]]; then
 elif [[ -z $own ]]; then
   built=$(scripts/build-firedrake.sh)
   layer_over "$built"
+else
+  require_recent_firedrake .venv/bin/python
 fi
 
 # Python files are read in place; anything else that goes into the install calls for a new one.
@@ -42,3 +58,7 @@ if [[ $fingerprint != "$(cat .venv/installed 2>/dev/null)" ]]; then
     --config-settings=cmake.define.CMAKE_COMPILE_WARNING_AS_ERROR=ON
   echo "$fingerprint" >.venv/installed
 fi
+
+# Where PyPI has no wheel of Gmsh, pip has not looked at its version.
+require_recent .venv/bin/python Gmsh 'import gmsh; print(gmsh.__version__)' \
+  "Install a newer Gmsh with its Python module; docs/install.md says how."

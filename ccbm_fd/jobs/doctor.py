@@ -1,11 +1,16 @@
 """Checks of the installation. Each runs in a process of its own, as a broken library may crash."""
 
-import os
 import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import metadata
+
+from packaging.requirements import Requirement
+
+from ccbm_fd.common.ranks import lone_environment
+from ccbm_fd.common.versions import too_old
 
 PATIENCE = 120
 """Seconds for one check. A first import is slow, and a mismatched MPI may hang for ever."""
@@ -41,8 +46,8 @@ class Diagnosis:
 
 
 def doctor() -> Diagnosis:
-    """Check the extension, Firedrake, h5py, Gmsh and MPI in this Python's environment."""
-    return Diagnosis((_extension(), _firedrake(), _h5py(), _gmsh(), _mpi()))
+    """Check the extension, Firedrake, h5py, Gmsh, MPI and the versions of the other packages."""
+    return Diagnosis((_extension(), _firedrake(), _h5py(), _gmsh(), _mpi(), _packages()))
 
 
 def _extension() -> Check:
@@ -52,6 +57,9 @@ def _extension() -> Check:
 
 
 def _firedrake() -> Check:
+    version = _installed("firedrake")
+    if version and (finding := too_old("Firedrake", version)):
+        return Check("Firedrake", False, finding, f"upgrade it, or leave it aside: {BUILD}")
     ran, said = _run(
         "from firedrake.petsc import PETSc; import numpy; "
         "print(numpy.dtype(PETSc.ScalarType).name, PETSc.Sys.hasExternalPackage('mumps'))"
@@ -64,7 +72,7 @@ def _firedrake() -> Check:
         return Check("Firedrake", False, finding, f"leave this build aside: {BUILD}")
     if mumps != "True":
         return Check("Firedrake", False, "its PETSc has no MUMPS", "rebuild PETSc --with-mumps")
-    return Check("Firedrake", True, "real scalars, MUMPS")
+    return Check("Firedrake", True, f"{version or 'of unknown version'}, real scalars, MUMPS")
 
 
 def _h5py() -> Check:
@@ -82,15 +90,14 @@ def _h5py() -> Check:
 
 def _gmsh() -> Check:
     ran, said = _run("import gmsh; gmsh.initialize(readConfigFiles=False); print(gmsh.__version__)")
-    if ran:
-        return Check("Gmsh", True, said)
-    return Check(
-        "Gmsh",
-        False,
-        f"will not load: {said}",
-        "pip install gmsh (on ARM Linux, the system's python3-gmsh), and its libraries: "
-        "apt-get install libgl1 libglu1-mesa libxcursor1 libxft2 libxinerama1",
-    )
+    install = "pip install --upgrade gmsh (on ARM Linux, see docs/install.md)"
+    if not ran:
+        libraries = "apt-get install libgl1 libglu1-mesa libxcursor1 libxft2 libxinerama1"
+        remedy = f"{install}, and its libraries: {libraries}"
+        return Check("Gmsh", False, f"will not load: {said}", remedy)
+    if finding := too_old("Gmsh", said):
+        return Check("Gmsh", False, finding, install)
+    return Check("Gmsh", True, said)
 
 
 def _mpi() -> Check:
@@ -111,10 +118,34 @@ def _mpi() -> Check:
     return Check("MPI", True, f"{launcher} starts two ranks that mpi4py and PETSc agree on")
 
 
+def _packages() -> Check:
+    """pip sees to these when it installs ccbm-fd, but a later install may replace them."""
+    faults = {}
+    for wanted in map(Requirement, metadata.requires("ccbm-fd") or ()):
+        if wanted.marker is None:  # the extras are optional, and Gmsh has a check of its own
+            (bound,) = (each.version for each in wanted.specifier if each.operator == ">=")
+            version = _installed(wanted.name)
+            fault = too_old(wanted.name, version, bound) if version else f"{wanted.name} is missing"
+            if fault:
+                faults[f"'{wanted}'"] = fault
+    if faults:
+        return Check(
+            "packages", False, "; ".join(faults.values()), f"pip install {' '.join(faults)}"
+        )
+    return Check("packages", True, "none is missing or too old")
+
+
+def _installed(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None
+
+
 def _run(code: str, launcher: Sequence[str] = ()) -> tuple[bool, str]:
     """Whether `code` ran, and the last line of its output or else of its error."""
     # A launcher refuses to start inside another's job, which it knows by these variables.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMI"))} | {
+    environment = lone_environment() | {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
