@@ -1,4 +1,4 @@
-"""The block solver, where MUMPS's own estimate of its workspace is too small."""
+"""The block solver gives a solution or raises, and finds MUMPS the workspace that it needs."""
 
 import firedrake as fd
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 from firedrake.petsc import PETSc
 
 from ccbm_fd.fem import solver
-from ccbm_fd.fem.solver import BlockSolver
+from ccbm_fd.fem.solver import BlockSolver, SolveError
 
 CRAMPED = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": -90}
 
@@ -33,7 +33,7 @@ def test_a_factorisation_that_runs_out_of_workspace_gets_more():
 def test_the_error_comes_through_when_no_margin_is_enough(monkeypatch):
     monkeypatch.setattr(solver, "WIDER_MARGINS", (-80,))
     form, loads = helmholtz(1.0)
-    with pytest.raises(PETSc.Error, match=r"INFOG\(1\)=-[89]"):
+    with pytest.raises(SolveError, match=r"INFOG\(1\)=-[89]"):
         BlockSolver(form, positive=True, options=CRAMPED).solve(loads)
 
 
@@ -42,5 +42,39 @@ def test_a_singular_matrix_is_reported_as_singular(options):
     form, loads = helmholtz(1.0)
     singular = BlockSolver(form, positive=False, options=options)
     singular.matrix.zeroRowsColumns([0], diag=0.0)
-    with pytest.raises(PETSc.Error, match=r"INFOG\(1\)=-(6|10)|Zero pivot"):
-        singular.solve(loads)
+    for _ in range(2):
+        with pytest.raises(SolveError, match=r"INFOG\(1\)=-(6|10)|singular"):
+            singular.solve(loads)
+    singular.reassemble()
+    np.testing.assert_allclose(singular.multiply(singular.solve(loads)), loads, atol=1e-8)
+
+
+@pytest.mark.parallel([1, 2])
+def test_no_solve_that_falls_short_is_believed():
+    form, loads = helmholtz(1.0)
+    loads[:, -1] = 0  # converges at once, and must not hide the column before it
+    too_few = {"ksp_type": "gmres", "pc_type": "jacobi", "ksp_max_it": 2}
+    for options in (
+        too_few | {"ksp_error_if_not_converged": True},  # PETSc raises this once only
+        too_few | {"ksp_error_if_not_converged": True},
+        too_few,
+        too_few | {"ksp_type": "richardson", "ksp_norm_type": "none"},
+        {"ksp_type": "preonly", "pc_type": "jacobi"},
+    ):
+        with pytest.raises(SolveError, match="linear solve"):
+            BlockSolver(form, positive=True, options=options).solve(loads)
+    enough = BlockSolver(form, positive=True, options={"ksp_type": "cg", "pc_type": "jacobi"})
+    np.testing.assert_allclose(enough.multiply(enough.solve(loads)), loads, atol=1e-8)
+
+    if PETSc.COMM_WORLD.rank == 0:
+        loads[0, 0] = np.nan
+    with pytest.raises(SolveError, match="NaN"):
+        BlockSolver(form, positive=True).solve(loads)
+
+
+def test_an_indefinite_matrix_fails_the_supernodal_cholesky():
+    form, loads = helmholtz(-1e4)
+    with pytest.raises(SolveError):
+        BlockSolver(form, positive=True, options={"pc_factor_mat_solver_type": "cholmod"}).solve(
+            loads
+        )
