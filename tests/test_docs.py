@@ -58,11 +58,51 @@ def test_a_complete_case_loads(page, checkout):
             )
 
 
+def check_command(words):
+    """Fail unless the program is known, and has what the words ask of it."""
+    match words:
+        case ["mpiexec", "-n", ranks, *command] if ranks.isdigit():
+            check_command(command)
+        case ["ccbm", *arguments]:
+            options = parser().parse_args(arguments)
+            assert options.command == "doctor" or (ROOT / options.case).is_file()
+        case ["make", target, *_]:
+            assert re.search(rf"^{target}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+        case ["python", script, *arguments]:
+            source = (ROOT / script).read_text(encoding="utf-8")
+            assert all(f'"{word}"' in source for word in arguments if word.startswith("--"))
+        case ["pip", "install", package]:
+            project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+            extras = (f".[{extra}]" for extra in project["optional-dependencies"])
+            assert package in (".", *extras) or package.startswith("git+")
+        case _:
+            raise AssertionError(f"there is no check for {words}")
+
+
 @pages_with("sh")
-def test_the_commands_parse(page):
-    for block in blocks(page, "sh"):
-        for command in re.findall(r"\bccbm ([^#\n|&]+)", block):
-            assert parser().parse_args(shlex.split(command)).command
+def test_every_command_of_a_page_is_one_that_exists(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    commands = [words for line in lines if (words := shlex.split(line, comments=True))]
+    assert commands
+    for words in commands:
+        check_command(words)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "make dmeo",
+        "ccbm reconstruct examples/none.toml --out out",
+        "mpiexec -n 2 ccbm map examples/demo/case.toml --out out --simples 9",
+        "python benchmarks/none.py",
+        "python benchmarks/score.py --folder out",
+        "pip install .[none]",
+        "ccmb doctor",
+    ],
+)
+def test_a_wrong_command_would_be_noticed(command):
+    with pytest.raises((AssertionError, OSError, ccbm.InputError)):
+        check_command(command.split())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

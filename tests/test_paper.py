@@ -1,7 +1,10 @@
 """The published experiments, at a small size."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from finite_differences import topological_gradient
 from mpi4py import MPI
 from shapely import MultiPolygon, Polygon, box
 
@@ -40,6 +43,15 @@ def united(outlines):
     return MultiPolygon(list(map(Polygon, outlines)))
 
 
+def exact_gradient(trial, store):
+    """δJ of the trial's data without their noise: the nodes, their areas, and its values."""
+    case = runs.measured(replace(trial.data, noise=0.0), runs.SMALL, store)
+    (pattern,) = case.measurements
+    current = {"1": np.ones_like, "abs(x)": np.abs}[trial.data.g]
+    probes = case.sheet.point_at(pattern.arc)
+    return topological_gradient(probes, pattern.mean, current, trial.beta, runs.SMALL.gradient)
+
+
 def test_every_layout_and_start_fits_the_sheet():
     trials = [trial for group in EXPERIMENTS.values() for trial in group]
     assert {trial.data.layout for trial in trials} == set(LAYOUTS)
@@ -55,17 +67,26 @@ def test_the_first_trial_of_each_experiment(name, out):
     classic, default = runs.both(trial, runs.SMALL, out / "results-small")
     truth = united(LAYOUTS[trial.data.layout])
     if trial.stage == "one-shot":
-        assert classic.topological_gradient.minimum < 0
+        if not trial.data.noise:
+            lowest = exact_gradient(trial, out / "results-small")[2].min()
+            assert classic.topological_gradient.minimum == pytest.approx(lowest, rel=0.02)
         assert score(trial, classic).overlap < score(trial, default).overlap
     elif trial.stage == "descent":
         start = united(runs.starting_discs(trial))
         assert score(trial, classic).overlap > (start & truth).area / (start | truth).area
     else:
         assert classic.flagged_share > 0.99
+        nodes, areas, gradient = exact_gradient(trial, out / "results-small")
+        squares = (classic.x[:, None] - nodes[:, 0]) ** 2 + (classic.y[:, None] - nodes[:, 1]) ** 2
+        expected = np.exp(-squares / 0.05**2) @ (areas * gradient)
+        # The Monte Carlo error is about 0.5%, and the best constant map would be 22% off.
+        assert np.linalg.norm(classic.mean - expected) < 0.02 * np.linalg.norm(expected)
     # Noise can merge contacts, and a concave one is located as several discs.
-    assert united(c.outline for c in default.contacts).centroid.distance(truth.centroid) < 0.1
+    miss = united(c.outline for c in default.contacts).centroid.distance(truth.centroid)
+    assert miss < (0.04 if trial.data.noise else 0.008)
     if not trial.data.noise and trial.data.layout != "ell":
         assert score(trial, default).located
+        assert score(trial, default).distance < 0.008
 
 
 def test_at_low_mu0_only_the_default_finds_the_disc(run, out, capsys):

@@ -128,21 +128,30 @@ def test_a_ripple_is_reported_and_invents_no_contacts():
 
 
 def test_ellipses_cover_the_truth_and_are_no_wider_than_the_errors():
-    """A small version of benchmarks/calibration.py."""
-    exact, distances, covered = (
-        replace(load("weak-disc-exact"), initial=(disc(-0.1, -0.1, 0.1),)),
-        [],
-        0,
+    """Random draws would need hundreds of fits to tell a 95% interval from one of 80%.
+
+    But a fit moves only with the part of the noise that x, y or the radius can mimic. Six draws
+    set that part to ±√3 along each of its three axes, and so have exactly its true covariance.
+    """
+    exact = replace(load("weak-disc-exact"), initial=(disc(-0.1, -0.1, 0.1),))
+    truth = np.array([-0.15, -0.2, 0.15])
+    base, *moved = (
+        ccbm.simulate(replace(exact, outlines=(disc(*each),)), resolution=24).measurements[0].mean
+        for each in (truth, *(truth + 0.01 * np.eye(3)))
     )
-    for seed in range(12):
-        noise = 1 + 0.01 * np.random.default_rng(seed).standard_normal((400, 1))
+    axes = np.linalg.qr(np.log(moved / base).T)[0]
+    distances, area_errors = [], []
+    for seed, push in enumerate(np.sqrt(3) * np.vstack([np.eye(3), -np.eye(3)])):
+        draw = np.random.default_rng(seed).standard_normal(len(axes))
+        noise = 1 + 0.01 * (draw + axes @ (push - draw @ axes))[:, None]
         case = with_readings(exact, lambda m, noise=noise: m.potentials * noise)
         (contact,) = ccbm.reconstruct(case, **QUICK).contacts
-        miss = contact.centroid - [-0.15, -0.2]
+        miss = contact.centroid - truth[:2]
         distances.append(miss @ np.linalg.solve(contact.centroid_covariance, miss))
-        covered += contact.area_interval[0] < np.pi * 0.15**2 < contact.area_interval[1]
-    assert 12.4 < sum(distances) < 39.4  # the central 95% of χ² with 24 degrees of freedom
-    assert covered >= 10
+        area_errors.append((contact.area - np.pi * truth[2] ** 2) / np.ptp(contact.area_interval))
+    # In true standard deviations, half of a 95% interval is 1.96, of 90% 1.64, and of 80% 1.28.
+    assert 0.5 / np.sqrt(np.mean(np.square(area_errors))) == pytest.approx(1.96, abs=0.2)
+    assert np.mean(distances) == pytest.approx(2, abs=0.4)  # χ² with two degrees of freedom
 
 
 def test_units_offset_and_the_sign_of_the_current_change_nothing():
