@@ -19,7 +19,7 @@ def helmholtz(shift):
 
 
 @pytest.mark.parallel([1, 3])
-def test_a_factorisation_that_runs_out_of_workspace_gets_more():
+def test_a_cramped_factorisation_gets_more_workspace_and_a_failed_solve_raises():
     shift = fd.Constant(1.0)
     form, loads = helmholtz(shift)
     for positive in (True, False):
@@ -28,6 +28,7 @@ def test_a_factorisation_that_runs_out_of_workspace_gets_more():
             shift.assign(value)
             cramped.reassemble()
             np.testing.assert_allclose(cramped.multiply(cramped.solve(loads)), loads, atol=1e-8)
+    assert_no_solve_that_falls_short_is_believed(form, loads)  # here, to start MPI only once
 
 
 def test_the_error_comes_through_when_no_margin_is_enough(monkeypatch):
@@ -49,13 +50,15 @@ def test_a_singular_matrix_is_reported_as_singular(options):
     np.testing.assert_allclose(singular.multiply(singular.solve(loads)), loads, atol=1e-8)
 
 
-@pytest.mark.parallel([1, 2])
-def test_no_solve_that_falls_short_is_believed():
-    form, loads = helmholtz(1.0)
+def assert_no_solve_that_falls_short_is_believed(form, loads):
     loads[:, -1] = 0  # converges at once, and must not hide the column before it
     too_few = {"ksp_type": "gmres", "pc_type": "jacobi", "ksp_max_it": 2}
+    # After this first error, PETSc itself raises no more of its kind.
+    disarming = BlockSolver(form, positive=True, options=too_few)
+    disarming.ksp.setErrorIfNotConverged(True)
+    with pytest.raises(SolveError):
+        disarming.solve(loads)
     for options in (
-        too_few | {"ksp_error_if_not_converged": True},  # PETSc raises this once only
         too_few | {"ksp_error_if_not_converged": True},
         too_few,
         too_few | {"ksp_type": "richardson", "ksp_norm_type": "none"},
@@ -63,7 +66,7 @@ def test_no_solve_that_falls_short_is_believed():
     ):
         with pytest.raises(SolveError, match="linear solve"):
             BlockSolver(form, positive=True, options=options).solve(loads)
-    enough = BlockSolver(form, positive=True, options={"ksp_type": "cg", "pc_type": "jacobi"})
+    enough = BlockSolver(form, positive=True, options={"ksp_type": "cg", "pc_type": "redundant"})
     np.testing.assert_allclose(enough.multiply(enough.solve(loads)), loads, atol=1e-8)
 
     if PETSc.COMM_WORLD.rank == 0:

@@ -116,27 +116,42 @@ class BlockSolver(Operator):
         self._options = options
         self._manager = petsctools.OptionsManager(options, options_prefix=None)
         self._manager.set_from_options(self.ksp)
+        self.ksp.setErrorIfNotConverged(False)  # raising it would disarm it for the whole process
 
     def _checked_solution(self, block: Floats) -> Floats:
-        values = np.zeros(block.shape, order="F")
-        # An iterative method takes the columns one by one, and PETSc keeps only the last verdict.
         direct = self.ksp.getType() == PETSc.KSP.Type.PREONLY
-        for part in [slice(None)] if direct else [slice(k, k + 1) for k in range(block.shape[1])]:
-            loads, solutions = (_dense(self.matrix, array[:, part]) for array in (block, values))
-            try:
-                self.ksp.matSolve(loads, solutions)
-            except PETSc.Error as error:
-                raise SolveError(f"the linear solve failed: {error}") from error
-            finally:
-                loads.destroy()
-                solutions.destroy()
-            require_converged(self.ksp)
+        try:
+            values = self._all_at_once(block) if direct else self._one_by_one(block)
+        except PETSc.Error as error:
+            raise SolveError(f"the linear solve failed: {error}") from error
         comm = self.matrix.comm.tompi4py()
         if not comm.allreduce(bool(np.isfinite(values).all()), MPI.LAND):
             raise SolveError("the solution of a linear solve is NaN or infinite")
         untested = self.ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ITS
         if untested and self.ksp.getPC().getType() not in ("lu", "cholesky"):
             self._require_small_residual(block, values, comm)
+        return values
+
+    def _all_at_once(self, block: Floats) -> Floats:
+        values = np.zeros(block.shape, order="F")
+        loads, solutions = _dense(self.matrix, block), _dense(self.matrix, values)
+        self.ksp.matSolve(loads, solutions)
+        for matrix in (loads, solutions):
+            matrix.destroy()
+        require_converged(self.ksp)
+        return values
+
+    def _one_by_one(self, block: Floats) -> Floats:
+        """PETSc would do the same with a block, but keep only the last column's verdict."""
+        values = np.zeros(block.shape, order="F")
+        solution, load = self.matrix.createVecs()
+        for column in range(block.shape[1]):
+            load.array[:] = block[:, column]
+            self.ksp.solve(load, solution)
+            require_converged(self.ksp)
+            values[:, column] = solution.array_r
+        for vector in (solution, load):
+            vector.destroy()
         return values
 
     def _require_small_residual(self, block: Floats, values: Floats, comm: MPI.Comm) -> None:
