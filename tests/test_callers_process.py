@@ -61,6 +61,19 @@ def test_signal_handlers_the_locale_and_the_path_stay(handle):
     assert settings() == before
 
 
+def test_handlers_also_outlast_the_job_that_starts_petsc():
+    code = f"""
+import signal, ccbm_fd as ccbm
+for number in (signal.SIGHUP, signal.SIGQUIT, signal.SIGTERM):
+    signal.signal(number, lambda number, _: print(number))
+ccbm.simulate(ccbm.load_case({str(DESIGN)!r}), resolution=8)
+for number in (signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE, signal.SIGTERM):
+    signal.raise_signal(number)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()) == (0, ["1", "3", "15"])
+
+
 def test_a_job_and_the_callers_gmsh_do_not_affect_each_other(usual):
     def their_nodes(in_between):
         gmsh.initialize(readConfigFiles=False, interruptible=False)

@@ -1,5 +1,7 @@
 """What every job does round its numerics."""
 
+import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +13,12 @@ if TYPE_CHECKING:
 
 _turn = threading.RLock()
 """PETSc, Firedrake's caches and pyadjoint's tape serve one thread at a time."""
+_taken_signals = (
+    []
+    if "petsc4py.PETSc" in sys.modules
+    else [signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE, signal.SIGURG]
+)
+"""PETSc takes these over as it starts. If a job is what starts it, they go back to the caller."""
 
 
 class Job:
@@ -33,9 +41,11 @@ def running(comm: "Comm | None") -> Iterator[Job]:
 
     The job runs on `comm`, or on all ranks.
     """
+    import firedrake  # noqa: F401 (it starts PETSc)
     from mpi4py.MPI import COMM_WORLD
     from pyadjoint import stop_annotating
 
+    _give_back_signals()
     comm = COMM_WORLD if comm is None else comm
     # Ranks could let their waiting threads in in different orders, and so mix up two jobs.
     if not _turn.acquire(blocking=comm.size == 1):
@@ -47,3 +57,11 @@ def running(comm: "Comm | None") -> Iterator[Job]:
             yield Job(comm)
     finally:
         _turn.release()
+
+
+def _give_back_signals() -> None:
+    """Python still has the caller's handlers on record, but only the main thread may set them."""
+    while _taken_signals and threading.current_thread() is threading.main_thread():
+        number = _taken_signals.pop()
+        if (handler := signal.getsignal(number)) is not None:
+            signal.signal(number, handler)
