@@ -292,7 +292,7 @@ class Candidate:
                 - (reference - added) * np.exp(self.parameters.values(Name.DRIFT))
             )
             noise = self.problem.noise.deviation
-            excess = max(added @ added - noise @ noise, 0.0)
+            excess = max(float(added @ added - noise @ noise), 0.0)
             errors.append(np.sqrt(excess / (reference @ reference)) * change)
         return self.posterior.shifts(self.problem.noise.whiten(np.column_stack(errors)))
 
