@@ -13,6 +13,8 @@ from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.geometry import polygons
 from ccbm_fd.mesh.generation import fitted_triangulation, uniform_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.observation import observe
+from ccbm_fd.physics.sheet_model import Coefficients, SheetModel
 
 CASES = Path(__file__).parents[1] / "benchmarks" / "cases"
 
@@ -42,6 +44,14 @@ def uniform_mesh(case, resolution, comm=MPI.COMM_WORLD):
 
 def fitted_mesh(case, outlines, size):
     return SheetMesh(fitted_triangulation(case.sheet, outlines, size), MPI.COMM_WORLD)
+
+
+def solved(case, mesh, mu=None, degree=2):
+    """The sheet model on a mesh, and its readings."""
+    circuit, contacts = observe(case).circuit, len(mesh.triangulation.interfaces)
+    model = SheetModel(circuit, mesh, degree=degree)
+    mu = np.full(contacts, case.mu0) if mu is None else np.array(mu)
+    return model, model.solve(Coefficients(mu, np.zeros(len(circuit.pads)), case.conductance_ratio))
 
 
 def square_problem(functional, mesh=None, **changes):

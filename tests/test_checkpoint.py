@@ -1,12 +1,13 @@
 """A checkpoint gives back what was saved, and only to the run that saved it."""
 
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from handmade import SQUARE
 
-from ccbm_fd import Case, InputError
+from ccbm_fd import Case, InputError, load_case
 from ccbm_fd.data.case import Measurement
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.io import checkpoint
@@ -31,6 +32,25 @@ def test_a_moved_case_resumes(path):
     assert {name: array.tolist() for name, array in state.items()} == {"done": [0, 1, 2]}
 
 
+def test_the_fingerprint_of_a_released_case_is_pinned():
+    """As version 0.1 wrote them. If one changes, every such checkpoint is refused."""
+    assert (
+        checkpoint.fingerprint(CASE)
+        == "6b21a2c42ab2bb38b2c92b2c6353cd2de4dc1d8b31c70f0e2f57c2d452caf651"
+    )
+    lab = load_case(Path(__file__).parents[1] / "examples" / "lab" / "case.toml")
+    assert (
+        checkpoint.fingerprint(lab)
+        == "1b07f604bd1256bfd9b6b135cce18326472905b6168a2dddb3f48c576f58b2dc"
+    )
+
+
+def test_a_new_field_counts_only_where_it_is_used():
+    later = make_dataclass("Case", [("novel", int, 0)], bases=(Case,), frozen=True)
+    assert checkpoint.fingerprint(later(**vars(CASE))) == checkpoint.fingerprint(CASE)
+    assert checkpoint.fingerprint(later(**vars(CASE), novel=1)) != checkpoint.fingerprint(CASE)
+
+
 def test_there_may_be_nothing_to_load(tmp_path):
     assert Checkpoint(tmp_path / "absent", CASE, OPTIONS).load() is None
     nowhere = Checkpoint(None, CASE, OPTIONS)
@@ -46,6 +66,7 @@ def test_there_may_be_nothing_to_load(tmp_path):
         {"measurements": (replace(ONE, potentials=ONE.potentials + 1e-12),)},
         {"measurements": (replace(ONE, current=ONE.current.rescaled(1, 2)),)},
         {"initial": SQUARE.loops},
+        {"floating": True},
     ],
 )
 def test_another_case_is_refused(change, path):

@@ -6,19 +6,24 @@ import firedrake as fd
 import firedrake.adjoint as adjoint
 import numpy as np
 import pytest
-from ccbm_fd.mesh.fitted_meshes import Meshes
+from devices import wired
 from mpi4py import MPI
 from scipy.special import i0, i1
+from sheets import solved
 
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.geometry import polygons
-from ccbm_fd.geometry.outline import Outline, outline_like, parameters_of, with_parameters
-from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE
+from ccbm_fd.geometry.outline import Outline, outline_like
+from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE, disc
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.parameters import Block, Name
+from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
-from ccbm_fd.physics.sheet_model import Forward
+from ccbm_fd.observation import observe
+from ccbm_fd.physics.derivatives import Derivatives
 
 SQUARE = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)
 MU0 = 100.0
@@ -44,7 +49,7 @@ def test_mean_edge_potential_converges_to_the_bessel_solution(degree, rate):
     for size in sizes:
         rim = outline.nodes(DISC.knots(outline.form, round(1.4 / size)))
         mesh = SheetMesh(fitted_triangulation(case.sheet, [rim], size), MPI.COMM_SELF)
-        errors.append(abs(Forward(case, mesh, MU0, degree=degree).solve().mean() - exact))
+        errors.append(abs(solved(case, mesh, degree=degree)[1].mean() - exact))
     measured = np.polyfit(np.log(sizes), np.log(errors), 1)[0]
     assert measured > rate - 0.3
     assert errors[-1] < {1: 5e-4, 2: 1e-6}[degree]
@@ -57,79 +62,211 @@ def test_the_contacts_drain_all_the_current_even_from_a_pad_narrower_than_a_cell
     case = Case(holed, MU0, (Measurement("", pad, np.array([1.0]), np.ones((1, 1))),))
     outlines = [polygons.circle(np.array([x, -0.1]), 0.1, 24) for x in (-0.25, 0.25)]
     mesh = SheetMesh(fitted_triangulation(holed, outlines, 0.1), MPI.COMM_SELF)
-    currents = Forward(case, mesh, MU0).contact_currents()
+    currents = solved(case, mesh)[0].drains(np.eye(1))[0]
     assert currents.sum() == pytest.approx(0.7 + 2 * 6 * 0.08, rel=1e-10)
     assert currents[0] > currents[1] > 0
 
 
-@pytest.fixture
-def moving():
-    case = case_on(SQUARE, uniform, lambda x, y: 1 + x)
-    box = Outline(RECTANGLE, np.array([-0.2, 0.1, np.log(0.1), 0.4, 0.3]))
-    blob = outline_like(
-        FREE_FORM, np.array([[0.1, -0.3], [0.35, -0.25], [0.3, -0.05], [0.15, -0.1]])
-    )
-    meshes = Meshes(case, MU0, 0.1, MPI.COMM_SELF, None)
-    layout = meshes.lay_out((box, blob))
-    return case, meshes, (box, blob), layout
+BOX = Outline(RECTANGLE, np.array([-0.2, 0.1, np.log(0.1), 0.4, 0.3]))
+BLOB = outline_like(FREE_FORM, np.array([[0.1, -0.3], [0.35, -0.25], [0.3, -0.05], [0.15, -0.1]]))
+TERMINALS = {
+    "P": {"pad": [[-0.5, -0.1], [-0.5, 0.2]]},
+    "Q": {"pad": [[0.5, -0.3], [0.5, 0.1]]},
+    "S": {"tap": [0.13, 0.5]},
+    "T": {"tap": [-0.21, -0.5]},
+}
 
 
-def test_the_jacobian_has_taylor_rate_two(moving):
-    _, meshes, outlines, layout = moving
-    mesh = meshes.solved(outlines, layout)
-    base, jacobian = (
-        mesh.forward.solve(),
-        mesh.forward.shape_jacobian(mesh.motions(outlines, layout)),
+def square_with(rows, **contact):
+    """Already in scaled units."""
+    contact = {"mu0": MU0, "sheet_resistance": 1, "sheet_resistance_under_contact": 0.4} | contact
+    rows = [row.split() for row in rows]
+    return wired(
+        {"rectangle": [-0.5, -0.5, 0.5, 0.5]}, contact, TERMINALS, rows, 1.0, np.ones(len(rows))
     )
+
+
+def problem_on(case, outlines, blocks=None, size=0.1):
+    problem = InverseProblem.of(observe(case), size, MPI.COMM_SELF)
+    problem = replace(problem, sheet=replace(problem.sheet, varied=True))
+    parameters = unknowns.stated(case).with_outlines(outlines).with_blocks(blocks or {})
+    return problem, parameters, problem.plan(parameters)
+
+
+def every_block(case, contacts):
+    circuit, free = observe(case).circuit, unknowns.gaussian
+    blocks = {
+        Name.LOG_LENGTH: free([np.log(0.1)], 1),
+        Name.SCATTER: free(np.linspace(0, 0.5, contacts), 1),
+        Name.SHEET_RESISTANCE: free([0.1], 1),
+        Name.VARIATION: free(np.full(5, 0.05), 1),
+        Name.OFFSET: free([0.0], 1),
+        Name.TAPS: free(np.full(len(circuit.sensing_taps), 0.003), 1),
+    }
+    return blocks | ({Name.PAD_IMPEDANCE: unknowns.pad_impedance(circuit)} if case.readings else {})
+
+
+ROWS = ["P Q S T", "P Q P T", "P Q S Q"]
+CASES = {
+    "probes": lambda: replace(case_on(SQUARE, uniform, lambda x, y: 1 + x), conductance_ratio=2.5),
+    "common": lambda: square_with([*ROWS, "P metal S metal", "Q metal P T"]),
+    "floating": lambda: square_with(ROWS, metal="floating"),
+}
+
+
+def taylor_rate(problem, parameters, plan):
+    base, jacobian = problem.predict(parameters, plan), problem.jacobian(parameters, plan)
     direction = np.random.default_rng(0).standard_normal(jacobian.shape[1])
-    steps, remainders = 1e-3 / 2 ** np.arange(3), []
+    steps, remainders = 1e-4 / 2 ** np.arange(3), []
     for step in steps:
-        moved = with_parameters(outlines, parameters_of(outlines) + step * direction)
-        change = meshes.solved(moved, layout).forward.solve() - base
-        remainders.append(np.linalg.norm(change - step * jacobian @ direction))
-    assert np.polyfit(np.log(steps), np.log(remainders), 1)[0] == pytest.approx(2, abs=0.02)
+        moved = parameters.moved_to(parameters.vector + step * direction)
+        remainders.append(
+            np.linalg.norm(problem.predict(moved, plan) - base - step * jacobian @ direction)
+        )
+    return np.polyfit(np.log(steps), np.log(remainders), 1)[0]
 
 
-def test_the_jacobian_equals_pyadjoints_shape_derivative(moving):
-    case, meshes, outlines, layout = moving
-    moving_mesh = meshes.solved(outlines, layout)
-    forward, motions = moving_mesh.forward, moving_mesh.motions(outlines, layout)
-    weights = np.random.default_rng(0).standard_normal(60)
-    by_hand = weights @ forward.shape_jacobian(motions)[60:]
-
-    mesh, edge = moving_mesh.sheet_mesh.mesh, forward.edge
-    probe = edge.function(np.linalg.solve(edge.mass.toarray(), forward.probes[1].T @ weights))
-    g, inside = (
-        edge.function(edge.project(case.measurements[1].current)),
-        moving_mesh.sheet_mesh.indicator,
+@pytest.mark.parametrize("kind", CASES)
+def test_the_jacobian_of_every_block_has_taylor_rate_two(kind):
+    case = CASES[kind]()
+    assert taylor_rate(*problem_on(case, (BOX, BLOB), every_block(case, 2))) == pytest.approx(
+        2, abs=0.02
     )
+
+
+def test_so_has_that_of_an_ideal_contact_with_a_reference():
+    case = square_with(ROWS + ["T Q P S", "S P Q T"] * 2, metal="floating")
+    case = replace(case, mu0=np.inf, readings=(replace(case.readings[0], reference=np.ones(7)),))
+    blocks = {name: unknowns.gaussian([0.1], 1) for name in (Name.SHEET_RESISTANCE, Name.DRIFT)}
+    rate = taylor_rate(*problem_on(case, (disc(np.array([0.1, 0.0]), 0.2),), blocks))
+    assert rate == pytest.approx(2, abs=0.02)
+
+
+def test_the_log_density_is_fixed_and_falls_as_the_posterior_says():
+    case = case_on(SQUARE, uniform)
+    problem, parameters, plan = problem_on(case, (BOX,))
+    data = problem.predict(parameters, plan)[:, None]
+    case = replace(case, measurements=(replace(case.measurements[0], potentials=data),))
+    problem, _, _ = problem_on(case, (BOX,))
+    point, top = (
+        problem.linearise(parameters, plan).posterior,
+        problem.log_density(parameters, plan),
+    )
+    moved = parameters.moved_to(point.parameters + 0.3 * point.spread_factor[:, -1])
+    expected = point.cost(point.parameters, point.residuals) - point.cost(
+        moved.vector, point.residuals + point.jacobian @ (moved.vector - point.parameters)
+    )
+    assert problem.log_density(moved, plan) - top == pytest.approx(expected, rel=0.02)
+    assert problem.log_density(parameters, plan) == pytest.approx(top, abs=1e-9)
+
+
+def taped(model, reading):
+    """pyadjoint's derivatives of `reading`(a, solve), for the mesh and for ln μ."""
+    mesh, inside = model.sheet_mesh.mesh, model.sheet_mesh.indicator
     adjoint.continue_annotation()
     try:
         with adjoint.set_working_tape():
-            shift = fd.Function(mesh.coordinates.function_space())
+            shift, change = (
+                fd.Function(mesh.coordinates.function_space()),
+                fd.Function(inside.function_space()),
+            )
             mesh.coordinates.assign(mesh.coordinates + shift)
-            u, v = fd.Function(forward.space), fd.TestFunction(forward.space)
+            value = reading(1 + 1.5 * inside, MU0 * inside * (1 + change))
+            controls = [adjoint.Control(shift), adjoint.Control(change)]
+            reduced = adjoint.ReducedFunctional(value, controls)
+    finally:
+        adjoint.pause_annotation()
+    by_mesh, by_mu = (each.dat.data_ro for each in reduced.derivative())
+    return float(value), by_mesh, by_mu.sum()
+
+
+def as_weight(edge, load):
+    return edge.function(np.linalg.solve(edge.mass.toarray(), load))
+
+
+def check_against(problem, parameters, plan, weights, reading):
+    jacobian, motions = (
+        weights @ problem.jacobian(parameters, plan),
+        problem.motions(parameters, plan),
+    )
+    discretisation, readings = problem.solve(parameters, plan)
+    model = discretisation.model
+    value, by_mesh, by_mu = taped(model, lambda kappa, mu: reading(model, kappa, mu))
+    expected = np.append(np.einsum("vd,vdp->p", by_mesh, motions), -2 * by_mu)
+    assert weights @ readings == pytest.approx(value, rel=1e-9)
+    np.testing.assert_allclose(jacobian, expected, atol=1e-8 * np.abs(expected).max())
+
+
+FREE_LENGTH = {Name.LOG_LENGTH: unknowns.gaussian([-np.log(MU0) / 2], 1)}
+
+
+def test_the_jacobian_at_probes_equals_pyadjoints():
+    case, weights = CASES["probes"](), np.random.default_rng(0).standard_normal(60)
+
+    def reading(model, kappa, mu):
+        edge, second = model.edge, case.measurements[1]
+        u, v = fd.Function(model.space), fd.TestFunction(model.space)
+        g = edge.function(edge.project(second.current))
+        fd.solve(
+            (kappa * fd.inner(fd.grad(u), fd.grad(v)) + mu * u * v) * fd.dx - g * v * fd.ds == 0, u
+        )
+        return fd.assemble(as_weight(edge, edge.at(second.arc).T @ weights) * u * fd.ds)
+
+    check_against(
+        *problem_on(case, (BOX, BLOB), FREE_LENGTH), np.append(np.zeros(60), weights), reading
+    )
+
+
+def test_the_jacobian_by_reciprocity_equals_pyadjoints():
+    """Two pads and a floating contact, from the fields of each metal at unit potential."""
+    case, z = square_with(["P Q S Q"], metal="floating"), 0.05
+
+    def reading(model, kappa, mu):
+        x, y = fd.SpatialCoordinate(model.sheet_mesh.mesh)
+        on_p = fd.conditional(fd.And(x < -0.499999, abs(y - 0.05) < 0.15), 1 / z, 0)
+        on_q = fd.conditional(fd.And(x > 0.499999, abs(y + 0.1) < 0.2), 1 / z, 0)
+        tap, v = (
+            as_weight(model.edge, model.edge.at(case.terminals[2].arc).toarray()[0]),
+            fd.TestFunction(model.space),
+        )
+
+        def field(pad, contact):
+            u = fd.Function(model.space)
+            inner = kappa * fd.inner(fd.grad(u), fd.grad(v)) + mu * (u - fd.Constant(contact)) * v
             fd.solve(
-                (fd.inner(fd.grad(u), fd.grad(v)) + MU0 * inside * u * v) * fd.dx - g * v * fd.ds
+                inner * fd.dx + (on_p * (u - fd.Constant(pad)) + on_q * u) * v * fd.ds(degree=4)
                 == 0,
                 u,
             )
-            reduced = adjoint.ReducedFunctional(
-                fd.assemble(probe * u * fd.ds), adjoint.Control(shift)
-            )
-    finally:
-        adjoint.pause_annotation()
-    taped = np.einsum("vd,vdp->p", reduced.derivative().dat.data_ro, motions)
-    np.testing.assert_allclose(by_hand, taped, atol=1e-8 * np.abs(taped).max())
+            forms = on_p * (pad - u) * fd.ds(degree=4), mu * (contact - u) * fd.dx, tap * u * fd.ds
+            return map(fd.assemble, forms)
+
+        (pad_p, contact_p, tap_p), (pad_c, contact_c, tap_c) = field(1, 0), field(0, 1)
+        floating = -contact_p / contact_c
+        return (tap_p + floating * tap_c) / (pad_p + floating * pad_c)
+
+    blocks = FREE_LENGTH | {Name.PAD_IMPEDANCE: Block(np.log([z, z]))}
+    check_against(*problem_on(case, (BLOB,), blocks), np.ones(1), reading)
 
 
 def test_the_response_to_a_sink_is_that_of_a_real_small_contact():
     case = case_on(SQUARE, uniform)
     known = polygons.circle(np.array([-0.2, 0.0]), 0.1, 32)
     small = polygons.circle(np.array([0.2, 0.2]), 0.003, 24)
-    both = fitted_triangulation(SQUARE, [known, small], 0.08)
-    one = SheetMesh(replace(both, regions=both.regions % 2), MPI.COMM_SELF)
-    without = Forward(case, one, MU0)
-    change = Forward(case, SheetMesh(both, MPI.COMM_SELF), MU0).solve() - without.solve()
-    response = without.sink_responses(both.interfaces[1]).mean(axis=1)
+    mesh = SheetMesh(fitted_triangulation(SQUARE, [known, small], 0.08), MPI.COMM_SELF)
+    model, without = solved(case, mesh, [MU0, 0])
+    response = Derivatives(model).small_sinks(mesh.triangulation.interfaces[1]).mean(axis=1)
+    change = solved(case, mesh)[1] - without
     np.testing.assert_allclose(change, MU0 * polygons.signed_area(small) * response, rtol=0.01)
+
+
+def test_the_response_to_a_dipole_is_that_of_a_real_small_floating_disc():
+    small = disc(np.array([0.1, 0.1]), 0.01)
+    problem, parameters, plan = problem_on(square_with(ROWS, metal="floating"), (small,))
+    mesh = problem.sheet.on(parameters.shapes, plan).mesh
+    case = replace(problem.observation.case, conductance_ratio=1.0)
+    model, without = solved(case, mesh, [0])
+    response = Derivatives(model).small_dipoles(mesh.nodes).mean(axis=1)
+    np.testing.assert_allclose(
+        solved(case, mesh, [np.inf])[1] - without, np.pi * 1e-4 * response, rtol=0.02
+    )

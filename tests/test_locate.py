@@ -18,7 +18,7 @@ from ccbm_fd.inference.locate.second_order import SecondOrderIndicator
 from ccbm_fd.inference.locate.sinks import SinkModel, Sinks
 from ccbm_fd.mesh.generation import uniform_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
-from ccbm_fd.observation.noise import estimate_noise, readings
+from ccbm_fd.observation import observe
 from ccbm_fd.physics.steklov import HarmonicModes
 
 
@@ -65,10 +65,10 @@ def test_the_bessel_relation_returns_the_radius_of_the_closed_form(mu0):
 @pytest.mark.parametrize("apart", [0, 1e-9, 1e-3])
 def test_sinks_in_one_place_become_one_disc_and_swallow_no_other(apart):
     case = scaled_case("two-discs-exact")
-    model = SinkModel(case, HarmonicModes(case.sheet, fitted_mesh(case, [], 0.1), None))
+    model = SinkModel(observe(case), HarmonicModes(case.sheet, fitted_mesh(case, [], 0.1), None))
     positions = np.array([[0.25, 0.25], [-0.25, -0.25], [0.25 + apart, 0.25]])
     sinks = Sinks(positions, np.outer([0.25, 0.5, 0.25], model.totals))
-    discs = discs_of(model, sinks, case.mu0, estimate_noise(case, readings(case)))
+    discs = discs_of(model, sinks, case.mu0, model.observation.first_noise)
     assert discs.members.tolist() == [0, 1, 0]
     assert discs.radii == pytest.approx([0.1, 0.1], rel=0.03)
 
@@ -90,6 +90,6 @@ def test_locating_alone_finds_the_count_the_places_and_the_sizes(name):
 def test_beta_falls_as_the_noise_hides_the_finer_modes():
     def beta(name):
         settings = {"beta": None, "count": None, "options": None, "callback": ignore}
-        return locate(scaled_case(name), 100.0, comm=MPI.COMM_SELF, **settings).beta
+        return locate(observe(scaled_case(name)), 100.0, comm=MPI.COMM_SELF, **settings).beta
 
     assert beta("offset-square-exact") > 1.5 * beta("offset-square-noise10")

@@ -12,11 +12,10 @@ import pyadjoint
 import pytest
 from mpi4py import MPI
 from pyop2.caching import cache_filter
-from sheets import CASES, disc, fitted_mesh, scaled_case, uniform_mesh
+from sheets import CASES, disc, fitted_mesh, scaled_case, solved, uniform_mesh
 
 import ccbm_fd as ccbm
 from ccbm_fd.fem import memory
-from ccbm_fd.physics.sheet_model import Forward
 
 CASE = ccbm.load_case(CASES / "centred-disc-noise1" / "case.toml")
 
@@ -45,7 +44,7 @@ def test_a_mesh_takes_its_kernels_with_it():
     cache = importlib.import_module("firedrake.assemble")._make_global_kernel.cache
     case = scaled_case("centred-disc-noise1")
     mesh = fitted_mesh(case, [disc(0, 0, 0.2)], 0.2)
-    Forward(case, mesh, case.mu0)
+    solved(case, mesh)
     mesh_id = mesh.mesh.ufl_id()
     assert any(key[0] == mesh_id for key in list(cache))
     del mesh

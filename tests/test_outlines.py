@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 import shapely
-from ccbm_fd.mesh.fitted_meshes import Layout, Meshes
 from mpi4py import MPI
 from sheets import scaled_case
 
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS, RECTANGLE
+from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.starts import simplest_like
+from ccbm_fd.mesh.mesher import MeshPlan
+from ccbm_fd.observation import observe
 
 T = np.linspace(0, 2 * np.pi, 400, endpoint=False)
 
@@ -64,18 +66,21 @@ def four_cusps(sharpness):
     form[2 * list(FREE_FORM.orders).index(-3)] = sharpness
     outline = Outline(FREE_FORM, np.concatenate([[0, 0, np.log(0.2)], form]))
     knots = np.arange(8) * np.pi / 4
-    return (outline,), Layout((outline.nodes(knots),), (knots,))
+    return (outline,), MeshPlan((outline.nodes(knots),), (knots,))
+
+
+def moving_sheet(size):
+    return InverseProblem.of(observe(scaled_case("weak-disc-exact")), size, MPI.COMM_SELF).sheet
 
 
 def test_a_kink_between_coarse_nodes_never_reaches_gmsh():
     kinked, coarse = four_cusps(0.36)
-    meshes = Meshes(scaled_case("weak-disc-exact"), 10.0, 0.01, MPI.COMM_SELF, None)
+    sheet = moving_sheet(0.01)
     with pytest.raises(RuntimeError, match="cross"):
-        meshes[meshes.lay_out(kinked)]
-    assert meshes.allows(list(meshes.relaid(kinked, coarse).rims))
+        sheet.on(kinked, sheet.mesher.plan(kinked, 0.3))
+    assert not sheet.mesher.misplaced(kinked, sheet.mesher.replan(kinked, 0.3, coarse).rims).any()
 
 
 @pytest.mark.parametrize(("sharpness", "taken"), [(0.32, True), (0.36, False)])
 def test_no_step_makes_an_outline_loop_between_its_nodes(sharpness, taken):
-    meshes = Meshes(scaled_case("weak-disc-exact"), 10.0, 0.1, MPI.COMM_SELF, None)
-    assert meshes.step_to(*four_cusps(sharpness)) == taken
+    assert moving_sheet(0.1).step_to(*four_cusps(sharpness)) == taken

@@ -16,7 +16,7 @@ from ccbm_fd.geometry.outline_models import MODELS
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.jobs.reconstruct import MODEL_NAMES
-from ccbm_fd.mesh import fitted_meshes as moving_mesh
+from ccbm_fd.physics import moving_sheet
 
 QUICK = {"model": "disc", "count": 1}
 
@@ -232,11 +232,11 @@ def test_a_distributed_mesh_is_remade_and_gives_the_same_contacts(monkeypatch):
     serial = ccbm.reconstruct(far, **QUICK, comm=MPI.COMM_SELF)
     located = ccbm.reconstruct(load("two-discs-noise1"), until="locate", comm=MPI.COMM_SELF)
 
-    ranks_of_meshes, make = [], moving_mesh.SheetMesh
+    ranks_of_meshes, make = [], moving_sheet.DeformableMesh
     monkeypatch.setattr(parallel, "VERTICES_PER_RANK", 1)
     monkeypatch.setattr(
-        moving_mesh,
-        "SheetMesh",
+        moving_sheet,
+        "DeformableMesh",
         lambda made, comm: ranks_of_meshes.append(comm.size) or make(made, comm),
     )
     assert overlap(outlines(ccbm.reconstruct(far, **QUICK)), outlines(serial)) > 0.999

@@ -40,17 +40,19 @@ def case_from_arrays(
         reference: The voltages without the contacts, at the same currents.
         noise: The relative standard deviation of one reading; estimated if it is None.
     """
-    tables = {"domain": domain, "contact": contact or {}, "terminals": terminals}
+    keys = {"domain": domain, "contact": contact or {}, "terminals": terminals}
     readings = {} if noise is None else {"noise": noise}
-    root = Section(Path("case_from_arrays"), _plain(tables | {"readings": readings}), {})
+    root = Section(Path("case_from_arrays"), _plain(keys | {"readings": readings}), {})
     names = np.array(connections, object)
     if names.ndim != 2 or names.shape[1] != len(CONNECTIONS) or not len(names):
         raise InputError(f"connections must be rows of four names, not {quoted(connections)}")
     amperes = _numbers("currents", currents, len(names), alike=True)
 
-    def table(name: str, values: ArrayLike | None) -> Table:
+    def table(name: str, argument: str, values: ArrayLike | None) -> Table:
         volts = (
-            np.full(len(names), np.nan) if values is None else _numbers(name, values, len(names))
+            np.full(len(names), np.nan)
+            if values is None
+            else _numbers(argument, values, len(names))
         )
         rows: list[Row] = [
             (line, [*map(str, row), current, "" if np.isnan(voltage) else voltage])
@@ -61,8 +63,11 @@ def case_from_arrays(
         grid = Grid((0, [*CONNECTIONS, "I [A]", "V [V]"]), rows, "")
         return tabulate(Path(name), grid, READINGS, root.mistakes, root.warnings)
 
-    referred = None if reference is None else table("reference", reference)
-    return read_case(root, [(root.table("readings"), table("readings", voltages), referred)])
+    tables = (
+        table("readings", "voltages", voltages),
+        None if reference is None else table("reference", "reference", reference),
+    )
+    return read_case(root, [root.table("readings")], lambda section: tables)
 
 
 def _numbers(name: str, values: Any, count: int, alike: bool = False) -> np.ndarray:

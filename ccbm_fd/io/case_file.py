@@ -1,6 +1,6 @@
 """Reading a case file, and all that it names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -40,10 +40,8 @@ def load_case(path: str | Path) -> Case:
     """Read a case file. One InputError lists every mistake in it and in its tables."""
     root = Section.read(Path(path))
     _check_format(root)
-    if "terminals" not in root and "readings" not in root:
-        return read_case(
-            root, [(s, table_of(s, PROBES), None) for s in _listed(root, "measurement")]
-        )
+    if not _has_terminals(root):
+        return read_case(root, _listed(root, "measurement"), lambda s: (table_of(s, PROBES), None))
     if "measurement" in root:
         root.complain(
             "a case has either [[measurement]], or [terminals] and [[readings]]", "measurement"
@@ -55,20 +53,24 @@ def load_case(path: str | Path) -> Case:
         if "reference" not in section and any("reference" in other for other in sections):
             section.complain("[[readings]] needs a reference here too, as another has one")
     return read_case(
-        root, [(s, table_of(s, READINGS), table_of(s, READINGS, "reference")) for s in sections]
+        root, sections, lambda s: (table_of(s, READINGS), table_of(s, READINGS, "reference"))
     )
 
 
-def read_case(root: Section, tabled: Sequence[Tabled]) -> Case:
-    """The case that the top table of a file describes, once its tables have been read."""
-    domain, contact = root.table("domain"), root.table("contact")
-    sections, wired = [section for section, *_ in tabled], "terminals" in root or "readings" in root
+def read_case(
+    root: Section,
+    sections: list[Section],
+    tables_of: Callable[[Section], tuple[Table | None, Table | None]],
+) -> Case:
+    """The case that the top table of a file describes, with its [[measurement]] or [[readings]]."""
+    domain, contact, wired = root.table("domain"), root.table("contact"), _has_terminals(root)
     homes = {key: home for home, keys in _KEYS.items() for key in keys}
     groups = [root], [domain], [contact], sections * wired, sections * (not wired)
     for group, keys in zip(groups, _KEYS.values(), strict=True):
         for section in group:
             section.allow(keys, homes)
 
+    tabled: list[Tabled] = [(section, *tables_of(section)) for section in sections]
     units = read_units(domain, sections, [t for _, *tables in tabled for t in tables if t])
     if units is None:  # no other number can be judged
         raise InputError(*root.mistakes)
@@ -97,6 +99,10 @@ def read_case(root: Section, tabled: Sequence[Tabled]) -> Case:
         case = replace(case, terminals=terminals, readings=tuple(filter(None, read)))
     refuse(root.mistakes)
     return replace(case, source=str(root.path), warnings=tuple(root.warnings))
+
+
+def _has_terminals(root: Section) -> bool:
+    return "terminals" in root or "readings" in root
 
 
 def _check_format(root: Section) -> None:

@@ -25,7 +25,7 @@ HEADER = "_header"
 LABELS = ("source", "reference_source", "warnings", "name", "lines")
 """Fields of a case that change no result: a case that was moved or renamed is the same case."""
 ALWAYS_HASHED = {
-    "Case": ("outlines", "initial", "sheet_resistance", "conductance_ratio"),
+    "Case": ("outlines", "initial", "sheet_resistance", "conductance_ratio", "units"),
     "Measurement": ("noise",),
     "Units": ("length", "potential", "metres", "volts"),
 }
@@ -110,11 +110,10 @@ def _contents(value: object) -> Iterator[bytes]:
             if field.name in LABELS:
                 continue
             contents = list(_contents(getattr(value, field.name)))
-            if field.default is MISSING or field.name in ALWAYS_HASHED.get(
-                type(value).__name__, ()
-            ):
+            default = field.default if field.default_factory is MISSING else field.default_factory()
+            if default is MISSING or field.name in ALWAYS_HASHED.get(type(value).__name__, ()):
                 yield from contents
-            elif contents != list(_contents(field.default)):
+            elif contents != list(_contents(default)):
                 yield from (field.name.encode(), *contents)
     elif isinstance(value, tuple):
         yield f"{len(value)} items".encode()

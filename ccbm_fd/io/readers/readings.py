@@ -150,7 +150,7 @@ def _referred(
     """With the mean of the reference's rows that have each row's terminals, at its current."""
     assert readings.lines is not None
     assert reference.lines is not None
-    if not reference.measured:
+    if readings.measured and not reference.measured:
         raise InputError(
             f"{reference.source}, line {reference.lines[0]}: the reference has no voltages"
         )
