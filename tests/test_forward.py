@@ -18,7 +18,7 @@ from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE, disc
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference import unknowns
-from ccbm_fd.inference.parameters import Block, Name
+from ccbm_fd.inference.parameters import Block, Name, gaussian
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
@@ -94,7 +94,7 @@ def problem_on(case, outlines, blocks=None, size=0.1):
 
 
 def every_block(case, contacts):
-    circuit, free = observe(case).circuit, unknowns.gaussian
+    circuit, free = observe(case).circuit, gaussian
     blocks = {
         Name.LOG_LENGTH: free([np.log(0.1)], 1),
         Name.SCATTER: free(np.linspace(0, 0.5, contacts), 1),
@@ -137,7 +137,7 @@ def test_the_jacobian_of_every_block_has_taylor_rate_two(kind):
 def test_so_has_that_of_an_ideal_contact_with_a_reference():
     case = square_with(ROWS + ["T Q P S", "S P Q T"] * 2, metal="floating")
     case = replace(case, mu0=np.inf, readings=(replace(case.readings[0], reference=np.ones(7)),))
-    blocks = {name: unknowns.gaussian([0.1], 1) for name in (Name.SHEET_RESISTANCE, Name.DRIFT)}
+    blocks = {name: gaussian([0.1], 1) for name in (Name.SHEET_RESISTANCE, Name.DRIFT)}
     rate = taylor_rate(*problem_on(case, (disc(np.array([0.1, 0.0]), 0.2),), blocks))
     assert rate == pytest.approx(2, abs=0.02)
 
@@ -197,7 +197,7 @@ def check_against(problem, parameters, plan, weights, reading):
     np.testing.assert_allclose(jacobian, expected, atol=1e-8 * np.abs(expected).max())
 
 
-FREE_LENGTH = {Name.LOG_LENGTH: unknowns.gaussian([-np.log(MU0) / 2], 1)}
+FREE_LENGTH = {Name.LOG_LENGTH: gaussian([-np.log(MU0) / 2], 1)}
 
 
 def test_the_jacobian_at_probes_equals_pyadjoints():

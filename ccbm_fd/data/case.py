@@ -1,5 +1,6 @@
 """A device and what was measured on it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -84,6 +85,16 @@ class Case:
     """Whether each contact has a metal of its own, wired to nothing, in place of a common one."""
     contact_resistivity: float | None = None
     """rho_c in Ω·length², where it is stated but R_s is not, so that `mu0` is not known."""
+    g_per_ohm: bool = False
+    """Whether the measurements' g is that of an R_s of 1 Ω, as their currents are in amperes and
+    the sheet resistance is not stated."""
+    tolerances: Mapping[str, float] = field(default_factory=dict)
+    """The 95% limits of [tolerance], relative ones as logarithms. Zero insists on the case."""
+
+    @property
+    def fits_sheet_resistance(self) -> bool:
+        """Whether the readings cannot be predicted without an R_s, and none is stated."""
+        return self.sheet_resistance is None and (self.g_per_ohm or bool(self.readings))
 
     @property
     def terminal_places(self) -> Floats:

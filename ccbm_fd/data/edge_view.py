@@ -7,7 +7,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.options import FEWEST_PROBES
+from ccbm_fd.data.options import FEWEST_PROBES, NEEDS_RESISTANCE
 from ccbm_fd.data.terminals import METAL
 from ccbm_fd.geometry.profile import EdgeProfile
 
@@ -24,6 +24,8 @@ def edge_view(case: Case, method: str) -> Case:
 
     A case without terminals is returned as it is. An InputError says what `method` lacks.
     """
+    if case.g_per_ohm:
+        raise InputError(f"{case.source or 'the case'}: {NEEDS_RESISTANCE}")
     if not case.readings:
         return case
     connections = np.vstack([table.connections for table in case.readings])

@@ -11,6 +11,8 @@ class Estimate:
     value: float
     interval: tuple[float, float] | None = None
     unit: str = ""
+    stated: bool = False
+    """Whether the value is the case's own. Any interval is then what the data would allow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,7 @@ class Findings:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Material:
-    """What was fitted besides the outlines. A value that was taken as stated has no interval."""
+    """What was fitted besides the outlines."""
 
     sheet_resistance: Estimate | None = None
     """R_s, in ohms per square. None for a case in plain numbers that states none."""
@@ -133,6 +135,8 @@ class Material:
     """rho_c in Ω·cm², or in Ω·length² if the case names no length unit. None without R_s."""
     systematic_errors: dict[str, Estimate] = field(default_factory=dict)
     """The errors of the bench that the data showed."""
+    assumptions: tuple[str, ...] = ()
+    """What the result rests on, and the data could not check."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -15,6 +15,9 @@ from ccbm_fd.data.case import Case
 NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8
 """Readings, over all current patterns, below which no job that fits them can judge its fit."""
+NEEDS_RESISTANCE = (
+    "[contact] needs sheet_resistance, to turn currents in amperes into g for this job"
+)
 PROPORTIONAL = 1e-6
 """Currents that differ by less than this, once scaled alike, are one pattern."""
 
@@ -83,8 +86,11 @@ def case_mistakes(
             "[contact] needs mu0, or transfer_length, or sheet_resistance with "
             "contact_resistivity; for known outlines, `ccbm resistivity` estimates it. From one "
             "current pattern it cannot be found along with the outlines: from the edge, a smaller "
-            "contact with a larger mu0 looks the same"
+            "contact with a larger mu0 looks the same. A further current pattern that enters from "
+            "another side would settle it, as it shows how the contact bends the flow round it"
         )
+    if mu0 and case.g_per_ohm:
+        mistakes.append(NEEDS_RESISTANCE)
     if outlines and not case.outlines:
         mistakes.append("[contact] needs outlines: this job works on contacts that are known")
     if potentials:

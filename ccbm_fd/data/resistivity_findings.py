@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.data.findings import Estimate, Findings, Fit, Material
+from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,8 @@ class DrainedContact:
     front resistance of the transmission-line model. Empty without the sheet resistance."""
     contact_resistivity: Estimate | None = None
     """Its own, or the common one."""
+    status: str | None = None
+    """"good", "poor" or "open", beside the others. None where the data cannot compare them."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,3 +40,5 @@ class ResistivityFindings(Material, Findings):
     "rotation" (degrees, anticlockwise). With `fit_size`: "bias", by which every edge moved out."""
     drawn: tuple[Points, ...] = ()
     """The outlines as the case gives them."""
+    undrawn: tuple[Contact, ...] = ()
+    """Contacts that the data call for, and the layout lacks."""

@@ -5,6 +5,7 @@ in any unit and at any offset.
 """
 
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -42,6 +43,10 @@ class Scaling:
             )
         if case.readings and case.sheet_resistance is None:
             resistance = potential * case.units.volts / amperes.mean()
+        if case.g_per_ohm and case.sheet_resistance is None:
+            resistance = float(potential) / fmean(
+                [m.current.magnitude.integral for m in case.measurements]
+            )
         centre = case.sheet.bounds.mean(axis=0)
         return Scaling(centre, case.sheet.size, float(potential), float(resistance))
 
@@ -76,10 +81,11 @@ class Scaling:
 
     def apply(self, case: Case) -> Case:
         """The dimensionless case."""
+        field = self.potential / self.length / (self.resistance if case.g_per_ohm else 1.0)
         measurements = tuple(
             replace(
                 measurement,
-                current=measurement.current.rescaled(self.length, self.potential / self.length),
+                current=measurement.current.rescaled(self.length, field),
                 arc=measurement.arc / self.length,
                 potentials=measurement.potentials / self.potential,
             )
@@ -95,11 +101,13 @@ class Scaling:
             )
             for table in case.readings
         )
+        units = {"offset": self.potential, "taps": self.length}
         resistance, resistivity = case.sheet_resistance, case.contact_resistivity
         return replace(
             case,
             terminals=tuple(terminal.rescaled(self.length) for terminal in case.terminals),
             readings=readings,
+            tolerances={key: limit / units.get(key, 1.0) for key, limit in case.tolerances.items()},
             sheet_resistance=resistance and resistance / self.resistance,
             contact_resistivity=resistivity and resistivity / (self.resistance * self.length**2),
             sheet=case.sheet.rescaled(self.origin, self.length),

@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.admission import widened
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
 from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.unknowns import Suspects
 
 CENTIMETRE = 0.01
+STATED = (Name.LOG_LENGTH, Name.SHEET_RESISTANCE)
 DIFFERENCE_STEP = 1e-6
 
 Quantity = Callable[[Parameters], float]
@@ -32,56 +36,145 @@ def margins(fit: Candidate, error: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """What depends on no free parameter was taken as stated, and has no interval."""
+    """What depends on no free parameter was taken as stated."""
 
     case: Case
     scaling: Scaling
     parameters: Parameters
     margins: Floats | None = None
+    checked: "Estimates | None" = None
+    """With R_s and rho_c free, if they were kept as stated only because the data agree."""
+    typical: Indices | None = None
+    """The contacts whose rho_c make the common one, if they differ. By default, all."""
+
+    @staticmethod
+    def of(
+        case: Case, scaling: Scaling, fit: Candidate, error: Floats, suspects: Suspects
+    ) -> "Estimates":
+        """`error` is the mesh's."""
+        wide = widened(fit, {name: block for name, block in suspects.items() if name in STATED})
+        checked = None
+        if wide is not fit:
+            factor = wide.posterior.spread_factor
+            best = wide.parameters.vector - factor @ (factor.T @ wide.posterior.gradient)
+            checked = Estimates(case, scaling, wide.parameters.moved_to(best), margins(wide, error))
+        return Estimates(case, scaling, fit.parameters, margins(fit, error), checked)
 
     @property
     def sheet_resistance(self) -> Estimate | None:
         if not self._in_ohms:
             return None
-        return self._exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
+        own = self._exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
+        return self._marked(own, self.checked.sheet_resistance if self.checked else None)
 
     @property
     def mu0(self) -> Estimate:
         length = self.case.units.length
-        return self._power(lambda p: p.length, -2, 1.0, f"1/{length}²" if length else "")
+        return self._power(self.length, -2, 1.0, f"1/{length}²" if length else "")
 
     @property
     def transfer_length(self) -> Estimate:
-        root = self.case.conductance_ratio**0.5
-        return self._power(lambda p: p.length, 1, root, self.case.units.length)
+        return self._power(self.length, 1, self.case.conductance_ratio**0.5, self.case.units.length)
+
+    def length(self, parameters: Parameters, contact: int | None = None) -> float:
+        """1 / √μ0 of one of the parameters' `shapes`, or the common one."""
+        scatter = parameters.values(Name.SCATTER, len(parameters.shapes))
+        if (rows := self.typical if contact is None else [contact]) is not None:
+            scatter = scatter[rows]
+        return float(parameters.length * np.exp(scatter.mean() / 2 if len(scatter) else 0.0))
 
     def contact_resistivity(self, contact: int | None = None) -> Estimate | None:
         """Of one of the parameters' `shapes`, or the common one."""
         if not self._in_ohms:
             return None
 
-        def root(p: Parameters) -> float:
-            scatter = 0.0 if contact is None else p.values(Name.SCATTER, len(p.shapes))[contact]
-            return float(p.length * np.sqrt(p.gain * np.exp(scatter)))
+        def root(parameters: Parameters) -> float:
+            return float(self.length(parameters, contact) * np.sqrt(parameters.gain))
 
         metres, ohms = self.case.units.metres, self.scaling.resistance
-        if metres is None:
-            return self._power(root, 2, ohms, "Ω·length²")
-        return self._power(root, 2, ohms * (metres / CENTIMETRE) ** 2, "Ω·cm²")
+        area, unit = (1.0, "Ω·length²") if metres is None else ((metres / CENTIMETRE) ** 2, "Ω·cm²")
+        own = self._power(
+            root,
+            2,
+            ohms * area,
+            unit,
+            linear=contact is None or Name.SCATTER not in self.parameters,
+        )
+        return self._marked(
+            own, self.checked.contact_resistivity(contact) if self.checked else None
+        )
 
     @property
     def systematic_errors(self) -> dict[str, Estimate]:
         """What else was fitted of the bench."""
-        units, scaling, found = self.case.units, self.scaling, {}
-        if Name.DRIFT in self.parameters:
+        units, scaling, parameters, found = self.case.units, self.scaling, self.parameters, {}
+        if Name.SHEET_RESISTANCE in parameters and not self._in_ohms:
+            found["gain"] = self._exponential(lambda p: np.log(p.gain), 1.0, "")
+        if Name.DRIFT in parameters:
             found["drift"] = self.linear(lambda p: np.expm1(p.values(Name.DRIFT)[0]), 100, "%")
-        if Name.PAD_IMPEDANCE in self.parameters:
+        if Name.PAD_IMPEDANCE in parameters:
             found["pad_impedance"] = self._exponential(
                 lambda p: p.values(Name.PAD_IMPEDANCE).mean() + np.log(p.gain),
                 scaling.resistance * scaling.length,
                 f"Ω·{units.length or 'length'}",
             )
+        if Name.OFFSET in parameters:
+            found["offset"] = self.entry(Name.OFFSET, 0, scaling.potential, units.potential)
+        if (
+            Name.VARIATION in parameters
+        ):  # the block is of the conductance, which falls as R_s rises
+            sides = np.ptp(self.case.sheet.bounds, axis=0) / scaling.length
+            for k, axis in enumerate("xy"):
+                found[f"rise_of_sheet_resistance_along_{axis}"] = self.entry(
+                    Name.VARIATION, k, -100 * sides[k], "%"
+                )
+        if Name.TAPS in parameters:
+            found["tap_displacement"] = self.linear(
+                lambda p: np.sqrt(np.mean(p.values(Name.TAPS) ** 2)), scaling.length, units.length
+            )
         return found
+
+    def contradictions(self) -> list[str]:
+        """A warning for each stated value that lies outside its interval and its tolerance."""
+        stated = Estimates(self.case, self.scaling, unknowns.stated(self.scaling.apply(self.case)))
+        pairs = []
+        if self.case.sheet_resistance is not None and Name.SHEET_RESISTANCE in self.parameters:
+            pairs.append(
+                (
+                    "sheet_resistance",
+                    "sheet resistance",
+                    stated.sheet_resistance,
+                    self.sheet_resistance,
+                )
+            )
+        if Name.LOG_LENGTH in stated.parameters and stated.parameters.length:
+            own = Name.SCATTER in self.parameters and Name.LENGTH not in self.parameters
+            for contact in self._by_size() if own else [None]:
+                whose = (
+                    "" if contact is None else f" of contact {self._by_size().index(contact) + 1}"
+                )
+                if stated.parameters.holds_resistivity and self._in_ohms:
+                    given = stated.contact_resistivity()
+                    pairs.append(
+                        (
+                            "contact_resistivity",
+                            f"contact resistivity{whose}",
+                            given,
+                            self.contact_resistivity(contact),
+                        )
+                    )
+                elif contact is None:
+                    pairs.append(("contact_resistivity", "mu0", stated.mu0, self.mu0))
+        return [
+            f"The data contradict the stated {name}, {given.value:.4g} {given.unit}".rstrip()
+            + f": it was fitted as {found.value:.4g}."
+            for key, name, given, found in pairs
+            if given
+            and found
+            and found.interval
+            and not found.stated
+            and _outside(given.value, found.interval, self.case.tolerances.get(key, 0.0))
+        ]
 
     def added_to(self, outcome: Outcome) -> Outcome:
         """With R_s, rho_c and the errors of the bench."""
@@ -96,6 +189,10 @@ class Estimates:
             contact_resistivity=self.contact_resistivity(),
             systematic_errors=self.systematic_errors,
         )
+
+    def entry(self, name: Name, index: int, factor: float, unit: str) -> Estimate:
+        """One value of a block, times `factor`."""
+        return self.linear(lambda parameters: parameters.values(name)[index], factor, unit)
 
     def linear(self, quantity: Quantity, factor: float, unit: str) -> Estimate:
         value, margin = factor * quantity(self.parameters), abs(factor) * self.margin(quantity)
@@ -114,25 +211,45 @@ class Estimates:
 
     @property
     def _in_ohms(self) -> bool:
-        return self.case.sheet_resistance is not None or Name.SHEET_RESISTANCE in self.parameters
+        return self.case.sheet_resistance is not None or self.case.fits_sheet_resistance
+
+    def _by_size(self) -> list[int]:
+        """The outlines in the order in which the result lists them."""
+        outlines = self.parameters.outlines
+        return sorted(range(len(outlines)), key=lambda k: -outlines[k].radius)
+
+    @staticmethod
+    def _marked(own: Estimate, checked: Estimate | None) -> Estimate:
+        if own.interval:
+            return own
+        ends = [own.value, *checked.interval] if checked and checked.interval else [own.value]
+        return replace(own, interval=_interval(min(ends), max(ends)), stated=True)
 
     def _exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate:
         value = factor * np.exp(logarithm(self.parameters))
         reach = np.exp(min(self.margin(logarithm), 100))
         return Estimate(float(value), _interval(value / reach, value * reach), unit)
 
-    def _power(self, length: Quantity, power: int, factor: float, unit: str) -> Estimate:
+    def _power(
+        self, length: Quantity, power: int, factor: float, unit: str, linear: bool = True
+    ) -> Estimate:
         """factor x length^power, with an interval that is Gaussian in the length's own block."""
         value = length(self.parameters)
         if not value:
             return Estimate(0.0 if power > 0 else np.inf, None, unit)
         factor *= self.scaling.length**power
-        if Name.LENGTH not in self.parameters:
+        if Name.LENGTH not in self.parameters or not linear:
             return self._exponential(lambda p: power * np.log(length(p)), factor, unit)
         margin = self.margin(length)
         shortest = max(value - margin, min(value, SHORTEST_LENGTH) / 10)
         estimate, *ends = (factor * np.array([value, shortest, value + margin]) ** power).tolist()
         return Estimate(estimate, _interval(min(ends), max(ends)), unit)
+
+
+def _outside(value: float, interval: tuple[float, float], tolerance: float) -> bool:
+    """Clearly so: by half as much again as the interval, or the tolerance, reaches."""
+    low, high = np.log(interval)
+    return bool(abs(np.log(value) - (low + high) / 2) > max(0.75 * (high - low), tolerance))
 
 
 def _interval(low: float, high: float) -> tuple[float, float] | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.progress import Callback, Step, ignore
 from ccbm_fd.geometry.outline import Outline
 from ccbm_fd.inference.gauss_newton import gauss_newton
@@ -84,6 +85,14 @@ class Fitter:
         if (fit := self.fit(start, parent)) is None:
             raise RuntimeError(NO_ROOM)
         return fit
+
+    def reweighted(self, fit: Candidate, error: Floats | float = 0.0) -> Candidate:
+        """Fit again, with the noise that `fit` leaves. `error` is the mesh's.
+
+        What it leaves besides noise is not allowed for in advance, as it may yet be explained.
+        """
+        self.problem = self.problem.with_noise(fit.estimate_noise(error).strict())
+        return self.refit(fit.parameters, fit)
 
     def _made_to_fit(self, parameters: Parameters) -> Parameters | None:
         for factor in SHRINKINGS:

@@ -57,6 +57,14 @@ class Block:
     """A change of each value that is large, but not wild."""
 
 
+def gaussian(
+    mean: Floats | list[float], spread: Floats | float, scale: Floats | float = 1.0
+) -> Block:
+    """A free block that starts at the mean of its prior."""
+    values = np.array(mean, float)
+    return Block(values, Prior(values, spread * np.ones(len(values))), scale)
+
+
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """The free ones make a vector: those of each outline in turn, and then the free blocks'."""
@@ -120,10 +128,27 @@ class Parameters:
     def with_blocks(self, changes: Mapping[Name, Block | None]) -> "Parameters":
         """None removes a block."""
         blocks = {name: block for name, block in {**self.blocks, **changes}.items() if block}
-        return replace(self, blocks=blocks)
+        return replace(self, blocks=blocks)._with_scatter_for(self.shapes)
 
     def with_outlines(self, outlines: Outlines) -> "Parameters":
-        return replace(self, outlines=outlines)
+        return replace(self, outlines=outlines)._with_scatter_for(self.shapes)
+
+    def _with_scatter_for(self, before: tuple[Shape, ...]) -> "Parameters":
+        """With an entry for each contact: that of the nearest of the contacts `before`."""
+        block = self.blocks.get(Name.SCATTER)
+        if block is None or block.prior is None:
+            return self
+        shapes, values, spreads = self.shapes, block.values, block.prior.spread
+        if len(before) == len(values) > 0 and shapes:
+            old, new = (
+                np.array([s.polygon.mean(axis=0) for s in each]) for each in (before, shapes)
+            )
+            nearest = np.linalg.norm(new[:, None] - old, axis=2).argmin(axis=1)
+            values, spreads = values[nearest], spreads[nearest]
+        else:
+            values, spreads = np.zeros(len(shapes)), np.full(len(shapes), spreads.min(initial=1.0))
+        fitted = replace(block, values=values, prior=Prior(0 * values, spreads))
+        return replace(self, blocks={**self.blocks, Name.SCATTER: fitted})
 
     @cached_property
     def shapes(self) -> tuple[Shape, ...]:

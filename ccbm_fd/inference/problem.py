@@ -49,13 +49,14 @@ class InverseProblem:
         comm: MPI.Comm,
         options: SolverOptions | None = None,
         inner_growth: float = 1.0,
+        varied: bool = False,
     ) -> "InverseProblem":
-        """With cells of `size` along the edge."""
+        """With cells of `size` along the edge. Only a `varied` one can have that block."""
         circuit = observation.circuit
         mesher = Mesher(circuit.sheet, size, circuit.currents, circuit.pads, inner_growth)
         if observation.reference is not None:
             mesher = replace(mesher, pad_refinement=REFERRED_PAD_REFINEMENT)
-        return InverseProblem(MovingSheet(circuit, mesher, comm, options), observation)
+        return InverseProblem(MovingSheet(circuit, mesher, comm, options, varied), observation)
 
     @property
     def noise(self) -> Noise:

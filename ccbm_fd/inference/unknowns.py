@@ -1,12 +1,21 @@
-"""Which blocks a case states and which it leaves to be fitted, and where those start."""
+"""Which blocks a case states, which it leaves to be fitted, and which errors its bench may have."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Case
-from ccbm_fd.inference.parameters import Block, Name, Parameters
+from ccbm_fd.inference.parameters import Block, Name, Parameters, gaussian
+from ccbm_fd.observation.observation import Observation
 from ccbm_fd.physics.circuit import Circuit
+from ccbm_fd.physics.forms import VARIATION_TERMS
+
+Suspects: TypeAlias = Mapping[Name, Block]
+"""The blocks that are free only if the data call for it, as they then start."""
 
 TYPICAL_LENGTH = 0.05
 """The median transfer length, in sheet spans."""
@@ -20,6 +29,26 @@ TYPICAL_IMPEDANCE = 0.02
 """The median contact impedance of a pad, in units of R_s times its width."""
 IMPEDANCE_SPREADS = (3.0, 0.5)
 """Of its logarithm: from one device to another, and among the pads of one."""
+ERROR_SPREADS = {
+    Name.LOG_LENGTH: 0.6,
+    Name.SCATTER: 1.0,
+    Name.SHEET_RESISTANCE: 0.15,
+    Name.VARIATION: 0.05,
+    Name.OFFSET: 0.02,
+    Name.TAPS: 0.004,
+}
+"""The standard deviation of each error, in scaled units, on a bench that has it."""
+TOLERANCE_KEYS = {
+    Name.LOG_LENGTH: "contact_resistivity",
+    Name.SCATTER: "scatter",
+    Name.SHEET_RESISTANCE: "sheet_resistance",
+    Name.VARIATION: "variation",
+    Name.OFFSET: "offset",
+    Name.TAPS: "taps",
+}
+Z95 = 1.959964
+MOST_TAPS = 128
+"""More are a sweep, whose errors of place act as noise."""
 
 
 def stated(case: Case) -> Parameters:
@@ -33,16 +62,34 @@ def stated(case: Case) -> Parameters:
     return Parameters(case.sheet.span, blocks=blocks, holds_resistivity=by_resistivity)
 
 
-def with_unstated(case: Case) -> Parameters:
-    """The same, with a free block for each of rho_c and R_s that it leaves out."""
-    parameters = stated(case)
+def to_fit(
+    observation: Observation, stated_length: bool = True
+) -> tuple[Parameters, dict[Name, Block]]:
+    """The parameters, free where the case leaves a value out or gives a tolerance.
+
+    The suspects come with them.
+    """
+    case, circuit = observation.case, observation.circuit
+    if not stated_length:
+        case = replace(case, mu0=None, contact_resistivity=None)
+    parameters, free = stated(case), {}
     if Name.LOG_LENGTH not in parameters:
-        typical = np.log(TYPICAL_LENGTH * case.sheet.span)
-        parameters = parameters.with_blocks({Name.LOG_LENGTH: gaussian([typical], LENGTH_SPREAD)})
-    if case.readings and case.sheet_resistance is None:
-        unknown = gaussian([0.0], RESISTANCE_SPREAD)
-        parameters = parameters.with_blocks({Name.SHEET_RESISTANCE: unknown})
-    return parameters
+        free[Name.LOG_LENGTH] = gaussian([np.log(TYPICAL_LENGTH * case.sheet.span)], LENGTH_SPREAD)
+    if case.fits_sheet_resistance:
+        free[Name.SHEET_RESISTANCE] = gaussian([0.0], RESISTANCE_SPREAD)
+    suspects = {Name.PAD_IMPEDANCE: pad_impedance(circuit)} if len(circuit.pads) else {}
+    for name, sound in _sound_values(observation, parameters).items():
+        tolerance = case.tolerances.get(TOLERANCE_KEYS[name])
+        scale = 10 * ERROR_SPREADS[name] * np.sqrt(len(sound)) if name is Name.TAPS else 1.0
+        if name in free or tolerance == 0:
+            continue
+        if tolerance is None:
+            suspects[name] = gaussian(
+                sound, ERROR_SPREADS[name], 2.0 if name is Name.SCATTER else scale
+            )
+        else:  # the length goes with the root of rho_c
+            free[name] = gaussian(sound, tolerance / Z95 / (1 + (name is Name.LOG_LENGTH)), scale)
+    return parameters.with_blocks(free), suspects
 
 
 def pad_impedance(circuit: Circuit) -> Block:
@@ -51,9 +98,14 @@ def pad_impedance(circuit: Circuit) -> Block:
     return Block(typical, Prior(typical, own, common[:, None]), scale=3 * np.sqrt(len(typical)))
 
 
-def gaussian(
-    mean: Floats | list[float], spread: Floats | float, scale: Floats | float = 1.0
-) -> Block:
-    """A free block that starts at the mean of its prior."""
-    values = np.array(mean, float)
-    return Block(values, Prior(values, spread * np.ones(len(values))), scale)
+def _sound_values(observation: Observation, stated: Parameters) -> dict[Name, Floats]:
+    """Of the errors that could show in these readings, on a bench that has none."""
+    circuit, values = observation.circuit, {Name.SHEET_RESISTANCE: np.zeros(1)}
+    if stated.length:  # an ideal contact is taken at its word
+        values |= {Name.LOG_LENGTH: stated.values(Name.LOG_LENGTH), Name.SCATTER: np.zeros(1)}
+    if observation.reference is None:  # which would cancel these
+        values |= {Name.VARIATION: np.zeros(VARIATION_TERMS), Name.OFFSET: np.zeros(1)}
+        taps = len(circuit.sensing_taps)
+        if 0 < taps <= MOST_TAPS and circuit.sensed.nnz >= 2 * taps:
+            values[Name.TAPS] = np.zeros(taps)
+    return values

@@ -27,6 +27,7 @@ def case_from_arrays(
     voltages: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     noise: float | None = None,
+    tolerance: Mapping[str, Any] | None = None,
 ) -> Case:
     """The case that a file would give, checked in the same way. Messages count rows from 1.
 
@@ -39,10 +40,15 @@ def case_from_arrays(
         voltages: In volts, NaN where nothing was measured. Leave them out to `simulate` them.
         reference: The voltages without the contacts, at the same currents.
         noise: The relative standard deviation of one reading; estimated if it is None.
+        tolerance: The keys of [tolerance].
     """
     keys = {"domain": domain, "contact": contact or {}, "terminals": terminals}
     readings = {} if noise is None else {"noise": noise}
-    root = Section(Path("case_from_arrays"), _plain(keys | {"readings": readings}), {})
+    root = Section(
+        Path("case_from_arrays"),
+        _plain(keys | {"readings": readings, "tolerance": tolerance or {}}),
+        {},
+    )
     names = np.array(connections, object)
     if names.ndim != 2 or names.shape[1] != len(CONNECTIONS) or not len(names):
         raise InputError(f"connections must be rows of four names, not {quoted(connections)}")

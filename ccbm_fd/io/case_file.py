@@ -10,7 +10,7 @@ from ccbm_fd.common.limits import MOST_MEASUREMENTS
 from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
-from ccbm_fd.io.readers.currents import Device
+from ccbm_fd.io.readers.currents import Device, in_amperes
 from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
@@ -19,13 +19,23 @@ from ccbm_fd.io.readers.readings import READINGS_KEYS, read_readings
 from ccbm_fd.io.readers.section import Section
 from ccbm_fd.io.readers.table import Table, table_of
 from ccbm_fd.io.readers.terminals import read_terminals
+from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS, read_tolerances
 
 FORMAT = 1
 BALANCED = 1e-6
 """A net current below this share of ∫ |g| is the rounding of currents that cancel."""
 
 _KEYS = {
-    "the top of the file": ("format", "domain", "contact", "terminals", "readings", "measurement"),
+    "the top of the file": (
+        "format",
+        "domain",
+        "contact",
+        "terminals",
+        "readings",
+        "measurement",
+        "tolerance",
+    ),
+    "[tolerance]": TOLERANCE_KEYS,
     "[domain]": (*SHEET_KEYS, "holes", "unit"),
     "[contact]": (*MATERIAL_KEYS, "outlines", "initial"),
     "[[readings]]": READINGS_KEYS,
@@ -65,7 +75,14 @@ def read_case(
     """The case that the top table of a file describes, with its [[measurement]] or [[readings]]."""
     domain, contact, wired = root.table("domain"), root.table("contact"), _has_terminals(root)
     homes = {key: home for home, keys in _KEYS.items() for key in keys}
-    groups = [root], [domain], [contact], sections * wired, sections * (not wired)
+    groups = (
+        [root],
+        [root.table("tolerance")],
+        [domain],
+        [contact],
+        sections * wired,
+        sections * (not wired),
+    )
     for group, keys in zip(groups, _KEYS.values(), strict=True):
         for section in group:
             section.allow(keys, homes)
@@ -75,10 +92,12 @@ def read_case(
     if units is None:  # no other number can be judged
         raise InputError(*root.mistakes)
     sheet = read_sheet(domain, units)
-    material = read_material(contact, sheet, units, wired)
+    per_ohm = "sheet_resistance" not in contact and not wired and _all_in_amperes(tabled)
+    material = read_material(contact, sheet, units, wired, per_ohm)
+    tolerances = read_tolerances(root.table("tolerance"), units)
     outlines = read_outlines(contact, "outlines", sheet, units)
     initial = read_outlines(contact, "initial", sheet, units)
-    device = Device(sheet, units, material.sheet_resistance) if sheet else None
+    device = Device(sheet, units, 1.0 if per_ohm else material.sheet_resistance) if sheet else None
     measurements = () if wired else _measurements(tabled, device)
     if sheet is None:
         raise InputError(*dict.fromkeys(root.mistakes))
@@ -88,6 +107,8 @@ def read_case(
         outlines=outlines,
         initial=initial,
         units=units,
+        g_per_ohm=per_ohm,
+        tolerances=tolerances,
         **vars(material),
     )
     if wired and (terminals := read_terminals(root.table("terminals"), sheet, units)):
@@ -138,6 +159,13 @@ def _measurements(tabled: Sequence[Tabled], device: Device | None) -> tuple[Meas
             "through the contacts, not only from edge to edge"
         )
     return tuple(filter(None, read))
+
+
+def _all_in_amperes(tabled: Sequence[Tabled]) -> bool:
+    """And of several patterns, which it takes to fit R_s."""
+    columns = [table.columns.named.get("g") if table else None for _, table, _ in tabled]
+    pairs = zip(tabled, columns, strict=True)
+    return len(tabled) > 1 and all(in_amperes(entry[0], g.unit if g else "") for entry, g in pairs)
 
 
 def _balanced(measurement: Measurement) -> bool:

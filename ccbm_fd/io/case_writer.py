@@ -22,6 +22,7 @@ from ccbm_fd.io.files import staged
 from ccbm_fd.io.readers.headers import CONNECTIONS
 from ccbm_fd.io.readers.material import UNDER_CONTACT
 from ccbm_fd.io.readers.shapes import SAME_POINT
+from ccbm_fd.io.readers.tolerances import RELATIVE_KEYS
 
 CASE_FILE = "case.toml"
 LINE_LENGTH = 100
@@ -37,6 +38,9 @@ def save_case(case: Case, directory: str | Path) -> Path:
     directory = Path(directory)
     sections = [_section("", {"format": FORMAT}), _section("[domain]", _domain(case))]
     sections.append(_section("[contact]", _contact(case)))
+    if case.tolerances:
+        limits = {k: math.expm1(v) if k in RELATIVE_KEYS else v for k, v in case.tolerances.items()}
+        sections.append(_section("[tolerance]", limits))
     files: dict[str, str] = {}
     for measurement in case.measurements:
         entries: dict[str, object] = {"noise": measurement.noise, "name": measurement.name}
@@ -149,8 +153,9 @@ def _table(case: Case, measurement: Measurement) -> str:
     arc = _places_for_g(case.sheet, measurement) if tabulated else measurement.arc
     header, columns = [heading("x", length), heading("y", length)], [case.sheet.point_at(arc)]
     if tabulated:
-        header.append(heading("g", f"{potential}/{length}" if potential and length else ""))
-        columns.append(measurement.current(arc)[:, None])
+        above, factor = ("A", case.units.volts) if case.g_per_ohm else (potential, 1.0)
+        header.append(heading("g", f"{above}/{length}" if above and length else ""))
+        columns.append(factor * measurement.current(arc)[:, None])
     repeats = measurement.potentials.shape[1]
     readings = np.full((len(arc), max(repeats, 1)), np.nan)
     readings[np.searchsorted(arc, measurement.arc), :repeats] = measurement.potentials

@@ -120,7 +120,7 @@ def reconstruct(
 
 
 def _fits_mu0(case: Case) -> bool:
-    return isinstance(case, Case) and bool(case.readings) and independent_patterns(case) > 1
+    return isinstance(case, Case) and independent_patterns(case) > 1
 
 
 def _along_edge(case: Case, needed_by: str | None) -> Case | None:

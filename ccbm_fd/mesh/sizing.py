@@ -21,9 +21,8 @@ REENTRANT_TURN = -np.pi / 6
 """Milder inward corners, such as those of a polygon that stands for a curve, need no grading."""
 SHARP_STEP = 0.3
 """A change of g by this share of its peak, within half a cell, counts as a jump."""
-PAD_REFINEMENT = 30
-PAD_GROWTH = 0.8
-"""The same two for the ends of a metal pad, where the current density is unbounded too."""
+PAD_REFINEMENT = 60
+"""How much smaller cells are at the ends of a metal pad, where the error falls only with h."""
 NARROW_GAP = 0.5
 """A gap to the edge, in cell lengths, below which one layer of flat cells fills it."""
 SAME_NODE = 0.01
@@ -67,7 +66,7 @@ def edge_nodes(
     if len(pads):
         finest = np.full(pads.size, size / pad_refinement)
         step = min(step, size / pad_refinement)
-        limits.append(_graded(sheet.point_at(pads.ravel()), finest, PAD_GROWTH))
+        limits.append(_graded(sheet.point_at(pads.ravel()), finest, SINGULAR_GROWTH))
     corners = _fixed_nodes(sheet, pads)
     samples = np.union1d(corners, np.arange(0, sheet.perimeter, step))
     points = sheet.point_at((samples[:-1] + samples[1:]) / 2)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -47,6 +48,10 @@ class Noise(ABC):
     @property
     def freedom(self) -> float:
         return sum(pattern.freedom for pattern in self.patterns)
+
+    def strict(self) -> Self:
+        """Without any allowance for errors of the model."""
+        return self
 
     def change_from(self, other: "Noise") -> float:
         """The logarithm of the factor by which the two differ."""

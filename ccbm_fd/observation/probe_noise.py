@@ -1,11 +1,11 @@
 """The noise of probes along the edge: stated, from repeats, or from the roughness of one sweep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import fdtri
+from scipy.special import chdtri, fdtri
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.data.case import Measurement
@@ -82,6 +82,22 @@ class ProbeNoise(Noise):
 
     def _split(self, values: Floats) -> list[Floats]:
         return np.split(values, np.flatnonzero(self.orders == 0)[1:])
+
+
+def pooled(patterns: tuple[PatternNoise, ...]) -> tuple[PatternNoise, ...]:
+    """With one level for all, unless Bartlett's test shows them to differ.
+
+    A few dozen probes fix the level of one pattern only to about a fifth.
+    """
+    if len(patterns) < 2 or any(pattern.source != "data" for pattern in patterns):
+        return patterns
+    freedoms, levels = np.array([(pattern.freedom, pattern.relative) for pattern in patterns]).T
+    level = float(np.sqrt(np.average(levels**2, weights=freedoms)))
+    if 2 * freedoms @ np.log(level / levels) > chdtri(len(patterns) - 1, FALSE_ALARMS):
+        return patterns
+    return tuple(
+        replace(p, relative=level, deviation=p.deviation * level / p.relative) for p in patterns
+    )
 
 
 def pattern_noise(measurement: Measurement, fitted: Floats) -> PatternNoise:

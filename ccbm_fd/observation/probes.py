@@ -8,7 +8,7 @@ from scipy import sparse
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.observation.observation import Observation, Pattern, Sensitivities
-from ccbm_fd.observation.probe_noise import ProbeNoise, pattern_noise
+from ccbm_fd.observation.probe_noise import ProbeNoise, pattern_noise, pooled
 from ccbm_fd.physics.circuit import Circuit
 
 
@@ -33,7 +33,7 @@ class ProbeObservation(Observation):
         sensitivities: Callable[[], Sensitivities] | None = None,
     ) -> ProbeNoise:
         patterns = tuple(map(pattern_noise, self.case.measurements, self.split(fitted)))
-        return ProbeNoise(patterns, np.broadcast_to(discretisation, fitted.shape))
+        return ProbeNoise(pooled(patterns), np.broadcast_to(discretisation, fitted.shape))
 
 
 def _driven(measurement: Measurement) -> float:

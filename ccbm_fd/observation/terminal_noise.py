@@ -1,7 +1,8 @@
 """The noise of readings between terminals: independent, the instrument's own, and the model's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack, qr
@@ -86,6 +87,9 @@ class TerminalNoise(Noise):
         deviance[1:] += 4  # so that chance alone seldom makes the sheet uneven
         best = deviance.argmin()
         return np.sqrt(factors[best] * np.append(variances[best], np.ones(len(far))))
+
+    def strict(self) -> Self:
+        return replace(self, unevenness=0.0)
 
     def change_from(self, other: Noise) -> float:
         change = super().change_from(other)

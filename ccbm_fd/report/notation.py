@@ -28,6 +28,8 @@ def with_interval(estimate: Estimate) -> str:
     if estimate.interval is None:
         return f"{estimate.value:.4g} {estimate.unit}".strip()
     low, high = estimate.interval
+    if estimate.value == math.inf:
+        return f"above {low:.2g} {estimate.unit}".strip()
     doubt = min(high - estimate.value, estimate.value - low)  # the other side may be open
     value, first, last = (rounded(number, doubt) for number in (estimate.value, low, high))
     return f"{value} [{first}, {last}] {estimate.unit}".strip()

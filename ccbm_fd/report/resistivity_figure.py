@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.report import drawing, fit_panels
-from ccbm_fd.report.drawing import BLUE, FILL, INK
+from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
 from ccbm_fd.report.synopsis import synopsis
+
+STATUS_COLOURS = {"good": (FILL, BLUE), "poor": (ORANGE, INK), "open": (RED, INK)}
 
 
 def draw(findings: ResistivityFindings) -> dict[str, Figure]:
@@ -21,15 +23,22 @@ def draw(findings: ResistivityFindings) -> dict[str, Figure]:
 
 
 def _draw_contacts(axes: Axes, findings: ResistivityFindings) -> list[Artist]:
+    """Each is labelled with its number, and with its share of the current."""
     handles: dict[str, Artist] = {}
     for number, contact in enumerate(findings.contacts, 1):
         x, y = contact.outline.T
-        label = "contact, with its share of the current"
-        (handles["fitted"],) = axes.fill(x, y, facecolor=FILL, edgecolor=BLUE, label=label)
+        face, edge = STATUS_COLOURS[contact.status or "good"]
+        label = contact.status or "contact"
+        (handles[label],) = axes.fill(x, y, facecolor=face, edgecolor=edge, label=label)
         shares = np.array([share.value for share in contact.shares])
         limits = (shares.min(), shares.max()) if len(shares) else ()
         extremes = " to ".join(dict.fromkeys(f"{share:.0%}" for share in limits))
         drawing.number_contact(axes, contact.outline, f"{number}: {extremes}".rstrip(": "))
+    for stray in findings.undrawn:
+        x, y = stray.outline.T
+        (handles["stray"],) = axes.fill(
+            x, y, facecolor="none", edgecolor=RED, hatch="////", label="not drawn"
+        )
     for outline in findings.drawn if findings.geometry else ():
         x, y = drawing.ring(outline).T
         (handles["drawn"],) = axes.plot(x, y, "--", color=INK, linewidth=0.9, label="as drawn")

@@ -1,7 +1,9 @@
 """The findings in words and tables, for both the terminal and the page."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from textwrap import wrap
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from ccbm_fd.report.notation import (
     with_margin,
 )
 
+LINE = 96
+MOST_FLOWS = 12
+"""More rows than these are left to the page."""
 Z95 = 1.959964
 PLACE_DOUBT = 1e-3
 """A place with no interval is rounded as if it were known to this share of the sheet's size."""
@@ -64,6 +69,11 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
         for number, contact in numbered
         for line, (name, estimate) in enumerate(contact.parameters.items())
     ]
+    resistivities = [contact.contact_resistivity for contact in found.contacts]
+    if len(set(resistivities)) > 1:
+        header.append("contact resistivity")
+        for row, own in zip(contacts, resistivities, strict=True):
+            row.append(with_interval(own) if own else "")
     checks = _fit_rows(found.fit)
     if (chance := found.count_probabilities.get(len(contacts))) is not None:
         checks.append(["probability of this count", probability(chance)])
@@ -90,6 +100,10 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
             Table("Their parameters", parameters),
             Table("Sheet and bench", _material_rows(found)),
             Table("Fit", checks),
+            Table(
+                "What this rests on",
+                [[line] for text in found.assumptions for line in wrap(text, LINE)],
+            ),
         ],
         [
             Table("Evidence for each count", counts, ["contacts", "log evidence", "probability"]),
@@ -145,16 +159,38 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
         for index, pattern in enumerate(found.fit.patterns[: len(c.shares)])
     ]
     header = ["", "pattern", "share of the current", "current", "resistance"]
+    flow_table = Table("Currents", flows, header[: max(map(len, flows), default=0)])
+    statuses = [
+        [
+            str(number),
+            c.status,
+            with_interval(c.contact_resistivity) if c.contact_resistivity else "",
+        ]
+        for number, c in enumerate(found.contacts, 1)
+        if c.status and len(found.contacts) > 1
+    ]
+    area = squared(found.units.length)
+    undrawn = [[_place(found, c.centroid), f"{c.area:.3g} {area}".strip()] for c in found.undrawn]
+    brief = len(flows) <= MOST_FLOWS
     return Synopsis(
         "Contact resistivity",
-        f"Estimated {name}: {with_interval(foremost)}",
+        f"Estimated {name}: {with_interval(foremost)}{_faults(found)}",
         [
             Table("Estimates, with 95% intervals", rows),
-            Table("Contacts", flows, header[: max(map(len, flows), default=0)]),
+            Table("Contacts", statuses, ["", "status", "contact resistivity"]),
+            Table("Contacts that were not drawn", undrawn, ["centroid", "area"]),
+            *[flow_table] * brief,
             Table("Fit", _fit_rows(found.fit)),
         ],
-        [_noise_table(found.fit)],
+        [*[flow_table] * (not brief), _noise_table(found.fit)],
     )
+
+
+def _faults(found: ResistivityFindings) -> str:
+    counts = Counter(contact.status for contact in found.contacts)
+    parts = [f"{counts[status]} {status}" for status in ("poor", "open") if counts[status]]
+    parts += [f"{len(found.undrawn)} not drawn"] * bool(found.undrawn)
+    return f"; {', '.join(parts)}" if parts else ""
 
 
 def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[str]]:
@@ -163,7 +199,7 @@ def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[
         "contact resistivity": found.contact_resistivity if with_resistivity else None,
     }
     rows = [
-        [name, with_interval(value) + ("" if value.interval else ", as stated")]
+        [name, with_interval(value) + (", as stated" if value.stated else "")]
         for name, value in estimates.items()
         if value
     ]

@@ -5,8 +5,6 @@ contact changes the misfit by -(s·r)² / (s·s), where the sign allows one. Tha
 along the edge, and holds for sinks and for floating contacts alike.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import shapely
 
@@ -19,7 +17,6 @@ from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search import proposals
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.mesh.minima import find_minima
-from ccbm_fd.observation.terminal_noise import TerminalNoise
 
 MOST_CONTACTS = 10
 TRIES = 2
@@ -52,7 +49,7 @@ def grow(
     """
     first = None
     while True:
-        fit = _reweighted(fitter, fit)
+        fit = fitter.reweighted(fit, LEAST_ERROR * fitter.problem.observation.typical)
         indicator, newcomers = _indicator(fit)
         first = first or indicator
         starts = [(*fit.outlines, outline_like(simple, new.polygon)) for new in newcomers]
@@ -87,15 +84,6 @@ def _crowded(outlines: Outlines, before: Candidate) -> bool:
     if len(outlines) == len(before.outlines):
         return False
     return any(relative_gap(outlines[-1], other) < LEANING for other in outlines[:-1])
-
-
-def _reweighted(fitter: Fitter, fit: Candidate) -> Candidate:
-    """With the noise that `fit` leaves. What it leaves besides may yet be contacts."""
-    noise = fit.estimate_noise(LEAST_ERROR * fitter.problem.observation.typical)
-    if isinstance(noise, TerminalNoise):
-        noise = replace(noise, unevenness=0.0)
-    fitter.problem = fitter.problem.with_noise(noise)
-    return fitter.refit(fit.parameters, fit)
 
 
 def _indicator(fit: Candidate) -> tuple[Indicator, list[Outline]]:

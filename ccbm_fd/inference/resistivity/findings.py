@@ -1,5 +1,6 @@
 """The whole extraction, from a case to what `resistivity` reports of it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
 from ccbm_fd.inference.problem import Candidate, InverseProblem
 from ccbm_fd.inference.resistivity.drains import drained_contacts
 from ccbm_fd.inference.resistivity.fit import ROTATION_SPREAD, as_drawn, extract
+from ccbm_fd.inference.resistivity.statuses import Statuses
+from ccbm_fd.inference.uncertainty.intervals import plain_contact
 from ccbm_fd.inference.verdict import Progress, verdict
 from ccbm_fd.observation import observe
 
@@ -45,7 +48,9 @@ def findings(
         history.append(step.cost)
         scaling.reporting_to(callback)(step)
 
-    coarse = InverseProblem.of(observation, span / (resolution // 2), comm, options)
+    start, suspects = as_drawn(observation, align, fit_size)
+    varied = Name.VARIATION in start or Name.VARIATION in suspects
+    coarse = InverseProblem.of(observation, span / (resolution // 2), comm, options, varied=varied)
     fitter = Fitter(
         coarse,
         STEPS_PER_MESH,
@@ -54,23 +59,57 @@ def findings(
         cost=_misfit,
         tolerance=TOLERANCE,
     )
-    extraction = extract(fitter, as_drawn(scaled, align, fit_size), span / resolution)
-    best = extraction.fit
-    estimates = Estimates(case, scaling, best.parameters, margins(best, extraction.error))
+    extraction = extract(fitter, start, suspects, span / resolution)
+    best, own = extraction.fit, extraction.own
+    estimates = Estimates.of(case, scaling, best, extraction.error, extraction.suspects)
+    contacts, doubts = drained_contacts(extraction, estimates), []
+    if own is not None:
+        spread = margins(own, extraction.error)
+        statuses, each = (
+            Statuses(own.parameters, spread),
+            Estimates(case, scaling, own.parameters, spread),
+        )
+        estimates, doubts = replace(estimates, typical=statuses.sound), statuses.warnings
+        contacts = tuple(
+            replace(
+                contact,
+                status=status,
+                contact_resistivity=_bounded(each.contact_resistivity(k), status),
+            )
+            for k, (contact, status) in enumerate(zip(contacts, statuses.labels, strict=True))
+        )
+    elif len(contacts) == 1:
+        contacts = (replace(contacts[0], status="good"),)
     progress = Progress(COST, np.array(history or [_misfit(best)]), best.stop_reason)
     fit, _ = verdict(observation, best.problem.noise, best.fitted, best.posterior.freedom, progress)
+    undrawn = [plain_contact(scaling.to_physical(o.polygon), o.model.name) for o in best.outlines]
     fields = {
         "mu0": estimates.mu0,
         "transfer_length": estimates.transfer_length,
         "contact_resistivity": estimates.contact_resistivity(),
         "sheet_resistance": estimates.sheet_resistance,
         "systematic_errors": estimates.systematic_errors,
-        "contacts": drained_contacts(extraction, estimates),
+        "contacts": contacts,
         "fit": scaling.physical_fit(fit),
         "geometry": _geometry(estimates),
         "drawn": case.outlines,
+        "undrawn": tuple(undrawn),
     }
-    return fields, _warnings(best, estimates, fit.consistent)
+    return fields, [
+        *_warnings(best, estimates, fit.consistent),
+        *estimates.contradictions(),
+        *doubts,
+    ]
+
+
+def _bounded(resistivity: Estimate | None, status: str) -> Estimate | None:
+    """An open contact's conductance cannot be told from zero if its margin exceeds it."""
+    if status != "open" or resistivity is None or resistivity.interval is None:
+        return resistivity
+    margin = np.log(resistivity.interval[1] / resistivity.value)
+    if margin < 1:
+        return resistivity
+    return Estimate(np.inf, (float(resistivity.value / (1 + margin)), np.inf), resistivity.unit)
 
 
 def _misfit(fit: Candidate) -> float:
@@ -79,17 +118,17 @@ def _misfit(fit: Candidate) -> float:
 
 
 def _geometry(estimates: Estimates) -> dict[str, Estimate]:
-    def entry(name: Name, index: int, factor: float, unit: str) -> Estimate:
-        return estimates.linear(lambda parameters: parameters.values(name)[index], factor, unit)
-
     found, length = {}, (estimates.scaling.length, estimates.case.units.length)
     if Name.ALIGNMENT in estimates.parameters:
-        found = {f"shift_{axis}": entry(Name.ALIGNMENT, k, *length) for k, axis in enumerate("xy")}
+        found = {
+            f"shift_{axis}": estimates.entry(Name.ALIGNMENT, k, *length)
+            for k, axis in enumerate("xy")
+        }
         # With a wider margin the prior holds the rotation, not the data.
         if estimates.margin(lambda p: p.values(Name.ALIGNMENT)[2]) < ROTATION_SPREAD:
-            found["rotation"] = entry(Name.ALIGNMENT, 2, np.degrees(1.0), "°")
+            found["rotation"] = estimates.entry(Name.ALIGNMENT, 2, np.degrees(1.0), "°")
     if Name.BIAS in estimates.parameters:
-        found["bias"] = entry(Name.BIAS, 0, *length)
+        found["bias"] = estimates.entry(Name.BIAS, 0, *length)
     return found
 
 
@@ -99,16 +138,11 @@ def _warnings(best: Candidate, estimates: Estimates, consistent: bool) -> list[s
         warnings.append(
             "No resistivity explains the data to within their noise, so the estimates may lie "
             "far outside their intervals. Check the outlines, the currents, the sheet "
-            "resistance and the stated noise"
-            + (
-                "."
-                if Name.ALIGNMENT in best.parameters
-                else ", or fit the misalignment with --align."
-            )
+            "resistance and the stated noise."
         )
     if best.stop_reason == STEP_LIMIT:
         warnings.append("The fit reached its step limit before it settled.")
-    value, margin = best.parameters.length, estimates.margin(lambda p: p.length)
+    value, margin = estimates.length(best.parameters), estimates.margin(estimates.length)
     if value - margin < SHORTEST_LENGTH:
         warnings.append(
             "These data cannot tell the transfer length from zero, so only the upper limits of "

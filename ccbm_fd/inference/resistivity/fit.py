@@ -1,4 +1,4 @@
-"""The fit of the transfer length and the placement of drawn outlines."""
+"""The fit of the transfer lengths and the places of drawn outlines, and of any that they lack."""
 
 from dataclasses import dataclass, replace
 
@@ -7,13 +7,19 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.options import independent_patterns
 from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.outline_models import DISC, ELLIPSE
 from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.admission import admitted
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.parameters import Block, Name, Parameters
+from ccbm_fd.inference.locate.greedy import grow
+from ccbm_fd.inference.parameters import Block, Name, Parameters, gaussian
 from ccbm_fd.inference.problem import Candidate
-from ccbm_fd.inference.pruning import without_needless_errors
+from ccbm_fd.inference.search.insertion import insertions
+from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.observation.observation import Observation
 
 MOST_MESHES = 8
 MESH_REACH = 0.3
@@ -26,6 +32,14 @@ FLAT_SPREAD = 1e3
 """In sheet sizes: wide enough to narrow no interval."""
 MOVE_SCALE = 0.07
 """A move, in sheet sizes, over which the potentials stay fairly linear."""
+MISALIGNMENT = (0.02, 0.02, 0.05)
+"""The standard deviations of a shift and a rotation that nobody has asked to fit."""
+OVER_ETCH = 0.1
+"""The same for the bias, as a share of the narrowest contact."""
+STRAY_LEVEL = 0.01
+"""The p-value below which a contact that was not drawn is looked for."""
+FAULT = 1.5
+"""A contact whose ln rho_c lies this many standard deviations out is not held back by the prior."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,53 +51,98 @@ class Extraction:
     The difference stands for the discretisation error. That is cautious: halving P2 cells leaves
     far less error than it removes.
     """
+    own: Candidate | None
+    """With a rho_c for each contact, even if they are alike. None if they cannot differ."""
+    suspects: Suspects
 
     @property
     def error(self) -> Floats:
         return self.fit.fitted - self.coarse.fitted
 
 
-def as_drawn(case: Case, align: bool, fit_size: bool) -> Parameters:
-    """The start, for a scaled case. Whatever μ0 it states is set aside."""
+def as_drawn(observation: Observation, align: bool, fit_size: bool) -> tuple[Parameters, Suspects]:
+    """The start, and the errors to suspect. Whatever μ0 the case states is set aside."""
 
-    def flat(values: list[float], scale: float) -> Block:
-        return Block(np.array(values), Prior(np.full(1, np.nan), np.full(1, FLAT_SPREAD)), scale)
+    def flat(value: float, scale: float) -> Block:
+        return Block(np.array([value]), Prior(np.full(1, np.nan), np.full(1, FLAT_SPREAD)), scale)
 
-    blocks = {Name.LOG_LENGTH: None, Name.LENGTH: flat([_first_length(case)], 1.4)}
+    case = observation.case
+    parameters, suspects = unknowns.to_fit(observation, stated_length=False)
+    blocks = {Name.LOG_LENGTH: None, Name.LENGTH: flat(_first_length(case), 1.4)}
+    scales = np.array([MOVE_SCALE, MOVE_SCALE, ROTATION_SPREAD])
+    narrowest = min(np.sqrt(polygons.signed_area(outline)) for outline in case.outlines)
     if align:
         spreads = np.array([FLAT_SPREAD, FLAT_SPREAD, ROTATION_SPREAD])
-        scales = np.array([MOVE_SCALE, MOVE_SCALE, ROTATION_SPREAD])
-        blocks[Name.ALIGNMENT] = unknowns.gaussian(np.zeros(3), spreads, scales)
+        blocks[Name.ALIGNMENT] = gaussian(np.zeros(3), spreads, scales)
+    elif case.tolerances.get("alignment") != 0:
+        suspects[Name.ALIGNMENT] = gaussian(np.zeros(3), np.array(MISALIGNMENT), scales)
     if fit_size:
-        narrowest = min(np.sqrt(polygons.signed_area(outline)) for outline in case.outlines)
-        blocks[Name.BIAS] = flat([0.0], narrowest / 4)
-    return replace(unknowns.with_unstated(case), drawn=case.outlines).with_blocks(blocks)
+        blocks[Name.BIAS] = flat(0.0, narrowest / 4)
+    elif case.tolerances.get("alignment") != 0 and independent_patterns(case) > 1:
+        suspects[Name.BIAS] = gaussian([0.0], OVER_ETCH * narrowest, narrowest / 4)
+    if len(case.outlines) < 2:
+        suspects.pop(Name.SCATTER, None)
+    return replace(parameters, drawn=case.outlines).with_blocks(blocks), suspects
 
 
-def extract(fitter: Fitter, start: Parameters, size: float) -> Extraction:
-    """Approach on the fitter's meshes, and finish on one with cells of `size`."""
-    parameters = calibrated(fitter, start)
-    for _ in range(MOST_MESHES):
-        before, parameters = parameters, (fit := _refitted(fitter, parameters, 0.0)).parameters
-        if np.abs((parameters.vector - before.vector) / before.scales).max() < MESH_REACH:
-            break
-    fit = without_needless_errors(fitter, fit, {Name.PAD_IMPEDANCE: None})
+def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) -> Extraction:
+    """Approach on the fitter's meshes, choose the errors, and finish on cells of `size`.
+
+    One current pattern can hardly tell its errors apart, so there they start out absent.
+    """
+    several = independent_patterns(fitter.problem.observation.case) > 1
+    at_first = {n: b for n, b in suspects.items() if several or n is Name.PAD_IMPEDANCE}
+    parameters, still_open = calibrated(fitter, start, at_first)
+    suspects = {n: b for n, b in suspects.items() if n in still_open or n not in at_first}
+    fit = _approached(fitter, parameters)
+    if (free := insertions(fit)) and free.test.p_value < STRAY_LEVEL and several:
+        fit = _approached(fitter, grow(fitter, fit, DISC, ELLIPSE, None)[0].parameters)
+    if (chosen := admitted(fitter, fit, suspects)) is not fit:
+        fit = _approached(fitter, chosen.parameters)
+
     parameters, coarse = _rounded(fit.parameters), fitter.problem
     fitter.problem = fine = coarse.resized(size)
     error = fine.predict(parameters, fine.plan(parameters)) - fit.fitted
     # The error changes sign along the edge, and is not known to be nil where it does.
     floor = np.hypot(error, np.sqrt(np.mean(error**2)))
     best = _refitted(fitter, parameters, floor)
-    best = replace(best, problem=fitter.problem.with_noise(best.estimate_noise(floor)))
-    return Extraction(best, coarse.linearise(best.parameters, fit.plan))
+    fitter.problem = fitter.problem.with_noise(best.estimate_noise(floor))
+    best = replace(best, problem=fitter.problem)
+    own = best if Name.SCATTER in best.parameters else None
+    if own is None and Name.SCATTER in suspects:
+        own = fitter.refit(
+            best.parameters.with_blocks({Name.SCATTER: suspects[Name.SCATTER]}), best
+        )
+    return Extraction(best, coarse.linearise(best.parameters, fit.plan), own, suspects)
+
+
+def _approached(fitter: Fitter, parameters: Parameters) -> Candidate:
+    """Fit, weigh and mesh anew until that changes little."""
+    for _ in range(MOST_MESHES):
+        fit = _refitted(fitter, parameters, 0.0)
+        moves = (fit.parameters.vector - parameters.vector) / parameters.scales
+        parameters = _with_room_for_faults(fit.parameters)
+        if np.abs(moves).max() < MESH_REACH and parameters is fit.parameters:
+            break
+    return fit
+
+
+def _with_room_for_faults(parameters: Parameters) -> Parameters:
+    """A poor or open contact is no draw from the scatter of the sound ones."""
+    block = parameters.free.get(Name.SCATTER)
+    if block is None or block.prior is None:
+        return parameters
+    departures = np.abs(block.values - np.median(block.values))
+    if not (faulty := departures > FAULT * block.prior.spread).any():
+        return parameters
+    wider = Prior(block.prior.mean, np.where(faulty, 3 * departures, block.prior.spread))
+    return parameters.with_blocks({Name.SCATTER: replace(block, prior=wider)})
 
 
 def _refitted(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
     """On a mesh that is made for the parameters, with the noise that they leave."""
     parameters, problem = _rounded(parameters), fitter.problem
-    start = problem.linearise(parameters, problem.plan(parameters))
-    fitter.problem = problem.with_noise(start.estimate_noise(error))
-    return fitter.refit(parameters, start)
+    return fitter.reweighted(problem.linearise(parameters, problem.plan(parameters)), error)
 
 
 def _rounded(parameters: Parameters) -> Parameters:
@@ -92,7 +151,7 @@ def _rounded(parameters: Parameters) -> Parameters:
 
 def _first_length(case: Case) -> float:
     """1 / √μ0 if the whole potential were lost in the contacts, and none in the sheet."""
-    if not case.measurements:
+    if not case.measurements or case.fits_sheet_resistance:
         return unknowns.TYPICAL_LENGTH * case.sheet.span
     area = sum(map(polygons.signed_area, case.outlines))
     strongest = max(

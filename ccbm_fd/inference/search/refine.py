@@ -1,17 +1,17 @@
 """The search on meshes that are as fine as the noise calls for, and no finer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
+from ccbm_fd.inference.admission import admitted
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.parameters import Block, Name
 from ccbm_fd.inference.problem import Candidate
-from ccbm_fd.inference.pruning import without_needless_errors
 from ccbm_fd.inference.search.selection import Hypothesis, Search
+from ccbm_fd.inference.unknowns import Suspects
 from ccbm_fd.mesh.mesher import COARSEST_CELL, Mesher
 from ccbm_fd.observation.noise import Noise
 
@@ -51,12 +51,12 @@ def refine(
     rivals: Sequence[Outlines],
     models: tuple[OutlineModel, ...],
     count: int | None,
-    sound: Mapping[Name, Block | None],
+    suspects: Suspects,
     adapt: bool,
 ) -> Refined:
     """Search, measure the noise and the discretisation error, and search again if they differ.
 
-    Before each search, the blocks that need not be free go back to their `sound` state.
+    The evidence chooses among the `suspects` before each search, and checks that choice after it.
     """
     observation = fitter.problem.observation
     coarseness = fitter.problem.mesher.size / (COARSEST_CELL * observation.case.sheet.span)
@@ -66,7 +66,7 @@ def refine(
     for searches_left in reversed(range(MOST_SEARCHES)):
         fitter.problem = problem = fitter.problem.with_noise(noise)
         best = replace(hypothesis.best, problem=problem)
-        hypothesis.best = without_needless_errors(fitter, best, sound)
+        hypothesis.best = admitted(fitter, best, suspects)
         hypothesis = search.run(hypothesis, rivals)
         best, rivals, present = hypothesis.best, [], problem.mesher.size
         error = _discretisation_error(best)
@@ -74,8 +74,14 @@ def refine(
         noise = _noise(best, floor)
         size = _size_for(problem.mesher, noise) if adapt else present
         drift = noise.change_from(problem.noise)
-        if not searches_left or (size == present and drift < np.log(MUCH)):
+        if not searches_left:
             break
+        if size == present and drift < np.log(MUCH):
+            if (
+                other := admitted(fitter, best, suspects)
+            ).parameters.free.keys() == best.parameters.free.keys():
+                break
+            hypothesis = Hypothesis(other)
         if size < present:
             fitter.problem = finer = problem.resized(size)
             moved = finer.linearise(best.parameters, finer.plan(best.parameters, best.plan))

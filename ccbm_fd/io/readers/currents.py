@@ -60,6 +60,15 @@ def names_unit(measurement: Section) -> bool:
     )
 
 
+def in_amperes(measurement: Section, g_unit: str) -> bool:
+    """Whether its current needs R_s to become g. `g_unit` is that of its table's column g."""
+    if "pads" in measurement:
+        return names_unit(measurement)
+    stated = measurement.values.get("g")
+    unit = _split_unit(stated)[1] if isinstance(stated, str) else g_unit
+    return bool(unit) and unit_of.measures(unit, unit_of.LINE_CURRENT)
+
+
 def _split_unit(value: object) -> tuple[float | str, str]:
     """The constant or formula, and the unit, of 1.0, "2 uA/um", "abs(x)" or "abs(x) [uA/um]"."""
     if not isinstance(value, str):

@@ -32,10 +32,12 @@ class Material:
     contact_resistivity: float | None
 
 
-def read_material(contact: Section, sheet: Sheet | None, units: Units, terminals: bool) -> Material:
+def read_material(
+    contact: Section, sheet: Sheet | None, units: Units, terminals: bool, g_per_ohm: bool
+) -> Material:
     """μ0 = R_s / rho_c, and l_t = sqrt(rho_c / R_sk), where R_sk is R_s unless it is given.
 
-    With `terminals`, R_s can be fitted, and the contacts can float.
+    With `terminals` or `g_per_ohm`, R_s can be fitted. With the former the contacts can float.
     """
 
     def positive(key: str, convert: Callable[[str], float]) -> float | None:
@@ -70,7 +72,10 @@ def read_material(contact: Section, sheet: Sheet | None, units: Units, terminals
     if 0 in (transfer_length, resistivity):
         mu0 = math.inf
 
-    for key in (UNDER_CONTACT, *["contact_resistivity"] * (not terminals and mu0 != math.inf)):
+    for key in (
+        UNDER_CONTACT,
+        *["contact_resistivity"] * (not (terminals or g_per_ohm) and mu0 != math.inf),
+    ):
         if key in contact and "sheet_resistance" not in contact:
             contact.complain(f"{key} needs sheet_resistance beside it", key)
     contact.get("metal", lambda value: refuse(choice_mistakes("it", value, METALS)))

@@ -7,13 +7,14 @@ import numpy as np
 
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Fit, Indicator, Outcome, TopologicalGradient
+from ccbm_fd.data.options import independent_patterns
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
 from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.calibration import calibrated
-from ccbm_fd.inference.estimates import Estimates, margins
+from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.locate import greedy
@@ -25,6 +26,7 @@ from ccbm_fd.inference.search.refine import Refined, refine
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
 from ccbm_fd.inference.uncertainty.assessment import assess
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
+from ccbm_fd.inference.unknowns import Suspects
 from ccbm_fd.inference.verdict import Progress, verdict, verdict_on
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.mesh.mesher import COARSEST_CELL
@@ -37,6 +39,12 @@ GRADIENT_RESOLUTION = 50
 MOST_STEPS = 30
 INNER_GROWTH = 2.5
 """Of the cells away from the edge and the outlines, unless the search has to look there."""
+MANY_PATTERNS = 4
+"""From here on sinks, which take neither errors nor a contact's dipole, are no longer enough."""
+ONE_PATTERN = (
+    "The sizes rest on the stated contact resistivity: from one current pattern, a smaller contact "
+    "with a lower resistivity looks the same. A pattern from another side would check it."
+)
 LOCATED = Progress("reduced χ²", np.empty(0), "stopped at the located discs")
 
 
@@ -47,6 +55,7 @@ class Located:
     rivals: list[Outlines]
     indicator: Indicator
     beta: float
+    suspects: Suspects
     fit: Candidate | None = None
     """If it took one."""
 
@@ -54,11 +63,19 @@ class Located:
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     """The outcome, and the warnings that go with it."""
     comm, options, beta = settings.comm, settings.solver_options, settings.beta or PUBLISHED_BETA
-    by_sinks = not case.readings
+    observation, patterns = observe(case), independent_patterns(case)
+    start, suspects = unknowns.to_fit(observation)
+    if patterns == 1:  # size trades against every error, so the evidence cannot choose among them
+        suspects = {name: block for name, block in suspects.items() if name is Name.PAD_IMPEDANCE}
+    stated = not case.readings and case.mu0 is not None and not case.g_per_ohm
+    by_sinks = stated and (patterns < MANY_PATTERNS or settings.until == "locate")
+    varied = Name.VARIATION in start or Name.VARIATION in suspects
     resolution = settings.resolution
     size = case.sheet.size / resolution if resolution else COARSEST_CELL * case.sheet.span
     fitter = Fitter(
-        InverseProblem.of(observe(case), size, comm, options, INNER_GROWTH if by_sinks else 1.0),
+        InverseProblem.of(
+            observation, size, comm, options, INNER_GROWTH if by_sinks else 1.0, varied
+        ),
         MOST_STEPS if settings.steps is None else settings.steps,
         Journal(settings.checkpoint, settings.resume),
         settings.callback,
@@ -73,13 +90,17 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
             solver_options=options,
         )
         gradient = TopologicalGradient(shot.minimum, shot.position, beta)
-    located = _by_sinks(fitter, shot, settings) if by_sinks and shot else _by_fits(fitter, settings)
+    if by_sinks and shot:
+        located = _by_sinks(fitter, start, suspects, shot, settings)
+    else:
+        located = _by_fits(fitter, start, suspects, settings)
     outcome = partial(
         Outcome,
         method="auto",
         topological_gradient=gradient,
         indicator=located.indicator,
         beta=located.beta,
+        assumptions=(ONE_PATTERN,) if patterns == 1 and Name.LOG_LENGTH not in start.free else (),
     )
     if settings.until == "locate":
         outlines = located.parameters.outlines
@@ -98,8 +119,9 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     if (first := located.fit or next(filter(None, map(fitter.fit, starts)), None)) is None:
         raise RuntimeError(NO_ROOM)
     models = _models(settings)
-    sound = {Name.PAD_IMPEDANCE: None}
-    refined = refine(fitter, first, located.rivals, models, settings.count, sound, not resolution)
+    refined = refine(
+        fitter, first, located.rivals, models, settings.count, located.suspects, not resolution
+    )
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
     assessment = assess(refined, final.outlines)
     assessed = outcome(
@@ -111,23 +133,29 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         probability=assessment.probability,
     )
     best = refined.hypothesis.best
-    estimates = Estimates(
-        settings.original, settings.scaling, best.parameters, margins(best, refined.error)
+    estimates = Estimates.of(
+        settings.original, settings.scaling, best, refined.error, located.suspects
     )
-    return estimates.added_to(assessed), (*doubts, *assessment.warnings)
+    return estimates.added_to(assessed), (
+        *doubts,
+        *estimates.contradictions(),
+        *assessment.warnings,
+    )
 
 
 def _models(settings: Settings) -> tuple[OutlineModel, ...]:
     return tuple(model for model in MODELS if settings.model in (None, model.name))
 
 
-def _by_sinks(fitter: Fitter, shot: OneShot, settings: Settings) -> Located:
+def _by_sinks(
+    fitter: Fitter, start: Parameters, suspects: Suspects, shot: OneShot, settings: Settings
+) -> Located:
     """From potentials along the edge, with μ0 known."""
-    observation = fitter.problem.observation
-    case, parameters = observation.case, unknowns.with_unstated(observation.case)
+    observation, case = fitter.problem.observation, fitter.problem.observation.case
+    parameters = start if settings.until else start.with_blocks(suspects)
     if case.initial:
         start = parameters.with_outlines(tuple(map(simplest_like, case.initial)))
-        return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA)
+        return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA, suspects)
     location = locate(
         observation,
         min(case.mu0 or IDEAL, IDEAL),
@@ -138,23 +166,25 @@ def _by_sinks(fitter: Fitter, shot: OneShot, settings: Settings) -> Located:
         callback=settings.callback,
     )
     best, *rivals = starts_from(location)
-    return Located(parameters.with_outlines(best), rivals, location.indicator, location.beta)
+    return Located(
+        parameters.with_outlines(best), rivals, location.indicator, location.beta, suspects
+    )
 
 
-def _by_fits(fitter: Fitter, settings: Settings) -> Located:
+def _by_fits(fitter: Fitter, start: Parameters, suspects: Suspects, settings: Settings) -> Located:
     """From any readings."""
     observation = fitter.problem.observation
     case, stage, fitter.stage = observation.case, fitter.stage, "locate"
     outlines = tuple(map(simplest_like, case.initial))
     if observation.circuit.needs_contacts and not outlines:
         outlines = (greedy.central_disc(case.sheet.polygon),)
-    start = calibrated(fitter, unknowns.with_unstated(case).with_outlines(outlines))
+    start, suspects = calibrated(fitter, start.with_outlines(outlines), suspects)
     flexible = DISC if settings.until else _models(settings)[0]
     simple = ELLIPSE if flexible is FREE_FORM else flexible
     count = len(case.initial) or settings.count
     fit, indicator = greedy.grow(fitter, fitter.refit(start), simple, flexible, count)
     fitter.stage = stage
-    return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, fit)
+    return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, suspects, fit)
 
 
 def _finish(

@@ -1,0 +1,112 @@
+"""The choice, by evidence, of the errors that a fit has to allow for."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ccbm_fd.common.prior import Prior
+from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.parameters import Block, Name, Parameters
+from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.unknowns import Suspects
+
+ERROR_ODDS = 3.0
+"""The log odds against each error, before the data are seen."""
+MOST_TRIALS = 5
+OTHER_SPREAD = 1.5
+"""The taps' prior follows the data when they call for this factor in its spread."""
+
+
+def admitted(fitter: Fitter, fit: Candidate, suspects: Suspects) -> Candidate:
+    """The fit with those of the `suspects` free that the evidence calls for; `fit` if it has them.
+
+    The choice is made on one linearisation with all of them free, and a real fit confirms it.
+    """
+    rejected: set[frozenset[Name]] = set()
+    for _ in range(MOST_TRIALS if suspects else 0):
+        fit = _with_spread_of_taps(fitter, fit)
+        present, wide = (
+            frozenset(suspects).intersection(fit.parameters.free),
+            widened(fit, suspects),
+        )
+        names = [name for name in suspects if name in wide.parameters.free]
+        if (chosen := _likeliest(wide, names, present, rejected)) == present:
+            break
+        start = _held(wide.parameters, set(names) - chosen)
+        to_beat = fit.log_evidence - _odds(fit, present) + _odds(fit, chosen)
+        if (trial := fitter.fit(start, fit, to_beat)) and trial.log_evidence > to_beat:
+            fit, rejected = trial, rejected | {present}
+        else:
+            rejected.add(chosen)
+    return fit
+
+
+def widened(fit: Candidate, suspects: Suspects) -> Candidate:
+    """The same point, with every suspect free. An ideal pad stays so: it has no ln z to free."""
+    held: Suspects = {
+        n: b
+        for n, b in suspects.items()
+        if n not in fit.parameters.free and n is not Name.PAD_IMPEDANCE
+    }
+    return fit.problem.linearise(fit.parameters.with_blocks(held), fit.plan) if held else fit
+
+
+def _likeliest(
+    wide: Candidate, names: list[Name], start: frozenset[Name], rejected: set[frozenset[Name]]
+) -> frozenset[Name]:
+    """Admit or dismiss one error at a time, while that helps."""
+
+    @cache
+    def log_odds(chosen: frozenset[Name]) -> float:
+        narrow = _linearly_held(wide, set(names) - chosen)
+        return narrow.posterior.attainable_log_evidence - _odds(wide, chosen)
+
+    chosen = start
+    while True:
+        others = [other for name in names if (other := chosen ^ {name}) not in rejected]
+        if (best := max([chosen, *others], key=log_odds)) == chosen:
+            return chosen
+        chosen = best
+
+
+def _odds(fit: Candidate, chosen: frozenset[Name]) -> float:
+    """A lone contact cannot differ from the others: that would only stand in for a wrong rho_c."""
+    lone = Name.SCATTER in chosen and len(fit.parameters.shapes) < 2
+    return ERROR_ODDS * (len(chosen) + 3 * lone)
+
+
+def _held(parameters: Parameters, names: Collection[Name]) -> Parameters:
+    """With these blocks as the case states them, which for all but rho_c is to be absent."""
+    prior = parameters.blocks[Name.LOG_LENGTH].prior if Name.LOG_LENGTH in names else None
+    stated = {Name.LOG_LENGTH: Block(prior.mean)} if prior else {}
+    return parameters.with_blocks({name: stated.get(name) for name in names})
+
+
+def _linearly_held(fit: Candidate, names: Collection[Name]) -> Candidate:
+    parameters, held = fit.parameters, _held(fit.parameters, names)
+    fitted, kept = fit.fitted, np.ones(len(parameters.vector), bool)
+    for name in sorted(names):
+        rows, values = parameters.rows_of(name), parameters.values(name)
+        # The readings are linear in z, and z = 0 lies one unit of ln z away along its slope.
+        change = (
+            0 * values - 1
+            if name is Name.PAD_IMPEDANCE
+            else held.values(name, len(values)) - values
+        )
+        fitted, kept[rows] = fitted + fit.jacobian[:, rows] @ change, False
+    return replace(fit, parameters=held, fitted=fitted, jacobian=fit.jacobian[:, kept])
+
+
+def _with_spread_of_taps(fitter: Fitter, fit: Candidate) -> Candidate:
+    """The taps are many, so their own scatter says how far one may be off."""
+    block = fit.parameters.free.get(Name.TAPS)
+    if block is None or block.prior is None:
+        return fit
+    doubts = (fit.posterior.spread_factor[fit.parameters.rows_of(Name.TAPS)] ** 2).sum(axis=1)
+    spread = np.full(len(doubts), np.sqrt(np.mean(block.values**2 + doubts)))
+    if 1 / OTHER_SPREAD < spread[0] / block.prior.spread[0] < OTHER_SPREAD:
+        return fit
+    other = replace(block, prior=Prior(block.prior.mean, spread))
+    return fitter.fit(fit.parameters.with_blocks({Name.TAPS: other}), fit) or fit
