@@ -89,12 +89,11 @@ def _linearly_held(fit: Candidate, names: Collection[Name]) -> Candidate:
     fitted, kept = fit.fitted, np.ones(len(parameters.vector), bool)
     for name in sorted(names):
         rows, values = parameters.rows_of(name), parameters.values(name)
-        # The readings are linear in z, and z = 0 lies one unit of ln z away along its slope.
-        change = (
-            0 * values - 1
-            if name is Name.PAD_IMPEDANCE
-            else held.values(name, len(values)) - values
-        )
+        change = held.values(name, len(values)) - values
+        if name is Name.PAD_IMPEDANCE:  # the readings are linear in z, which falls by all of itself
+            change = 0 * values - 1
+        elif name is Name.SCATTER:  # and in the conductance of a contact that is nearly open
+            change = -np.median(values) - np.expm1(values - np.median(values))
         fitted, kept[rows] = fitted + fit.jacobian[:, rows] @ change, False
     return replace(fit, parameters=held, fitted=fitted, jacobian=fit.jacobian[:, kept])
 

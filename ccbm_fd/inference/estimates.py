@@ -93,13 +93,7 @@ class Estimates:
 
         metres, ohms = self.case.units.metres, self.scaling.resistance
         area, unit = (1.0, "Ω·length²") if metres is None else ((metres / CENTIMETRE) ** 2, "Ω·cm²")
-        own = self._power(
-            root,
-            2,
-            ohms * area,
-            unit,
-            linear=contact is None or Name.SCATTER not in self.parameters,
-        )
+        own = self._power(root, 2, ohms * area, unit)
         return self._marked(
             own, self.checked.contact_resistivity(contact) if self.checked else None
         )
@@ -148,7 +142,7 @@ class Estimates:
                 )
             )
         if Name.LOG_LENGTH in stated.parameters and stated.parameters.length:
-            own = Name.SCATTER in self.parameters and Name.LENGTH not in self.parameters
+            own = Name.SCATTER in self.parameters and not self.parameters.drawn
             for contact in self._by_size() if own else [None]:
                 whose = (
                     "" if contact is None else f" of contact {self._by_size().index(contact) + 1}"
@@ -230,15 +224,13 @@ class Estimates:
         reach = np.exp(min(self.margin(logarithm), 100))
         return Estimate(float(value), _interval(value / reach, value * reach), unit)
 
-    def _power(
-        self, length: Quantity, power: int, factor: float, unit: str, linear: bool = True
-    ) -> Estimate:
+    def _power(self, length: Quantity, power: int, factor: float, unit: str) -> Estimate:
         """factor x length^power, with an interval that is Gaussian in the length's own block."""
         value = length(self.parameters)
         if not value:
             return Estimate(0.0 if power > 0 else np.inf, None, unit)
         factor *= self.scaling.length**power
-        if Name.LENGTH not in self.parameters or not linear:
+        if Name.LENGTH not in self.parameters:
             return self._exponential(lambda p: power * np.log(length(p)), factor, unit)
         margin = self.margin(length)
         shortest = max(value - margin, min(value, SHORTEST_LENGTH) / 10)

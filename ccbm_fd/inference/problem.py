@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -26,6 +26,8 @@ from ccbm_fd.physics.sheet_model import Coefficients
 DIFFERENCE_STEP = 1e-6
 REFERRED_PAD_REFINEMENT = 8
 """At the ends of pads, where a reference cancels the error of the mesh."""
+UNEXPLAINED = 1.5
+"""The inflation of the noise from which a fit has missed something."""
 PATCH = 1 / 10
 """The side, in sheet spans, of the patches by which a sheet may be uneven. The readings resolve
 more near the edge, so there the patches are halved, and halved again."""
@@ -132,9 +134,11 @@ class InverseProblem:
         contacts, pads = len(parameters.shapes), len(self.observation.circuit.pads)
         parts = np.eye(contacts + pads)
         jacobian = np.zeros((len(readings), len(parameters.vector)))
+        derivatives.expect(len(parameters.vector))
         if (moved := self._moved_rows(parameters)).size:
             jacobian[:, moved] = gain * derivatives.shape(self.motions(parameters, plan))
 
+        @cache
         def of_log_mu() -> Floats:
             if discretisation.model.ideal:
                 return np.zeros((len(readings), 1))
@@ -250,6 +254,11 @@ class Candidate:
     @cached_property
     def log_evidence(self) -> float:
         return self.posterior.log_evidence + self.log_prior
+
+    @property
+    def explains(self) -> bool:
+        """If not, the outlines are too simple or too few."""
+        return self.posterior.inflation < UNEXPLAINED
 
     @property
     def misfit(self) -> float:

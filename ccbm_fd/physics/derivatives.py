@@ -35,6 +35,11 @@ class Derivatives:
         self._amplitudes = fd.Constant(np.zeros(forms.VARIATION_TERMS))
         self._varied = model.under_contacts * forms.variation(mesh, self._amplitudes)
 
+    def expect(self, parameters: int) -> None:
+        """Say how many derivatives will follow, so that all of them take the cheaper way."""
+        if not self._by_loads(parameters):
+            _ = self._model.sensor_fields
+
     def shape(self, motions: Floats) -> Floats:
         """Along motions of the mesh, of shape (owned vertices, 2, motions) and zero on the edge.
 
@@ -111,7 +116,7 @@ class Derivatives:
         A sweep of probes has more sensors than loads. Then it is cheaper to solve for the loads.
         """
         model, total = self._model, self._model.sheet_mesh.comm.allreduce
-        if model.sensor_solves > parameters * len(model.circuit.sources):
+        if self._by_loads(parameters):
             return [-model.at_sensors(self._fields_of(*pair)) for pair in loads]
         weights = model.sensor_fields.sheet, model.drops(model.sensor_fields)
         return [
@@ -120,6 +125,9 @@ class Derivatives:
             )
             for pair in loads
         ]
+
+    def _by_loads(self, parameters: int) -> bool:
+        return self._model.sensor_solves > parameters * len(self._model.circuit.sources)
 
     def _fields_of(self, along: Floats | None, across: Floats | None) -> Potentials:
         model = self._model

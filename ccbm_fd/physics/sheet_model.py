@@ -46,8 +46,8 @@ class SheetModel:
 
     Each metal's potential V is set by the current through it. The *parts* that join the sheet to
     a metal are the contacts and then the pads. Metal 0 is the contacts' common one; then come the
-    pads, and the contacts if they float. The *sensors* are those of the edge's nodes and the pads
-    on which some reading depends. Only a `varied` model has a κ that varies smoothly, as that
+    pads, and the contacts if they float. The *sensors* are the ports that are sensed or, if those
+    are more, the edge's nodes. Only a `varied` model has a κ that varies smoothly, as that
     doubles the cost of assembly.
 
     Call `solve` first, and again after the mesh moves: the rest reuses its factorisation and its
@@ -100,7 +100,7 @@ class SheetModel:
         return self.read(self.at_sensors(self.fields))
 
     def at_sensors(self, fields: Potentials) -> Floats:
-        return self._at_edge_and_pads(fields)[self._sensors]
+        return self._sensors @ self._at_edge_and_pads(fields)
 
     def read(self, potentials: Floats) -> Floats:
         """The readings, from an array of shape (sensors, sources, ...)."""
@@ -123,13 +123,14 @@ class SheetModel:
     @cached_property
     def sensor_fields(self) -> Potentials:
         """Of a unit current into each sensor. By reciprocity, they say what it feels."""
-        return self._fields_of(sparse.eye_array(self._ports.shape[1], format="csr")[self._sensors])
+        return self._fields_of(self._sensors)
 
     @property
     def sensor_solves(self) -> int:
-        """The solves that `sensor_fields` would still take."""
+        """The solves that `sensor_fields` would still take. A pad's field is known already."""
+        on_edge = self._sensors[:, : len(self.edge.arc)]
         return (
-            0 if "sensor_fields" in vars(self) else int((self._sensors < len(self.edge.arc)).sum())
+            0 if "sensor_fields" in vars(self) else int(np.count_nonzero(np.diff(on_edge.indptr)))
         )
 
     @cached_property
@@ -184,9 +185,11 @@ class SheetModel:
 
     def _wire(self, tap_shifts: Floats | float) -> None:
         self._tap_shifts, self._ports = tap_shifts, self._port_loads(tap_shifts)
-        weights = self.circuit.sensed @ self._ports
-        self._sensors = np.unique(weights.indices)
-        self.sensor_weights = weights[:, self._sensors]
+        weights, sensors = self.circuit.sensed, self._ports
+        if len(np.unique((by_node := weights @ sensors).indices)) < len(np.unique(weights.indices)):
+            weights, sensors = by_node, sparse.eye_array(sensors.shape[1], format="csr")
+        used = np.unique(weights.indices)
+        self._sensors, self.sensor_weights = sensors[used], weights[:, used]
         """The weight of each sensor in each reading."""
         self._reader = self.circuit.reader(self.sensor_weights)
 

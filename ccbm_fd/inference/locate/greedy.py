@@ -27,6 +27,8 @@ LEANING = 0.3
 """A `relative_gap` below which two contacts may well be one."""
 SHOWN_DEPTH = 0.2
 """The result shows only the minima that have this share of the indicator's range."""
+CLEAR_SCORE = 4.0
+"""Where a fit explains the data, a further contact is tried only from this score on."""
 FIRST_RADIUS = 0.25
 """Of the contact from which the search starts if it needs one, as a share of its room."""
 LEAST_ERROR = 1e-4
@@ -50,10 +52,12 @@ def grow(
     first = None
     while True:
         fit = fitter.reweighted(fit, LEAST_ERROR * fitter.problem.observation.typical)
-        indicator, newcomers = _indicator(fit)
+        indicator, newcomers = _indicator(fit, 0.0 if count or not fit.explains else CLEAR_SCORE)
         first = first or indicator
         starts = [(*fit.outlines, outline_like(simple, new.polygon)) for new in newcomers]
-        if fit.problem.observation.circuit.needs_contacts:  # one sink easily stands for two
+        if (
+            fit.problem.observation.circuit.needs_contacts and not fit.explains
+        ):  # one sink easily stands for two
             starts += proposals.splits(fit.outlines)
         room = len(fit.outlines) < (count or MOST_CONTACTS)
         better = _best(fitter, fit, starts * room, -np.inf if count else CLEAR_GAIN)
@@ -86,8 +90,8 @@ def _crowded(outlines: Outlines, before: Candidate) -> bool:
     return any(relative_gap(outlines[-1], other) < LEANING for other in outlines[:-1])
 
 
-def _indicator(fit: Candidate) -> tuple[Indicator, list[Outline]]:
-    """The indicator, scaled to -1, and a disc at each of its deepest minima."""
+def _indicator(fit: Candidate, least_score: float) -> tuple[Indicator, list[Outline]]:
+    """The indicator, scaled to -1, and a disc at each of its deepest minima, if those are deep."""
     mesh = fit.solved().mesh
     values, free = np.zeros(len(mesh.points)), insertions(fit, most_places=np.inf)
     if free:
@@ -99,7 +103,7 @@ def _indicator(fit: Candidate) -> tuple[Indicator, list[Outline]]:
     indicator = Indicator(
         name, mesh.points, cells, values, mesh.points[clear.vertices], clear.basins
     )
-    if not free:
+    if not free or free.test.scores.max() < least_score:
         return indicator, []
     # Errors of the terminals show as specks beside them, which the prior on size makes unlikely.
     places = np.union1d([free.best], np.searchsorted(free.vertices, minima.vertices)).tolist()

@@ -15,7 +15,7 @@ from ccbm_fd.inference.admission import admitted
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.locate.greedy import grow
-from ccbm_fd.inference.parameters import Block, Name, Parameters, gaussian
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Block, Name, Parameters, gaussian
 from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.unknowns import Suspects
@@ -30,6 +30,7 @@ ROTATION_SPREAD = 0.2
 """Radians. Far beyond any aligner's error; it only holds the rotation of a lone disc."""
 FLAT_SPREAD = 1e3
 """In sheet sizes: wide enough to narrow no interval."""
+LOG_LENGTH_SPREAD = 5.0
 MOVE_SCALE = 0.07
 """A move, in sheet sizes, over which the potentials stay fairly linear."""
 MISALIGNMENT = (0.02, 0.02, 0.05)
@@ -63,12 +64,9 @@ class Extraction:
 def as_drawn(observation: Observation, align: bool, fit_size: bool) -> tuple[Parameters, Suspects]:
     """The start, and the errors to suspect. Whatever μ0 the case states is set aside."""
 
-    def flat(value: float, scale: float) -> Block:
-        return Block(np.array([value]), Prior(np.full(1, np.nan), np.full(1, FLAT_SPREAD)), scale)
-
     case = observation.case
     parameters, suspects = unknowns.to_fit(observation, stated_length=False)
-    blocks = {Name.LOG_LENGTH: None, Name.LENGTH: flat(_first_length(case), 1.4)}
+    blocks = {Name.LOG_LENGTH: _log_length(_first_length(case))}
     scales = np.array([MOVE_SCALE, MOVE_SCALE, ROTATION_SPREAD])
     narrowest = min(np.sqrt(polygons.signed_area(outline)) for outline in case.outlines)
     if align:
@@ -77,7 +75,7 @@ def as_drawn(observation: Observation, align: bool, fit_size: bool) -> tuple[Par
     elif case.tolerances.get("alignment") != 0:
         suspects[Name.ALIGNMENT] = gaussian(np.zeros(3), np.array(MISALIGNMENT), scales)
     if fit_size:
-        blocks[Name.BIAS] = flat(0.0, narrowest / 4)
+        blocks[Name.BIAS] = _flat(0.0, narrowest / 4)
     elif case.tolerances.get("alignment") != 0 and independent_patterns(case) > 1:
         suspects[Name.BIAS] = gaussian([0.0], OVER_ETCH * narrowest, narrowest / 4)
     if len(case.outlines) < 2:
@@ -100,7 +98,7 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
     if (chosen := admitted(fitter, fit, suspects)) is not fit:
         fit = _approached(fitter, chosen.parameters)
 
-    parameters, coarse = _rounded(fit.parameters), fitter.problem
+    parameters, coarse = _rounded(_linear_in_length(fit.parameters)), fitter.problem
     fitter.problem = fine = coarse.resized(size)
     error = fine.predict(parameters, fine.plan(parameters)) - fit.fitted
     # The error changes sign along the edge, and is not known to be nil where it does.
@@ -110,9 +108,9 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
     best = replace(best, problem=fitter.problem)
     own = best if Name.SCATTER in best.parameters else None
     if own is None and Name.SCATTER in suspects:
-        own = fitter.refit(
-            best.parameters.with_blocks({Name.SCATTER: suspects[Name.SCATTER]}), best
-        )
+        length = _log_length(best.parameters.values(Name.LENGTH)[0])
+        blocks = {Name.LENGTH: None, Name.LOG_LENGTH: length, Name.SCATTER: suspects[Name.SCATTER]}
+        own = fitter.refit(best.parameters.with_blocks(blocks), best)
     return Extraction(best, coarse.linearise(best.parameters, fit.plan), own, suspects)
 
 
@@ -143,6 +141,22 @@ def _refitted(fitter: Fitter, parameters: Parameters, error: Floats | float) -> 
     """On a mesh that is made for the parameters, with the noise that they leave."""
     parameters, problem = _rounded(parameters), fitter.problem
     return fitter.reweighted(problem.linearise(parameters, problem.plan(parameters)), error)
+
+
+def _flat(value: float, scale: float) -> Block:
+    return Block(np.array([value]), Prior(np.full(1, np.nan), np.full(1, FLAT_SPREAD)), scale)
+
+
+def _log_length(length: float) -> Block:
+    return gaussian([np.log(length)], LOG_LENGTH_SPREAD, scale=2.0)
+
+
+def _linear_in_length(parameters: Parameters) -> Parameters:
+    """For the interval's sake. The scatter would trade against such a length along a curve."""
+    if Name.SCATTER in parameters:
+        return parameters
+    length = max(np.exp(parameters.values(Name.LOG_LENGTH)[0]), SHORTEST_LENGTH / 2)
+    return parameters.with_blocks({Name.LOG_LENGTH: None, Name.LENGTH: _flat(length, 1.4)})
 
 
 def _rounded(parameters: Parameters) -> Parameters:

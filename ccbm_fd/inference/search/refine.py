@@ -53,6 +53,7 @@ def refine(
     count: int | None,
     suspects: Suspects,
     adapt: bool,
+    located_by_fits: bool,
 ) -> Refined:
     """Search, measure the noise and the discretisation error, and search again if they differ.
 
@@ -63,31 +64,41 @@ def refine(
     floor = FIRST_ERROR * coarseness**ORDER * observation.typical
     search, hypothesis = Search(fitter, models, count), Hypothesis(first)
     noise = _noise(first, floor)
+    if adapt and located_by_fits:  # the noise is known already, so no search need be coarse
+        first = replace(first, problem=fitter.problem.with_noise(noise))
+        floor = _floor(first, _discretisation_error(first))
+        hypothesis.best, noise = _on_adapted_mesh(fitter, first, floor, _noise(first, floor))
     for searches_left in reversed(range(MOST_SEARCHES)):
         fitter.problem = problem = fitter.problem.with_noise(noise)
-        best = replace(hypothesis.best, problem=problem)
-        hypothesis.best = admitted(fitter, best, suspects)
+        hypothesis.best = admitted(fitter, replace(hypothesis.best, problem=problem), suspects)
         hypothesis = search.run(hypothesis, rivals)
-        best, rivals, present = hypothesis.best, [], problem.mesher.size
+        best, rivals = hypothesis.best, []
         error = _discretisation_error(best)
         floor = _floor(best, error)
         noise = _noise(best, floor)
-        size = _size_for(problem.mesher, noise) if adapt else present
-        drift = noise.change_from(problem.noise)
         if not searches_left:
             break
-        if size == present and drift < np.log(MUCH):
-            if (
-                other := admitted(fitter, best, suspects)
-            ).parameters.free.keys() == best.parameters.free.keys():
+        changed = noise.change_from(problem.noise) >= np.log(MUCH)
+        if adapt:
+            hypothesis.best, noise = _on_adapted_mesh(fitter, best, floor, noise)
+        if hypothesis.best is best and not changed:
+            other = admitted(fitter, best, suspects)
+            if other.parameters.free.keys() == best.parameters.free.keys():
                 break
             hypothesis = Hypothesis(other)
-        if size < present:
-            fitter.problem = finer = problem.resized(size)
-            moved = finer.linearise(best.parameters, finer.plan(best.parameters, best.plan))
-            hypothesis.best = replace(moved, history=best.history)
-            noise = _noise(hypothesis.best, floor * (size / present) ** ORDER)
     return Refined(hypothesis, search.by_count, search.count_log_odds, noise, error)
+
+
+def _on_adapted_mesh(
+    fitter: Fitter, fit: Candidate, floor: Floats, noise: Noise
+) -> tuple[Candidate, Noise]:
+    """The fit and its noise on a finer mesh, if the error `floor` calls for one."""
+    present = fit.problem.mesher.size
+    if (size := _size_for(fit.problem.mesher, noise)) == present:
+        return fit, noise
+    fitter.problem = finer = fit.problem.resized(size)
+    moved = finer.linearise(fit.parameters, finer.plan(fit.parameters, fit.plan))
+    return replace(moved, history=fit.history), _noise(moved, floor * (size / present) ** ORDER)
 
 
 def _noise(best: Candidate, error: Floats) -> Noise:

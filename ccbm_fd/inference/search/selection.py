@@ -26,8 +26,6 @@ CONTENDER = 4.0
 """A layout with fewer contacts, this near the best, gets its own choice of models."""
 SAME_FIT = 1.0
 """Two fits of one layout differ by less log evidence than this."""
-UNEXPLAINED = 1.5
-"""An inflation of the noise above this says that the outlines are too simple, or too few."""
 FAILED = 3.0
 """A model that leaves this inflation, where another explains the data, is ruled out."""
 UNLIKE = 0.75
@@ -73,7 +71,7 @@ class Search:
             # Models are chosen late, as that is wasted on a layout that will not last.
             challenger = self._challenger([*rivals, *self._fewer(leader.best)], leader)
             if challenger is None:
-                if _explains(leader.best):
+                if leader.best.explains:
                     self._choose_models(leader)
                 challenger = self._challenger(self._more(leader.best), leader)
             if challenger is None:
@@ -93,7 +91,7 @@ class Search:
 
     def _more(self, leader: Candidate) -> list[Outlines]:
         wanted = self._open(len(leader.outlines) + 1) or (
-            self.count is None and not _explains(leader)
+            self.count is None and not leader.explains
         )
         return list(proposals.with_more(leader)) if wanted else []
 
@@ -138,9 +136,9 @@ class Search:
         flexible = self.models[0]
         start = tuple(o if o.model in self.models else as_model(flexible, o) for o in start)
         fit = self._fit(start, parent, to_beat)
-        if fit is None or _explains(fit):
+        if fit is None or fit.explains:
             return fit
-        if contest and _explains(parent) and len(start) > len(parent.outlines):
+        if contest and parent.explains and len(start) > len(parent.outlines):
             return fit  # more contacts, and more flexible ones, cannot be the simpler account
         loose = tuple(
             new
@@ -175,7 +173,7 @@ class Search:
             if fit := self._fit(tuple(outlines), source, best.log_evidence - HOPELESS):
                 variants[model], hypothesis.best = fit, _better(best, fit)
                 if (
-                    _explains(best)
+                    best.explains
                     and fit.posterior.inflation > FAILED
                     and model is not self.models[0]
                 ):
@@ -186,10 +184,6 @@ class Search:
         if fit is not None:
             self.by_count[len(start)] = _better(fit, self.by_count.get(len(start)))
         return fit
-
-
-def _explains(candidate: Candidate) -> bool:
-    return candidate.posterior.inflation < UNEXPLAINED
 
 
 def _promising(model: OutlineModel, best: Outline) -> bool:

@@ -120,7 +120,14 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         raise RuntimeError(NO_ROOM)
     models = _models(settings)
     refined = refine(
-        fitter, first, located.rivals, models, settings.count, located.suspects, not resolution
+        fitter,
+        first,
+        located.rivals,
+        models,
+        settings.count,
+        located.suspects,
+        not resolution,
+        bool(located.fit),
     )
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
     assessment = assess(refined, final.outlines)
