@@ -9,6 +9,7 @@ import shapely
 from scipy.special import i0e, i1e
 
 from ccbm_fd import InputError, load_case, resistivity, simulate
+from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS
 
 LAB = Path(__file__).parents[1] / "examples" / "lab"
 COARSE, DATA = 16, 40
@@ -107,10 +108,12 @@ def test_misalignment_is_noticed_and_fitted():
         return shapely.affinity.translate(shapely.affinity.rotate(outline, 4, (60, 40)), 5, -3)
 
     case, real = made_with(misalign, 0.001)
-    ignored = resistivity(case, resolution=COARSE)
-    assert not ignored.fit.consistent
-    assert "--align" in ignored.warnings[0]
-    found = resistivity(case, align=True, resolution=COARSE)
+    insisted = resistivity(
+        replace(case, tolerances=dict.fromkeys(TOLERANCE_KEYS, 0.0)), resolution=8
+    )
+    assert not insisted.fit.consistent
+    assert "No resistivity explains" in insisted.warnings[0]
+    found = resistivity(case, resolution=COARSE)
     assert found.fit.consistent
     assert found.geometry["rotation"].value == pytest.approx(4, abs=0.2)
     assert found.contact_resistivity.value == pytest.approx(3e-5, rel=0.01)

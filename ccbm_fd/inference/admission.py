@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy.special import expit
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Block, Name, Parameters
@@ -14,6 +16,9 @@ from ccbm_fd.inference.unknowns import Suspects
 
 ERROR_ODDS = 3.0
 """The log odds against each error, before the data are seen."""
+RESISTIVITY_ODDS = 1.5
+"""The same against a wrong rho_c, which is seldom more than a guess."""
+STATED = (Name.LOG_LENGTH, Name.SHEET_RESISTANCE)
 MOST_TRIALS = 5
 OTHER_SPREAD = 1.5
 """The taps' prior follows the data when they call for this factor in its spread."""
@@ -53,6 +58,27 @@ def widened(fit: Candidate, suspects: Suspects) -> Candidate:
     return fit.problem.linearise(fit.parameters.with_blocks(held), fit.plan) if held else fit
 
 
+def unproven_errors(fit: Candidate, suspects: Suspects) -> Floats:
+    """A column for each stated value that was kept: by how much it may yet mislead the readings.
+
+    The variance is weighted by the root of its probability, as that of a rival outline model is.
+    """
+    kept = {
+        name: suspects[name]
+        for name in STATED
+        if name in suspects and name not in fit.parameters.free
+    }
+    wide, columns = widened(fit, kept), [np.empty((len(fit.fitted), 0))]
+    for name in kept:
+        alone = _linearly_held(wide, set(kept) - {name})
+        point, rows = alone.posterior, alone.parameters.rows_of(name)
+        log_odds = point.attainable_log_evidence - fit.posterior.attainable_log_evidence
+        chance = expit(log_odds - _odds(fit, frozenset([name])))
+        reach = np.hypot(point.newton_step[rows], np.linalg.norm(point.spread_factor[rows]))
+        columns.append(alone.jacobian[:, rows] * reach * chance**0.25)
+    return np.hstack(columns)
+
+
 def _likeliest(
     wide: Candidate, names: list[Name], start: frozenset[Name], rejected: set[frozenset[Name]]
 ) -> frozenset[Name]:
@@ -74,7 +100,8 @@ def _likeliest(
 def _odds(fit: Candidate, chosen: frozenset[Name]) -> float:
     """A lone contact cannot differ from the others: that would only stand in for a wrong rho_c."""
     lone = Name.SCATTER in chosen and len(fit.parameters.shapes) < 2
-    return ERROR_ODDS * (len(chosen) + 3 * lone)
+    odds = (RESISTIVITY_ODDS if name is Name.LOG_LENGTH else ERROR_ODDS for name in chosen)
+    return sum(odds) + 3 * ERROR_ODDS * lone
 
 
 def _held(parameters: Parameters, names: Collection[Name]) -> Parameters:

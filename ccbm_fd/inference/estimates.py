@@ -11,13 +11,12 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.inference import unknowns
-from ccbm_fd.inference.admission import widened
+from ccbm_fd.inference.admission import STATED, unproven_errors, widened
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
 from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.unknowns import Suspects
 
 CENTIMETRE = 0.01
-STATED = (Name.LOG_LENGTH, Name.SHEET_RESISTANCE)
 DIFFERENCE_STEP = 1e-6
 
 Quantity = Callable[[Parameters], float]
@@ -55,10 +54,10 @@ class Estimates:
         wide = widened(fit, {name: block for name, block in suspects.items() if name in STATED})
         checked = None
         if wide is not fit:
-            factor = wide.posterior.spread_factor
-            best = wide.parameters.vector - factor @ (factor.T @ wide.posterior.gradient)
+            best = wide.parameters.vector + wide.posterior.newton_step
             checked = Estimates(case, scaling, wide.parameters.moved_to(best), margins(wide, error))
-        return Estimates(case, scaling, fit.parameters, margins(fit, error), checked)
+        errors = np.column_stack([error, unproven_errors(fit, suspects)])
+        return Estimates(case, scaling, fit.parameters, margins(fit, errors), checked)
 
     @property
     def sheet_resistance(self) -> Estimate | None:

@@ -73,6 +73,11 @@ class Posterior:
         pull = self.prior.pull(self.parameters)
         return self.weighted_jacobian.T @ (self.residuals / self.inflations) + pull
 
+    @property
+    def newton_step(self) -> Floats:
+        """To the minimum of `cost`, if the model were linear."""
+        return -self.spread_factor @ (self.spread_factor.T @ self.gradient)
+
     def cost(self, parameters: Floats, residuals: Floats) -> float:
         """The negative log posterior at another point, with this point's inflations."""
         terms = np.concatenate([residuals / self.inflations, self.prior.residuals(parameters)])
@@ -95,7 +100,7 @@ class Posterior:
         """What `log_evidence` would come to if the model were linear, and fitted to the end."""
         point = replace(self, optimistic=True)
         for _ in range(3):  # each pass lowers the inflation, which lets the next go farther
-            step = -point.spread_factor @ (point.spread_factor.T @ point.gradient)
+            step = point.newton_step
             residuals = point.residuals + self.jacobian @ step
             point = replace(point, parameters=point.parameters + step, residuals=residuals)
         return replace(point, optimistic=False).log_evidence

@@ -290,8 +290,8 @@ class Candidate:
     def biases(self, error: Floats) -> Floats:
         """Columns of the parameters' standard deviations from errors that do not average out.
 
-        They are the mesh's `error` and the meter's calibration. A model that misses the reference
-        by some share is also taken to miss the change from it by that share.
+        They are the columns of `error`, such as the mesh's, and the meter's calibration. A model
+        that misses the reference by some share is taken to miss the change from it by as much.
         """
         errors = [error, FINEST_READING * self.fitted]
         if (reference := self.problem.observation.reference) is not None:

@@ -5,16 +5,21 @@ contact changes the misfit by -(s·r)² / (s·s), where the sign allows one. Tha
 along the edge, and holds for sinks and for floating contacts alike.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import shapely
+from scipy.cluster.vq import kmeans2
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import Indicator
 from ccbm_fd.geometry.outline import Outline, OutlineModel, Outlines, outline_like, parameters_of
 from ccbm_fd.geometry.outline_models import as_model, disc
 from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.parameters import Name, Parameters
 from ccbm_fd.inference.priors import outline_prior, relative_gap
 from ccbm_fd.inference.problem import Candidate
-from ccbm_fd.inference.search import proposals
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.mesh.minima import find_minima
 
@@ -29,10 +34,10 @@ SHOWN_DEPTH = 0.2
 """The result shows only the minima that have this share of the indicator's range."""
 CLEAR_SCORE = 4.0
 """Where a fit explains the data, a further contact is tried only from this score on."""
+BROKEN_AREA = 0.4
+"""The share of their area that contacts keep when they are broken up."""
 FIRST_RADIUS = 0.25
 """Of the contact from which the search starts if it needs one, as a share of its room."""
-LEAST_ERROR = 1e-4
-"""Of a reading, relative to the typical one, on the coarse mesh of this stage."""
 
 
 def central_disc(sheet: shapely.Polygon) -> Outline:
@@ -42,38 +47,64 @@ def central_disc(sheet: shapely.Polygon) -> Outline:
 
 
 def grow(
-    fitter: Fitter, fit: Candidate, simple: OutlineModel, flexible: OutlineModel, count: int | None
+    fitter: Fitter,
+    fit: Candidate,
+    simple: OutlineModel,
+    flexible: OutlineModel,
+    count: int | None,
+    error: Floats,
 ) -> tuple[Candidate, Indicator]:
     """Add `simple` contacts to `fit`: up to `count`, or while the evidence clearly rises.
 
     Before giving up, the outlines become `flexible`, so that their shape is not taken for an error
-    which hides a fainter contact. The indicator that is returned is the first.
+    which hides a fainter contact. `error` is the mesh's. The indicator is the first.
     """
     first = None
     while True:
-        fit = fitter.reweighted(fit, LEAST_ERROR * fitter.problem.observation.typical)
+        fit = fitter.reweighted(fit, error)
         indicator, newcomers = _indicator(fit, 0.0 if count or not fit.explains else CLEAR_SCORE)
         first = first or indicator
-        starts = [(*fit.outlines, outline_like(simple, new.polygon)) for new in newcomers]
-        if (
-            fit.problem.observation.circuit.needs_contacts and not fit.explains
-        ):  # one sink easily stands for two
-            starts += proposals.splits(fit.outlines)
-        room = len(fit.outlines) < (count or MOST_CONTACTS)
-        better = _best(fitter, fit, starts * room, -np.inf if count else CLEAR_GAIN)
+        more = [(*fit.outlines, outline_like(simple, new.polygon)) for new in newcomers]
+        starts = list(map(fit.parameters.with_outlines, more))
+        if fit.outlines and fit.problem.observation.circuit.needs_contacts and not fit.explains:
+            starts = [*_broken_up(fit.parameters, simple), *starts[:1]]
+        starts = [start for start in starts if len(start.outlines) <= (count or MOST_CONTACTS)]
+        better = _best(fitter, fit, starts, -np.inf if count else CLEAR_GAIN)
         if not better and any(outline.model is not flexible for outline in fit.outlines):
             loose = tuple(as_model(flexible, outline) for outline in fit.outlines)
-            better = _best(fitter, fit, [loose], CLEAR_GAIN)
+            better = _best(fitter, fit, [fit.parameters.with_outlines(loose)], CLEAR_GAIN)
         if not better:
             return fit, first
         fit = better
 
 
-def _best(fitter: Fitter, fit: Candidate, starts: list[Outlines], gain: float) -> Candidate | None:
+def _broken_up(parameters: Parameters, model: OutlineModel) -> Iterator[Parameters]:
+    """One and two more contacts, spread over the area of the present ones and draining as much.
+
+    From the edge a ring of contacts looks like one large, weak one, and no small addition helps it.
+    """
+    covered = shapely.MultiPolygon([shapely.Polygon(o.polygon) for o in parameters.outlines])
+    low, high = np.reshape(covered.bounds, (2, 2))
+    points = np.random.default_rng(0).uniform(low, high, (4000, 2))
+    points = points[shapely.contains_xy(covered, *points.T)]
+    blocks = {}
+    if length := parameters.free.get(Name.LOG_LENGTH):
+        blocks[Name.LOG_LENGTH] = replace(length, values=length.values + np.log(BROKEN_AREA) / 2)
+    for count in len(parameters.outlines) + np.array([1, 2]):
+        if len(points) > count:
+            radius = np.sqrt(BROKEN_AREA * covered.area / count / np.pi)
+            centres = kmeans2(points, count, minit="++", seed=0)[0]
+            outlines = tuple(as_model(model, disc(centre, radius)) for centre in centres)
+            yield parameters.with_outlines(outlines).with_blocks(blocks)
+
+
+def _best(
+    fitter: Fitter, fit: Candidate, starts: list[Parameters], gain: float
+) -> Candidate | None:
     """The best of the fits from `starts`, if it gains that much log evidence over `fit`."""
     best, to_beat = None, fit.log_evidence + gain
     for start in starts:
-        trial = fitter.fit(fit.parameters.with_outlines(start), fit, to_beat)
+        trial = fitter.fit(start, fit, to_beat)
         if (
             trial
             and trial.log_evidence > to_beat

@@ -19,9 +19,12 @@ from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Block, Name, Parameter
 from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.observation.noise import FINEST_READING
 from ccbm_fd.observation.observation import Observation
 
 MOST_MESHES = 8
+MOST_CHOICES = 2
+OF_THE_LAYOUT = (Name.ALIGNMENT, Name.SCATTER)
 MESH_REACH = 0.3
 """A mesh is made anew when a parameter has moved this far, in units of its scale."""
 MESH_DECIMALS = 7
@@ -86,24 +89,34 @@ def as_drawn(observation: Observation, align: bool, fit_size: bool) -> tuple[Par
 def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) -> Extraction:
     """Approach on the fitter's meshes, choose the errors, and finish on cells of `size`.
 
-    One current pattern can hardly tell its errors apart, so there they start out absent.
+    One current pattern cannot tell the bench's errors from rho_c, so there only those of the layout
+    are suspected, and they start out absent.
     """
     several = independent_patterns(fitter.problem.observation.case) > 1
     at_first = {n: b for n, b in suspects.items() if several or n is Name.PAD_IMPEDANCE}
     parameters, still_open = calibrated(fitter, start, at_first)
-    suspects = {n: b for n, b in suspects.items() if n in still_open or n not in at_first}
-    fit = _approached(fitter, parameters)
-    if (free := insertions(fit)) and free.test.p_value < STRAY_LEVEL and several:
-        fit = _approached(fitter, grow(fitter, fit, DISC, ELLIPSE, None)[0].parameters)
-    if (chosen := admitted(fitter, fit, suspects)) is not fit:
-        fit = _approached(fitter, chosen.parameters)
+    later = OF_THE_LAYOUT if not several else ()
+    suspects = {n: b for n, b in suspects.items() if n in still_open or n in later}
+    fit = _approached(fitter, parameters, 0.0)
 
-    parameters, coarse = _rounded(_linear_in_length(fit.parameters)), fitter.problem
-    fitter.problem = fine = coarse.resized(size)
-    error = fine.predict(parameters, fine.plan(parameters)) - fit.fitted
+    coarse, fine = fitter.problem, fitter.problem.resized(size)
+    parameters = _rounded(fit.parameters)
+    error = fine.predict(parameters, fine.plan(parameters)) - coarse.predict(parameters, fit.plan)
     # The error changes sign along the edge, and is not known to be nil where it does.
     floor = np.hypot(error, np.sqrt(np.mean(error**2)))
-    best = _refitted(fitter, parameters, floor)
+    rough = np.hypot(floor, FINEST_READING * coarse.observation.typical)
+    fit = fitter.reweighted(fit, rough)
+    if several and (free := insertions(fit, error)) and free.test.p_value < STRAY_LEVEL:
+        fit = _approached(
+            fitter, grow(fitter, fit, DISC, ELLIPSE, None, rough)[0].parameters, rough
+        )
+    for _ in range(MOST_CHOICES):
+        if (chosen := admitted(fitter, fit, suspects)) is fit:
+            break
+        fit = _approached(fitter, chosen.parameters, rough)
+
+    fitter.problem = fine
+    best = _refitted(fitter, _linear_in_length(fit.parameters), floor)
     fitter.problem = fitter.problem.with_noise(best.estimate_noise(floor))
     best = replace(best, problem=fitter.problem)
     own = best if Name.SCATTER in best.parameters else None
@@ -114,10 +127,10 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
     return Extraction(best, coarse.linearise(best.parameters, fit.plan), own, suspects)
 
 
-def _approached(fitter: Fitter, parameters: Parameters) -> Candidate:
+def _approached(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
     """Fit, weigh and mesh anew until that changes little."""
     for _ in range(MOST_MESHES):
-        fit = _refitted(fitter, parameters, 0.0)
+        fit = _refitted(fitter, parameters, error)
         moves = (fit.parameters.vector - parameters.vector) / parameters.scales
         parameters = _with_room_for_faults(fit.parameters)
         if np.abs(moves).max() < MESH_REACH and parameters is fit.parameters:

@@ -43,6 +43,7 @@ class Refined:
     """The last word on the noise, from the residuals of the best fit."""
     error: Floats
     """The discretisation error of the best fit in each reading."""
+    suspects: Suspects
 
 
 def refine(
@@ -86,7 +87,7 @@ def refine(
             if other.parameters.free.keys() == best.parameters.free.keys():
                 break
             hypothesis = Hypothesis(other)
-    return Refined(hypothesis, search.by_count, search.count_log_odds, noise, error)
+    return Refined(hypothesis, search.by_count, search.count_log_odds, noise, error, suspects)
 
 
 def _on_adapted_mesh(
@@ -127,4 +128,4 @@ def _size_for(mesher: Mesher, noise: Noise) -> float:
     if share < TOLERABLE or size <= finest or noise.faults:
         return size
     # Where the mesh's error is most of the roughness, the true noise may be far smaller still.
-    return finest if share > 0.5 else float(max(size * (NEGLIGIBLE / share) ** (1 / ORDER), finest))
+    return finest if share > 0.7 else float(max(size * (NEGLIGIBLE / share) ** (1 / ORDER), finest))

@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
+from ccbm_fd.inference.admission import unproven_errors
 from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.refine import Refined
 
@@ -84,7 +85,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
     best = refined.hypothesis.best
     contacts = range(len(best.outlines))
-    biases = best.biases(refined.error)
+    biases = best.biases(np.column_stack([refined.error, unproven_errors(best, refined.suspects)]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
     best_corrections = _curvature_corrections(best)
     parts = []

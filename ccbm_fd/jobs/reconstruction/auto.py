@@ -22,7 +22,7 @@ from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Name, Parameters
 from ccbm_fd.inference.problem import Candidate, InverseProblem
 from ccbm_fd.inference.search.functional_fit import minimise
-from ccbm_fd.inference.search.refine import Refined, refine
+from ccbm_fd.inference.search.refine import FIRST_ERROR, Refined, refine
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
 from ccbm_fd.inference.uncertainty.assessment import assess
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
@@ -189,7 +189,9 @@ def _by_fits(fitter: Fitter, start: Parameters, suspects: Suspects, settings: Se
     flexible = DISC if settings.until else _models(settings)[0]
     simple = ELLIPSE if flexible is FREE_FORM else flexible
     count = len(case.initial) or settings.count
-    fit, indicator = greedy.grow(fitter, fitter.refit(start), simple, flexible, count)
+    fit, indicator = greedy.grow(
+        fitter, fitter.refit(start), simple, flexible, count, FIRST_ERROR * observation.typical
+    )
     fitter.stage = stage
     return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, suspects, fit)
 

@@ -1,0 +1,151 @@
+"""Errors of the bench are fitted, and drawn contacts are judged. Long studies are benchmarks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sheets import CASES, disc, overlap
+
+import ccbm_fd as ccbm
+from benchmarks.benches import Errors, bench
+from ccbm_fd.data.edge_view import edge_view
+
+RHO = 3e-5
+ONE, OTHER = disc(35, 60, 13, 96), disc(70, 30, 10, 96)
+QUICK = {"model": "disc", "resolution": 10}
+STATED = {"sheet_resistance": 100, "contact_resistivity": f"{RHO} ohm*cm^2"}
+
+
+def made(contacts, resistivities, errors=None, **stated):
+    return bench(
+        contacts, np.array(resistivities), errors or Errors(), np.random.default_rng(0), **stated
+    )
+
+
+def holds(estimate, truth):
+    return estimate.interval[0] <= truth <= estimate.interval[1]
+
+
+def square(x, y, half=5):
+    return np.array([x, y]) + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+
+
+@pytest.fixture(scope="module")
+def sound():
+    return made([ONE], [RHO], **STATED)
+
+
+def test_what_is_stated_is_kept_if_the_data_agree(sound):
+    result = ccbm.reconstruct(sound, **QUICK)
+    assert (result.systematic_errors, result.warnings, result.assumptions) == ({}, (), ())
+    for estimate, value in ((result.contact_resistivity, RHO), (result.sheet_resistance, 100)):
+        assert estimate.stated
+        assert estimate.value == pytest.approx(value, rel=1e-12)
+        assert 0 < np.ptp(estimate.interval) < 0.5 * value
+
+
+def test_errors_are_fitted_and_named_and_make_no_contact():
+    errors = Errors(sheet_resistance=1.05, rise=(0.06, 0), offset=-1e-3, taps=0.4, noise=0.001)
+    result = ccbm.reconstruct(made([ONE], [2 * RHO], errors, pads=(0.3, 0.7), **STATED), **QUICK)
+    assert overlap([contact.outline for contact in result.contacts], [ONE]) > 0.95
+    assert result.fit.consistent
+    assert result.contact_resistivity.value == pytest.approx(2 * RHO, rel=0.1)
+    assert result.sheet_resistance.value == pytest.approx(105, rel=0.005)
+    found = {name: estimate.value for name, estimate in result.systematic_errors.items()}
+    assert found["offset"] == pytest.approx(-1e-3, rel=0.25)
+    assert found["rise_of_sheet_resistance_along_x"] == pytest.approx(6, abs=1.5)
+    assert found["tap_displacement"] == pytest.approx(0.4, rel=0.35)
+    assert [("100 Ω/sq" in w, "3e-05 Ω·cm²" in w) for w in result.warnings] == [
+        (True, False),
+        (False, True),
+    ]
+
+
+def test_unlike_contacts_get_their_own_resistivities_with_nothing_stated():
+    result = ccbm.reconstruct(made([ONE, OTHER], [RHO, 5 * RHO]), **QUICK)
+    own = [contact.contact_resistivity.value for contact in result.contacts]
+    assert own == pytest.approx([RHO, 5 * RHO], rel=0.25)
+    assert result.sheet_resistance.value == pytest.approx(100, rel=0.005)
+    assert "contact resistivity" in result.summary().splitlines()[3]
+
+
+def test_the_user_can_insist_or_give_a_tolerance(sound):
+    wrong = replace(sound, mu0=sound.mu0 / 2)
+    insisted = ccbm.reconstruct(
+        replace(wrong, tolerances={"contact_resistivity": 0, "scatter": 0}), count=1, **QUICK
+    )
+    assert insisted.contact_resistivity.value == pytest.approx(2 * RHO)
+    assert insisted.contact_resistivity.interval is None
+    loose = ccbm.reconstruct(
+        replace(wrong, tolerances={"contact_resistivity": np.log(3)}), count=1, **QUICK
+    )
+    assert loose.contact_resistivity.value == pytest.approx(RHO, rel=0.1)
+    assert not loose.warnings
+
+
+def test_a_ripple_is_a_fault_that_the_model_lacks(sound):
+    (table,) = sound.readings
+    ripple = 1 + 0.01 * np.sin(2 * np.pi * 5 * sound.terminal_places[table.connections[:, 2]] / 400)
+    result = ccbm.reconstruct(
+        replace(sound, readings=(replace(table, voltages=ripple * table.voltages),)), **QUICK
+    )
+    assert not result.fit.consistent
+    assert len(result.contacts) == 1
+
+
+def test_one_pattern_says_what_it_rests_on_or_what_would_settle_it():
+    case = ccbm.load_case(CASES / "32-probes-noise1" / "case.toml")
+    assert ccbm.reconstruct(case, until="locate").summary().count("sizes rest on") == 1
+    with pytest.raises(ccbm.InputError, match="further current pattern"):
+        ccbm.reconstruct(replace(case, mu0=None))
+
+
+def test_currents_in_amperes_need_no_sheet_resistance(sound, tmp_path):
+    view = edge_view(sound, "the test")
+    text = '[domain]\nunit = "um"\nrectangle = [0, 0, 100, 100]\n[tolerance]\noffset = "2 mV"\n'
+    for k, measurement in enumerate(view.measurements):
+        rows = np.column_stack([view.sheet.point_at(measurement.arc), measurement.mean])
+        np.savetxt(tmp_path / f"{k}.csv", rows, delimiter=",", header="x,y,V [V]")
+        start, end = view.sheet.point_at(sound.terminals[k].arc).tolist()
+        text += f'[[measurement]]\nfile = "{k}.csv"\n'
+        text += f'pads = [{{from = {start}, to = {end}, current = "1 mA"}}]\n'
+    (tmp_path / "case.toml").write_text(text)
+    case = ccbm.load_case(ccbm.save_case(ccbm.load_case(tmp_path / "case.toml"), tmp_path / "copy"))
+    assert case.tolerances == {"offset": pytest.approx(2e-3)}
+    result = ccbm.reconstruct(case, count=1, **QUICK)
+    assert result.sheet_resistance.value == pytest.approx(100, rel=0.03)  # its pads are not even
+    with pytest.raises(ccbm.InputError, match="needs sheet_resistance"):
+        ccbm.statistical_map(case)
+
+
+DRAWN = [square(x, y) for x in (28, 72) for y in (32, 68)]
+
+
+def test_a_layout_check_finds_the_poor_the_open_and_the_undrawn(tmp_path):
+    real = [outline + np.array([0.6, -0.4]) for outline in DRAWN[:3]] + [disc(50, 86, 4, 48)]
+    case = made(
+        real,
+        [RHO, 4 * RHO, RHO, RHO],
+        Errors(1.03, noise=0.001),
+        sheet_resistance=100,
+        outlines=DRAWN,
+    )
+    result = ccbm.resistivity(case, resolution=16)
+    assert [contact.status for contact in result.contacts] == ["good", "poor", "good", "open"]
+    own = [contact.contact_resistivity for contact in result.contacts]
+    assert [estimate.value for estimate in own[:3]] == pytest.approx([RHO, 4 * RHO, RHO], rel=0.05)
+    assert own[3].interval[0] > 20 * RHO
+    assert result.contact_resistivity.value == pytest.approx(RHO, rel=0.03)
+    assert [stray.centroid for stray in result.undrawn] == [pytest.approx([50, 86], abs=1)]
+    assert result.geometry["shift_x"].value == pytest.approx(0.6, abs=0.2)
+    assert "1 poor, 1 open, 1 not drawn" in result.summary()
+    result.save(tmp_path)
+    assert ccbm.load_result(tmp_path).summary() == result.summary()
+
+
+def test_neighbours_that_cannot_be_told_apart_are_named():
+    drawn = [square(47, 50, 2), square(53, 50, 2), square(20, 20)]
+    case = made(drawn, [10 * RHO] * 3, Errors(noise=0.02), sheet_resistance=100, outlines=drawn)
+    result = ccbm.resistivity(case, resolution=12)
+    assert [contact.status for contact in result.contacts] == ["good"] * 3
+    assert any("Contacts 1 and 2 cannot be told apart" in warning for warning in result.warnings)
