@@ -15,6 +15,8 @@ from ccbm_fd.physics.circuit import Circuit
 
 FIRST_NOISE = 0.01
 """The relative noise that the very first fit assumes. Its residuals then give the true level."""
+LOW_LEVEL = 0.1
+"""Below this share of the typical reading, the error of a mesh no longer falls with the reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,15 @@ class Observation(ABC):
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Into the rows of each pattern."""
         return np.split(values, np.cumsum([len(pattern.arc) for pattern in self.patterns])[:-1])
+
+    def error_floor(self, error: Floats, fitted: Floats) -> Floats:
+        """The size to assume, in each reading, for the error of a mesh that has `error`.
+
+        One that is small at some reading is so by chance; one that is large marks a hard spot.
+        """
+        level = np.maximum(np.abs(fitted), LOW_LEVEL * self.typical)
+        shares = self.split(np.abs(error) / level)
+        return level * np.concatenate([np.maximum(s, np.sqrt(np.mean(s**2))) for s in shares])
 
     @abstractmethod
     def estimate_noise(

@@ -102,8 +102,7 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
     coarse, fine = fitter.problem, fitter.problem.resized(size)
     parameters = _rounded(fit.parameters)
     error = fine.predict(parameters, fine.plan(parameters)) - coarse.predict(parameters, fit.plan)
-    # The error changes sign along the edge, and is not known to be nil where it does.
-    floor = np.hypot(error, np.sqrt(np.mean(error**2)))
+    floor = coarse.observation.error_floor(error, fit.fitted)
     rough = np.hypot(floor, FINEST_READING * coarse.observation.typical)
     fit = fitter.reweighted(fit, rough)
     if several and (free := insertions(fit, error)) and free.test.p_value < STRAY_LEVEL:

@@ -116,9 +116,7 @@ def _discretisation_error(best: Candidate) -> Floats:
 def _floor(best: Candidate, error: Floats) -> Floats:
     """The part of the error that acts as noise. The parameters take up the rest, as a bias."""
     bias = best.posterior.shifts(best.problem.noise.whiten(error[:, None]))[:, 0]
-    # An error that is small at one probe is so by chance; one that is large marks a hard spot.
-    parts = best.problem.observation.split(error + best.jacobian @ bias)
-    return np.concatenate([np.maximum(np.abs(part), np.sqrt(np.mean(part**2))) for part in parts])
+    return best.problem.observation.error_floor(error + best.jacobian @ bias, best.fitted)
 
 
 def _size_for(mesher: Mesher, noise: Noise) -> float:
