@@ -36,6 +36,8 @@ CLEAR_SCORE = 4.0
 """Where a fit explains the data, a further contact is tried only from this score on."""
 BROKEN_AREA = 0.4
 """The share of their area that contacts keep when they are broken up."""
+SURE_GAIN = 20.0
+"""After this gain the next minimum is not tried: its turn will come."""
 FIRST_RADIUS = 0.25
 """Of the contact from which the search starts if it needs one, as a share of its room."""
 
@@ -66,10 +68,10 @@ def grow(
         first = first or indicator
         more = [(*fit.outlines, outline_like(simple, new.polygon)) for new in newcomers]
         starts = list(map(fit.parameters.with_outlines, more))
-        if fit.outlines and fit.problem.observation.circuit.needs_contacts and not fit.explains:
+        if broken := fit.problem.observation.circuit.needs_contacts and not fit.explains:
             starts = [*_broken_up(fit.parameters, simple), *starts[:1]]
         starts = [start for start in starts if len(start.outlines) <= (count or MOST_CONTACTS)]
-        better = _best(fitter, fit, starts, -np.inf if count else CLEAR_GAIN)
+        better = _best(fitter, fit, starts, -np.inf if count else CLEAR_GAIN, broken)
         if not better and any(outline.model is not flexible for outline in fit.outlines):
             loose = tuple(as_model(flexible, outline) for outline in fit.outlines)
             better = _best(fitter, fit, [fit.parameters.with_outlines(loose)], CLEAR_GAIN)
@@ -83,6 +85,8 @@ def _broken_up(parameters: Parameters, model: OutlineModel) -> Iterator[Paramete
 
     From the edge a ring of contacts looks like one large, weak one, and no small addition helps it.
     """
+    if not parameters.outlines:
+        return
     covered = shapely.MultiPolygon([shapely.Polygon(o.polygon) for o in parameters.outlines])
     low, high = np.reshape(covered.bounds, (2, 2))
     points = np.random.default_rng(0).uniform(low, high, (4000, 2))
@@ -99,7 +103,7 @@ def _broken_up(parameters: Parameters, model: OutlineModel) -> Iterator[Paramete
 
 
 def _best(
-    fitter: Fitter, fit: Candidate, starts: list[Parameters], gain: float
+    fitter: Fitter, fit: Candidate, starts: list[Parameters], gain: float, exhaustive: bool = False
 ) -> Candidate | None:
     """The best of the fits from `starts`, if it gains that much log evidence over `fit`."""
     best, to_beat = None, fit.log_evidence + gain
@@ -111,6 +115,8 @@ def _best(
             and (gain < 0 or not _crowded(trial.outlines, fit))
         ):
             best, to_beat = trial, trial.log_evidence
+            if to_beat > fit.log_evidence + SURE_GAIN and not exhaustive:
+                break
     return best
 
 

@@ -192,8 +192,11 @@ def _promising(model: OutlineModel, best: Outline) -> bool:
     return model not in relatives or best.model in relatives[model]
 
 
-def _alike(first: Candidate, second: Candidate) -> bool:
-    return abs(first.log_evidence - second.log_evidence) < HOPELESS
+def _alike(earlier: Candidate, best: Candidate) -> bool:
+    """Evidence that other contacts gained by a simpler model does not bear on this one."""
+    if earlier.problem is best.problem and earlier.explains:
+        return earlier.posterior.chi_square - best.posterior.chi_square < 2 * HOPELESS
+    return abs(earlier.log_evidence - best.log_evidence) < HOPELESS
 
 
 def _better(first: Candidate, second: Candidate | None) -> Candidate:
