@@ -14,7 +14,7 @@ from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference.parameters import GEOMETRIC, SHORTEST_LENGTH, Name, Parameters
 from ccbm_fd.inference.posterior import MILD, Posterior
-from ccbm_fd.inference.priors import layout_log_prior
+from ccbm_fd.inference.priors import FAULTY_ODDS, layout_log_prior
 from ccbm_fd.mesh.mesher import Mesher, MeshPlan
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.observation.noise import FINEST_READING, Noise
@@ -178,7 +178,10 @@ class InverseProblem:
         inflations = self.noise.inflations(residuals, np.zeros(len(residuals)))
         likelihood = -np.sum((residuals / inflations) ** 2 / 2 + np.log(inflations))
         prior = parameters.prior.log_density(parameters.vector)
-        return float(likelihood + prior + layout_log_prior(parameters.outlines))
+        return float(likelihood + prior + self.layout_log_prior(parameters.outlines))
+
+    def layout_log_prior(self, outlines: Outlines) -> float:
+        return layout_log_prior(outlines) - FAULTY_ODDS * len(outlines) * bool(self.noise.faults)
 
     def linearise(self, parameters: Parameters, plan: MeshPlan) -> "Candidate":
         fitted = self.predict(parameters, plan)
@@ -249,7 +252,7 @@ class Candidate:
 
     @cached_property
     def log_prior(self) -> float:
-        return layout_log_prior(self.outlines)
+        return self.problem.layout_log_prior(self.outlines)
 
     @cached_property
     def log_evidence(self) -> float:

@@ -89,7 +89,7 @@ class TerminalNoise(Noise):
         return np.sqrt(factors[best] * np.append(variances[best], np.ones(len(far))))
 
     def strict(self) -> Self:
-        return replace(self, unevenness=0.0)
+        return replace(self, unevenness=0.0, faults=())
 
     def change_from(self, other: Noise) -> float:
         change = super().change_from(other)

@@ -38,6 +38,8 @@ BROKEN_AREA = 0.4
 """The share of their area that contacts keep when they are broken up."""
 SURE_GAIN = 20.0
 """After this gain the next minimum is not tried: its turn will come."""
+GROSS_MISFIT = 10.0
+"""A mean square of the whitened residuals."""
 FIRST_RADIUS = 0.25
 """Of the contact from which the search starts if it needs one, as a share of its room."""
 
@@ -105,15 +107,24 @@ def _broken_up(parameters: Parameters, model: OutlineModel) -> Iterator[Paramete
 def _best(
     fitter: Fitter, fit: Candidate, starts: list[Parameters], gain: float, exhaustive: bool = False
 ) -> Candidate | None:
-    """The best of the fits from `starts`, if it gains that much log evidence over `fit`."""
+    """The best of the fits from `starts`, if it gains that much log evidence over `fit`.
+
+    Of a gross misfit it is enough to remove a share.
+    """
     best, to_beat = None, fit.log_evidence + gain
+    gross = fit.posterior.chi_square > GROSS_MISFIT * len(fit.fitted)
+    if gross:  # so much is missing that one more contact hardly lowers the noise
+        to_beat = min(to_beat, fit.log_evidence - CLEAR_GAIN)
     for start in starts:
         trial = fitter.fit(start, fit, to_beat)
         if (
-            trial
-            and trial.log_evidence > to_beat
-            and (gain < 0 or not _crowded(trial.outlines, fit))
+            not trial
+            or trial.log_evidence <= to_beat
+            or (gain > 0 and _crowded(trial.outlines, fit))
         ):
+            continue
+        left = trial.posterior.chi_square / fit.posterior.chi_square
+        if trial.log_evidence > fit.log_evidence + gain or left < 1 - 1 / MOST_CONTACTS:
             best, to_beat = trial, trial.log_evidence
             if to_beat > fit.log_evidence + SURE_GAIN and not exhaustive:
                 break
