@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lapack
 
 from ccbm_fd.common.arrays import Floats
 
@@ -53,3 +53,14 @@ class Prior:
     @property
     def _common(self) -> Floats:
         return np.empty((len(self.mean), 0)) if self.common is None else self.common
+
+
+def posterior_factor(information: Floats) -> Floats:
+    """The upper triangular F with F Fᵀ = (1 + information)⁻¹, for standard normal parameters.
+
+    Unlike an eigendecomposition, Cholesky's keeps its digits when one prior is almost flat.
+    """
+    if not information.size:
+        return information
+    precision = information + np.diag(1 + 1e-14 * len(information) * information.diagonal())
+    return lapack.dtrtri(np.linalg.cholesky(precision).T)[0]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.common.prior import Prior
+from ccbm_fd.common.prior import Prior, posterior_factor
 
 OPTIMISM = 4.0
 MILD = 2.0
@@ -107,8 +107,7 @@ class Posterior:
 
     def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
         scaled = weighted_jacobian @ self.prior.factor
-        gains, directions = np.linalg.eigh(scaled.T @ scaled)
-        return self.prior.factor @ directions / np.sqrt(1 + np.maximum(gains, 0.0))
+        return self.prior.factor @ posterior_factor(scaled.T @ scaled)
 
     def _leverages(self, inflations: Floats) -> Floats:
         weighted = self.jacobian / inflations[:, None]

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr, solve_triangular
+from scipy.linalg import blas, qr, solve_triangular
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.prior import posterior_factor
 
 PASSES = 6
 """Over all residuals. They are the costly part, so each is followed by several cheap updates."""
@@ -107,10 +108,7 @@ class _LinearFit:
         self._scales = np.ones(len(self._gram))
         for name, rows in self._rows.items():
             self._scales[rows] = amplitudes.get(name, 0.0)
-        precision = self._gram * np.outer(self._scales, self._scales)
-        precision += np.diag(1 + 1e-12 * precision.diagonal())  # exact data would swamp the 1
-        upper = np.linalg.cholesky(precision).T
-        self._factor = lapack.dtrtri(upper)[0] if upper.size else upper
+        self._factor = posterior_factor(self._gram * np.outer(self._scales, self._scales))
         self._weights = self._factor @ (self._factor.T @ (self._scales * self._pull))
 
     def left_over(self) -> tuple[Floats, Floats]:
