@@ -3,8 +3,9 @@
 from .common.errors import InputError as InputError
 from .common.progress import Step as Step
 from .data.case import Case as Case
+from .functionals.case_problem import problem_from_case as problem_from_case
 from .functionals.ccbm import CCBM as CCBM
-from .functionals.functional import Fields as Fields
+from .functionals.fields import Fields as Fields
 from .functionals.functional import Functional as Functional
 from .functionals.gradient_check import check_gradient as check_gradient
 from .functionals.misfits import KohnVogelius as KohnVogelius

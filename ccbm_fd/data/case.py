@@ -41,6 +41,24 @@ class Measurement:
         return np.nanmean(self.potentials, axis=1)
 
 
+@dataclass(frozen=True, eq=False)
+class EdgePart:
+    """A part of the edge that a functional can refer to, by a name or by a mesh's marker."""
+
+    name: str | int
+    spans: Floats
+    """A row for each stretch: the arc lengths at which it starts and ends, rising."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the origin, a length of 1 and a potential of 1 are, in the user's own units."""
+
+    origin: tuple[float, float] = (0.0, 0.0)
+    length: float = 1.0
+    potential: float = 1.0
+
+
 @dataclass(frozen=True)
 class Units:
     """The names of the case's units; empty for plain numbers."""
@@ -90,6 +108,9 @@ class Case:
     the sheet resistance is not stated."""
     tolerances: Mapping[str, float] = field(default_factory=dict)
     """The 95% limits of [tolerance], relative ones as logarithms. Zero insists on the case."""
+    parts: tuple[EdgePart, ...] = ()
+    frame: Frame = Frame()
+    """Set in the scaled case that the numerics see."""
 
     @property
     def fits_sheet_resistance(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback
-from ccbm_fd.data.case import Case, Units
+from ccbm_fd.data.case import Case, Frame, Units
 from ccbm_fd.data.findings import Fit
 
 
@@ -116,4 +116,6 @@ class Scaling:
             outlines=tuple(map(self.to_scaled, case.outlines)),
             initial=tuple(map(self.to_scaled, case.initial)),
             units=Units(),
+            parts=tuple(replace(part, spans=part.spans / self.length) for part in case.parts),
+            frame=Frame(tuple(self.origin.tolist()), self.length, self.potential),
         )

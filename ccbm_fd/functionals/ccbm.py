@@ -8,7 +8,8 @@ from ufl.core.expr import Expr
 
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.options import range_mistakes
-from ccbm_fd.functionals.functional import Fields, Functional
+from ccbm_fd.functionals.fields import Fields
+from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.physics.forms import sheet_operator
 
 

@@ -4,12 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.geometry.sheet import Sheet
 
 WIDEST_HARMLESS_GAP = 0.05
 """In sheet sizes. With f'' near 2 f, a straight line across it errs by under 0.1% of f."""
+UNUSUAL_GAP = 3.0
+"""In median gaps. Between probes that are farther apart, the edge counts as not measured."""
+
+
+def measured_spans(sheet: Sheet, probes: Floats) -> Floats:
+    """The stretches between neighbouring probes that are not unusually far apart."""
+    loop = sheet.loop_of(probes)
+    gaps = np.concatenate([_gaps(sheet, probes[loop == k], k) for k in np.unique(loop)])
+    close = gaps <= max(WIDEST_HARMLESS_GAP * sheet.size, UNUSUAL_GAP * float(np.median(gaps)))
+    return sheet.unwrapped(probes[close], gaps[close])
+
+
+def _gaps(sheet: Sheet, arc: Floats, loop: int) -> Floats:
+    """From each probe of one loop to the next."""
+    return np.diff(arc, append=arc[0] + np.diff(sheet.loop_starts)[loop])
 
 
 def edge_assumptions(case: Case) -> tuple[str, ...]:
@@ -25,8 +41,7 @@ def edge_assumptions(case: Case) -> tuple[str, ...]:
 def _assumptions(sheet: Sheet, measurement: Measurement) -> Iterator[str]:
     loop, lengths = sheet.loop_of(measurement.arc), np.diff(sheet.loop_starts)
     probed = np.unique(loop)
-    arcs = [(measurement.arc[loop == k], lengths[k]) for k in probed]
-    widest = max(np.diff(arc, append=arc[0] + length).max() for arc, length in arcs)
+    widest = max(_gaps(sheet, measurement.arc[loop == k], k).max() for k in probed)
     if widest > WIDEST_HARMLESS_GAP * sheet.size:
         yield (
             f"to be linear between the {len(measurement.arc)} probes; the widest gap is "

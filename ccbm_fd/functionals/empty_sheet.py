@@ -59,7 +59,7 @@ class TapedEmptySheet(EmptySheet):
     """For any functional: pyadjoint differentiates it once for each set of readings."""
 
     def __init__(self, case: Case, problem: CaseProblem) -> None:
-        problem.value()  # a leak, if one is needed, is set by the mean readings once and for all
+        problem.topological_gradient()  # the mean readings set any leak once and for all
         super().__init__(case, problem.edge, problem.warnings)
         self._problem = problem
 

@@ -5,56 +5,70 @@ from functools import cached_property
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 from firedrake.assemble import AbstractFormAssembler, get_assembler
 from pyadjoint import Block
 from pyadjoint.block_variable import BlockVariable
+from ufl.algorithms import expand_derivatives
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.fem.solver import BlockSolver
-from ccbm_fd.functionals.functional import Fields, Functional
+from ccbm_fd.fem.solver import BlockSolver, require_converged
 from ccbm_fd.functionals.inputs import Inputs
+from ccbm_fd.functionals.statement import System
+
+
+class Slopes:
+    """The derivatives of an integral. They are kept: deriving takes longer than assembling."""
+
+    def __init__(self, form: ufl.Form) -> None:
+        self._form = form
+        self._assemblers: dict[int, AbstractFormAssembler] = {}
+
+    def along(self, variable: fd.Function | fd.MeshGeometry) -> fd.Cofunction:
+        if id(variable) not in self._assemblers:
+            is_mesh = isinstance(variable, fd.MeshGeometry)
+            slope = fd.derivative(
+                self._form, fd.SpatialCoordinate(variable) if is_mesh else variable
+            )
+            self._assemblers[id(variable)] = get_assembler(slope)
+        return self._assemblers[id(variable)].assemble()
 
 
 class Equation:
-    """F(u; v) = 0. Assemblers are kept, since UFL takes longer to derive a form than to run it."""
+    """F(u; v) = 0."""
 
-    def __init__(self, functional: Functional, inputs: Inputs, fields: Fields) -> None:
-        space = fd.VectorFunctionSpace(inputs.mesh, fields.f.ufl_element(), dim=functional.unknowns)
-        self.inputs = inputs
-        self.state, self.adjoint = fd.Function(space, name="state"), fd.Function(space)
-        self.residual = functional.equations(self.state, fd.TestFunction(space), fields)
-        require_form(f"{functional}.equations", self.residual, rank=1)
-        fixed = functional.dirichlet(fields)
-        if not set(fixed) <= set(range(functional.unknowns)):
-            raise InputError(f"{functional}.dirichlet names an unknown that it does not have")
+    def __init__(self, system: System, inputs: Inputs) -> None:
+        self.inputs, self.state, self.residual = inputs, system.state, system.residual
+        space = self.state.function_space()
+        self.adjoint = fd.Function(space)
+        self.jacobian = expand_derivatives(fd.derivative(self.residual, self.state))
+        if self.jacobian.empty():
+            raise InputError(f"{system.term}.equations does not depend on the state u")
+        self.linear = self.state not in self.jacobian.coefficients()
         # A component's condition refuses a plain Function, but follows an expression in it.
         self.bcs = [
             fd.DirichletBC(space.sub(k), fd.Constant(1) * value, "on_boundary")
-            for k, value in fixed.items()
+            for k, value in system.fixed.items()
         ]
 
+    def imbalance(self) -> Floats:
+        """F at the present state, as a column."""
+        return self._imbalance.assemble().dat.data_ro.reshape(-1, 1)
+
     @cached_property
-    def imbalance(self) -> AbstractFormAssembler:
-        """F at the present state."""
+    def sensitivities(self) -> Slopes:
+        """Of -F(u; adjoint)."""
+        return Slopes(-fd.action(self.residual, self.adjoint))
+
+    @cached_property
+    def _imbalance(self) -> AbstractFormAssembler:
         return get_assembler(self.residual, bcs=self.bcs)
-
-    @cached_property
-    def mu_sensitivity(self) -> AbstractFormAssembler:
-        """-∂F(u; adjoint) / ∂μ."""
-        return self._sensitivity(self.inputs.added_mu)
-
-    @cached_property
-    def shape_sensitivity(self) -> AbstractFormAssembler:
-        """-∂F(u; adjoint) / ∂x."""
-        return self._sensitivity(fd.SpatialCoordinate(self.inputs.mesh))
-
-    def _sensitivity(self, variable: ufl.core.expr.Expr) -> AbstractFormAssembler:
-        return get_assembler(fd.derivative(-fd.action(self.residual, self.adjoint), variable))
 
 
 class FactorisedSolve(Block):
-    """The record of a linear solve, whose adjoint reuses the state's factorisation.
+    """The record of a solve, whose adjoint reuses the factorised Jacobian at the solution.
 
     It reads the present fields, not saved ones, so it cannot be replayed. Firedrake's own record
     can, but factorises and derives anew for each adjoint. A test holds the two equal.
@@ -62,28 +76,23 @@ class FactorisedSolve(Block):
 
     def __init__(self, equation: Equation, solver: BlockSolver) -> None:
         super().__init__()
-        self._equation, self._ksp = equation, solver.ksp
+        self._equation, self._solver = equation, solver
         self.add_dependency(equation.inputs.mesh)
         if equation.inputs.added_mu in equation.residual.coefficients():
             self.add_dependency(equation.inputs.added_mu)
 
     def prepare_evaluate_adj(self, _: Any, adjoints: Sequence[fd.Cofunction], *__: Any) -> None:
-        load = adjoints[0].copy()
+        load, ksp = adjoints[0].copy(), self._solver.ksp
         for bc in self._equation.bcs:
             bc.zero(load)
+        if not np.isfinite(load.dat.norm):  # the cost is at fault, and not the solver
+            self._equation.adjoint.assign(np.nan)
+            return
         with load.dat.vec_ro as source, self._equation.adjoint.dat.vec_wo as target:
-            self._ksp.solveTranspose(source, target)
+            ksp.solveTranspose(source, target)
+        require_converged(ksp)
 
     def evaluate_adj_component(
         self, inputs: Any, adjoints: Any, variable: BlockVariable, *_: Any
     ) -> fd.Cofunction:
-        equation = self._equation
-        is_mesh = variable.output is equation.inputs.mesh
-        return (equation.shape_sensitivity if is_mesh else equation.mu_sensitivity).assemble()
-
-
-def require_form(name: str, form: object, rank: int) -> None:
-    """Refuse what an author's method returned, unless it is a form with `rank` arguments."""
-    if not isinstance(form, ufl.Form) or len(form.arguments()) != rank:
-        kind = "linear in the test function v" if rank else "with no test function"
-        raise InputError(f"{name} must return a UFL integral (such as ... * dx), {kind}")
+        return self._equation.sensitivities.along(variable.output)

@@ -1,41 +1,29 @@
 """The extension point: a cost, and the state equations that it depends on."""
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from math import isfinite
 from numbers import Real
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.functionals.fields import Fields
 
 if TYPE_CHECKING:
     from ufl import Form
     from ufl.core.expr import Expr
 
-
-@dataclass(frozen=True, eq=False)
-class Fields:
-    """What a functional may depend on, as scalar UFL expressions, for one current pattern."""
-
-    mu: "Expr"
-    """μ0 in the contacts and 0 outside."""
-    contact: "Expr"
-    """μ / μ0."""
-    kappa: "Expr"
-    """The sheet's conductance, relative to that outside the contacts."""
-    g: "Expr"
-    """The current ∂u/∂ν. It has a meaning only on the edge."""
-    f: "Expr"
-    """The measured potential. It has a meaning only on the edge."""
+Operand: TypeAlias = "Functional | Expr | float"
+"""A functional, a number or a Constant."""
 
 
 class Functional(ABC):
     """A cost J(u, μ), where the state u solves `equations`. pyadjoint supplies the derivatives.
 
     The cost is summed over the current patterns, or counted once if there are no unknowns.
-    Functionals add and scale: `CCBM() + 1e-7 * Perimeter()`.
+    Functionals combine as numbers do: `CCBM() + 1e-7 * Perimeter()`, `(a / b).log()`, `sum(terms)`.
     """
 
     unknowns: ClassVar[int] = 0
@@ -52,8 +40,11 @@ class Functional(ABC):
         return {}
 
     @abstractmethod
-    def cost(self, u: "Expr", fields: Fields) -> "Form":
-        """J, as an integral. Without unknowns, u is None."""
+    def cost(self, u: "Expr", fields: Fields) -> "Form | Expr":
+        """J: an integral, or a function of the numbers that `fields` makes.
+
+        Without unknowns, u is None.
+        """
 
     @property
     def terms(self) -> tuple[tuple[float, "Functional"], ...]:
@@ -62,22 +53,54 @@ class Functional(ABC):
 
     def unit(self, scaling: Scaling) -> float:
         """The unit of J, and of δJ. A sum has that of its first term."""
-        potential, length = self.terms[0][1].dimension
+        potential, length = self.dimension
         return scaling.potential**potential * scaling.length**length
 
-    def __add__(self, other: "Functional") -> "Functional":
-        if not isinstance(other, Functional):
-            return NotImplemented
-        return Sum(self.terms + other.terms)
+    def sqrt(self) -> "Functional":
+        """The square root of J."""
+        return self**0.5
 
-    def __mul__(self, factor: float) -> "Functional":
+    def log(self) -> "Functional":
+        """The natural logarithm of J, in the units of the mesh or of the job."""
+        return Formula("log", self)
+
+    def __add__(self, other: Operand) -> "Functional":
+        if isinstance(other, Functional):
+            return Sum(self.terms + other.terms)
+        if isinstance(other, Real) and other == 0:  # with which `sum` starts
+            return self
+        return _formula("+", self, other)
+
+    def __mul__(self, factor: Operand) -> "Functional":
         if not isinstance(factor, Real):
-            return NotImplemented
+            return _formula("*", self, factor)
         if not isfinite(factor):
             raise InputError(f"the weight of the functional {self} must be finite, not {factor}")
         return Sum(tuple((float(factor) * weight, term) for weight, term in self.terms))
 
-    __rmul__ = __mul__
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Functional":
+        return -1 * self
+
+    def __sub__(self, other: Operand) -> "Functional":
+        return self + -other if _is_operand(other) else NotImplemented
+
+    def __rsub__(self, other: Operand) -> "Functional":
+        return (-self).__add__(other)
+
+    def __truediv__(self, divisor: Operand) -> "Functional":
+        if not isinstance(divisor, Real):
+            return _formula("/", self, divisor)
+        if divisor == 0:
+            raise InputError(f"the functional {self} cannot be divided by zero")
+        return self * (1 / float(divisor))
+
+    def __rtruediv__(self, dividend: Operand) -> "Functional":
+        return _formula("/", dividend, self)
+
+    def __pow__(self, power: float) -> "Functional":
+        return _formula("**", self, power) if isinstance(power, Real) else NotImplemented
 
     def __repr__(self) -> str:
         """The class and its plain attributes: the same in every run, as checkpoints require."""
@@ -95,6 +118,9 @@ class Sum(Functional):
     def terms(self) -> tuple[tuple[float, Functional], ...]:
         return self._terms
 
+    def unit(self, scaling: Scaling) -> float:
+        return self.terms[0][1].unit(scaling)
+
     def cost(self, u: "Expr", fields: Fields) -> "Form":
         raise TypeError("a sum has no single state: evaluate it through a Problem")
 
@@ -102,3 +128,79 @@ class Sum(Functional):
         return " + ".join(
             f"{weight} * {term}".removeprefix("1.0 * ") for weight, term in self.terms
         )
+
+
+class Formula(Functional):
+    """One operation on the values of functionals, numbers and Constants."""
+
+    def __init__(self, symbol: str, *operands: Operand) -> None:
+        self.symbol, self.operands = symbol, operands
+
+    def unit(self, scaling: Scaling) -> float:
+        first, *others = (
+            o.unit(scaling) if isinstance(o, Functional) else 1 for o in self.operands
+        )
+        if self.symbol in ("+", "log"):
+            return first if others else 1.0
+        return _OPERATIONS[self.symbol](
+            first, self.operands[1] if self.symbol == "**" else others[0]
+        )
+
+    def cost(self, u: "Expr", fields: Fields) -> "Form":
+        raise TypeError("a formula has no single state: evaluate it through a Problem")
+
+    def __repr__(self) -> str:
+        if self.symbol == "log":
+            return f"log({self.operands[0]})"
+        words = (f"({o})" if isinstance(o, Sum) else str(o) for o in self.operands)
+        return f"({f' {self.symbol} '.join(words)})"
+
+
+def _log(value: "Expr") -> "Expr":
+    from ufl import ln
+
+    return ln(value)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "log": _log,
+}
+
+
+def expanded(functional: Operand, cost_of: Callable[[Functional], "Expr"]) -> "Expr":
+    """J as a UFL expression, given that of each term with a `cost` of its own, in order."""
+    if not isinstance(functional, Functional):
+        return functional
+    if isinstance(functional, Formula):
+        return _OPERATIONS[functional.symbol](*(expanded(o, cost_of) for o in functional.operands))
+    return sum(
+        weight * (cost_of(term) if term is functional else expanded(term, cost_of))
+        for weight, term in functional.terms
+    )
+
+
+def leaves(functional: Operand) -> list[Functional]:
+    """The terms with a `cost` of their own, in order."""
+    if not isinstance(functional, Functional):
+        return []
+    if isinstance(functional, Formula):
+        return [leaf for operand in functional.operands for leaf in leaves(operand)]
+    terms = (term for _, term in functional.terms)
+    return [leaf for term in terms for leaf in ([term] if term is functional else leaves(term))]
+
+
+def _is_operand(value: object) -> bool:
+    return isinstance(value, Functional | Real) or getattr(value, "ufl_shape", None) == ()
+
+
+def _formula(symbol: str, *operands: Operand) -> Functional:
+    if not all(map(_is_operand, operands)):
+        return NotImplemented
+    formula = Formula(symbol, *operands)
+    if not all(isfinite(operand) for operand in operands if isinstance(operand, Real)):
+        raise InputError(f"the numbers in the functional {formula} must be finite")
+    return formula

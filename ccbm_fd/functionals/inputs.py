@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
+from ufl import H1
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
@@ -15,7 +17,8 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.fem import memory
 from ccbm_fd.fem.solver import BlockSolver
-from ccbm_fd.functionals.functional import Fields
+from ccbm_fd.functionals.digest import digest
+from ccbm_fd.functionals.setting import Setting
 
 Scalar: TypeAlias = Expr | float
 """A number, a Function or a UFL expression."""
@@ -32,13 +35,7 @@ class Inputs:
     """P1, on top of μ0 χ. The derivative with respect to it is the topological gradient."""
     mu0: float
     conductance_ratio: float
-
-    def fields(self) -> list[Fields]:
-        """One for each pattern."""
-        mu0 = fd.Constant(self.mu0)
-        mu = mu0 * self.contacts + self.added_mu
-        kappa = 1 + fd.Constant(self.conductance_ratio - 1) * self.contacts
-        return [Fields(mu, mu / mu0, kappa, g, f) for g, f in self.patterns]
+    setting: Setting
 
     def twin(self) -> "Inputs":
         """A copy on a mesh of its own, which can be taped and moved without touching this one."""
@@ -57,7 +54,8 @@ class Inputs:
 def copy_to(mesh: fd.MeshGeometry, function: fd.Function) -> fd.Function:
     """The same nodal values on a mesh with the same cells."""
     copy = fd.Function(fd.FunctionSpace(mesh, function.ufl_element()), name=function.name())
-    copy.dat.data_wo[:] = function.dat.data_ro
+    for target, source in zip(copy.subfunctions, function.subfunctions, strict=True):
+        target.dat.data_wo[:] = source.dat.data_ro
     return copy
 
 
@@ -78,12 +76,40 @@ def input_mistakes(mesh: object, positive: Mapping[str, object]) -> list[str]:
     ]
     if not isinstance(mesh, fd.MeshGeometry) or mesh.geometric_dimension != 2:
         mistakes.append("mesh must be a Firedrake mesh in the plane")
+    elif kind := _unfit_kind(mesh):
+        mistakes.append(f"the mesh must be of triangles or quadrilaterals, and not {kind}")
     return mistakes
+
+
+def _unfit_kind(mesh: fd.MeshGeometry) -> str:
+    if mesh.topological_dimension != 2:
+        return "of lines" if mesh.topological_dimension else "a VertexOnlyMesh"
+    if mesh.extruded:
+        return "extruded"
+    return "" if mesh.ufl_coordinate_element().sobolev_space == H1 else "periodic"
+
+
+class Datum:
+    """g, f or `contacts` as a Function, which follows the Constants and Functions that it is of."""
+
+    def __init__(
+        self, name: str, space: fd.FunctionSpace, value: Scalar, *, on_edge: bool = False
+    ) -> None:
+        self._read = partial(_read_scalar, name, space, value, on_edge=on_edge)
+        self.function = self._read()
+        self._value, self._digest = value, digest([value], {})
+
+    def refresh(self) -> None:
+        now = digest([self._value], {})
+        if self.function.comm.allreduce(now != self._digest, MPI.LOR):
+            if (fresh := self._read()) is not self.function:
+                self.function.assign(fresh)
+            self._digest = now
 
 
 def read_patterns(
     space: fd.FunctionSpace, g: Scalar | Sequence[Scalar], f: Scalar | Sequence[Scalar]
-) -> tuple[Pattern, ...]:
+) -> tuple[tuple[Datum, Datum], ...]:
     """The user's g and f in `space`: one of each, or a list of each for several patterns."""
     currents, potentials = (x if isinstance(x, list | tuple) else [x] for x in (g, f))
     if not currents or len(currents) != len(potentials):
@@ -91,12 +117,12 @@ def read_patterns(
             f"each current pattern needs a g and an f; got {len(currents)} and {len(potentials)}"
         )
     return tuple(
-        (read_scalar("g", space, current, on_edge=True), read_scalar("f", space, potential))
+        (Datum("g", space, current, on_edge=True), Datum("f", space, potential))
         for current, potential in zip(currents, potentials, strict=True)
     )
 
 
-def read_scalar(
+def _read_scalar(
     name: str, space: fd.FunctionSpace, value: Scalar, *, on_edge: bool = False
 ) -> fd.Function:
     """`value` itself if it is a Function in `space`; else interpolated, or projected `on_edge`.

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from ufl import Form, ds
 from ufl.core.expr import Expr
 
-from ccbm_fd.functionals.functional import Fields, Functional
+from ccbm_fd.functionals.fields import Fields
+from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.physics.forms import sheet_operator
 
 

@@ -3,7 +3,8 @@
 from ufl import Form, dS, dx, jump
 from ufl.core.expr import Expr
 
-from ccbm_fd.functionals.functional import Fields, Functional
+from ccbm_fd.functionals.fields import Fields
+from ccbm_fd.functionals.functional import Functional
 
 
 class Perimeter(Functional):

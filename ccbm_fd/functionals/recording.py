@@ -6,23 +6,25 @@ from typing import Any
 
 import firedrake as fd
 import numpy_adjoint  # noqa: F401 (lets pyadjoint tape the NumPy floats that `assemble` returns)
-import ufl
 from pyadjoint import (
     AdjFloat,
     Block,
     Control,
     Tape,
     continue_annotation,
+    create_overloaded_object,
     set_working_tape,
     stop_annotating,
 )
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.solver import SolverOptions
-from ccbm_fd.functionals.equation import require_form
-from ccbm_fd.functionals.functional import Functional
-from ccbm_fd.functionals.inputs import Inputs, copy_to
+from ccbm_fd.functionals.blame import blamed
+from ccbm_fd.functionals.inputs import copy_to
+from ccbm_fd.functionals.quantities import Integral, PointSums, evaluate
+from ccbm_fd.functionals.statement import Quantity, Reader, Statement, naming
 from ccbm_fd.functionals.states import States
+from ccbm_fd.functionals.transplant import Transplant
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,27 +33,30 @@ class Recording:
     value: AdjFloat
     controls: dict[str, Control]
     """"shape", a displacement of the mesh, and "mu", a change of μ. Both start at zero."""
+    quantities: dict[Quantity, AdjFloat]
 
 
 class Recorder:
-    """Builds a functional's forms once, on `inputs`, which must be a twin: taping marks them."""
+    """Compiles one statement. The reader's inputs must be a twin: taping marks them."""
 
-    def __init__(
-        self, functional: Functional, inputs: Inputs, options: SolverOptions | None
-    ) -> None:
-        self.inputs = inputs
+    def __init__(self, statement: Statement, reader: Reader, options: SolverOptions | None) -> None:
+        self.inputs = inputs = reader.inputs
+        transplant = Transplant(statement, reader)
+        self.warnings = transplant.warnings
+        self._statement = statement = transplant.statement
         self.states: list[States] = []
-        self._costs: list[tuple[float, ufl.Form]] = []
-        fields = inputs.fields()
-        for weight, term in functional.terms:
-            unknowns = [None]
-            if term.unknowns:
-                self.states.append(States(term, inputs, options))
-                unknowns = [equation.state for equation in self.states[-1].equations]
-            for state, pattern in zip(unknowns, fields, strict=False):
-                cost = term.cost(state, pattern)
-                require_form(f"{term}.cost", cost, rank=0)
-                self._costs.append((weight, cost))
+        for systems in statement.systems:
+            with blamed(systems[0].term):
+                self.states.append(States(systems, inputs, statement.roles, options))
+        states = [each.state for systems in statement.systems for each in systems]
+        sums = [each for each in statement.quantities if each.points is not None]
+        with blamed(statement.functional):
+            self._sums = PointSums(sums, inputs, states) if sums else None
+            self._integrals = {
+                each: Integral(each.summand, [inputs.added_mu, *states])
+                for each in statement.quantities
+                if each.points is None
+            }
         self._edge = fd.DirichletBC(inputs.mesh.coordinates.function_space(), 0, "on_boundary")
 
     def record(self, home: fd.MeshGeometry, *, replayable: bool = False) -> Recording:
@@ -75,9 +80,18 @@ class Recorder:
                 tape.add_block(block)
                 block.add_output(target.create_block_variable())
             for states in self.states:
-                states.solve(replayable=replayable)
-            parts = [weight * fd.assemble(cost) for weight, cost in self._costs]
-            return Recording(tape, sum(parts[1:], parts[0]), controls)
+                with blamed(states.term):
+                    states.solve(replayable=replayable)
+            statement = self._statement
+            with blamed(statement.functional):
+                numbers = self._sums.record() if self._sums else {}
+            for each, integral in self._integrals.items():
+                with blamed(each.term):
+                    numbers[each.symbol] = integral.record(replayable)
+            with blamed(statement.functional), naming(statement.functional):
+                value = evaluate(statement.value, numbers)
+        quantities = {each: numbers[each.symbol] for each in statement.quantities}
+        return Recording(tape, create_overloaded_object(value), controls, quantities)
 
 
 class _Handover(Block):

@@ -10,8 +10,9 @@ from pyadjoint import stop_annotating
 from ccbm_fd.common.arrays import Points
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import refuse
-from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.case import Case, EdgePart, Measurement
 from ccbm_fd.fem.edge import EdgeTrace
+from ccbm_fd.fem.facets import edge_facets, markers
 from ccbm_fd.functionals.inputs import Scalar, input_mistakes, read_patterns
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
@@ -30,30 +31,38 @@ def case_from_mesh(
 ) -> Case:
     """The case whose sheet is this mesh of straight triangles, with a probe at each edge vertex.
 
-    `g` and `f` are as for a Problem. The jobs mesh the sheet anew. Every rank gets the whole case.
+    `g` and `f` are as for a Problem. The jobs mesh the sheet anew, but keep the markers of its
+    edge. Every rank gets the whole case.
     """
     refuse(input_mistakes(mesh, {"mu0": mu0}))
     sheet = _sheet_of(mesh)
+    marked = (_marked(mesh, sheet, marker) for marker in markers(mesh, "Face Sets"))
+    parts = tuple(part for part in marked if len(part.spans))
     with stop_annotating():
         space = fd.FunctionSpace(mesh, "CG", 1)
         edge = EdgeTrace(space, sheet)
         measurements = tuple(
             Measurement(
                 f"pattern {number}",
-                EdgeProfile.through(sheet, edge.arc, edge.gather(current.dat.data_ro)),
+                EdgeProfile.through(sheet, edge.arc, edge.gather(current.function.dat.data_ro)),
                 edge.arc,
-                edge.gather(potential.dat.data_ro)[:, None],
+                edge.gather(potential.function.dat.data_ro)[:, None],
             )
             for number, (current, potential) in enumerate(read_patterns(space, g, f), start=1)
         )
-    return Case(sheet, float(mu0), measurements, source="a Firedrake mesh")
+    return Case(sheet, float(mu0), measurements, source="a Firedrake mesh", parts=parts)
+
+
+def _marked(mesh: fd.MeshGeometry, sheet: Sheet, marker: int) -> EdgePart:
+    ends = np.concatenate(mesh.comm.allgather(edge_facets(mesh, marker)))
+    return EdgePart(marker, sheet.spans_of(ends))
 
 
 def _sheet_of(mesh: fd.MeshGeometry) -> Sheet:
     coordinates = mesh.coordinates
     cells = coordinates.cell_node_map()
-    if cells.arity != 3 or coordinates.ufl_element().family() != "Lagrange":
-        raise InputError("the mesh must be of straight triangles, and not periodic")
+    if cells.arity != 3:
+        raise InputError("the mesh must be of straight triangles")
     owned = shapely.union_all(shapely.polygons(coordinates.dat.data_ro_with_halos[cells.values]))
     whole = shapely.union_all(mesh.comm.allgather(owned))
     if not isinstance(whole, shapely.Polygon):

@@ -105,6 +105,18 @@ class Sheet:
         along = arc - self._side_starts[side]
         return self._vertices[side] + along[:, None] * self._tangents[side]
 
+    def spans_of(self, segments: Floats) -> Floats:
+        """The rising arc lengths of short segments along the edge, of shape (segments, 2, 2)."""
+        halves = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1) / 2
+        return self.locate(segments.mean(axis=1))[0][:, None] + np.outer(halves, [-1, 1])
+
+    def unwrapped(self, starts: Floats, widths: Floats) -> Floats:
+        """Stretches as rows of rising arc lengths, cut where they pass their loop's start."""
+        loop, ends = self.loop_of(starts), starts + widths
+        first, last = self.loop_starts[loop], self.loop_starts[loop + 1]
+        beyond = np.column_stack([first, first + ends - last])[ends > last]
+        return np.vstack([np.column_stack([starts, np.minimum(ends, last)]), beyond])
+
     def inward_normal_at(self, arc: Floats) -> Points:
         return self._tangents[self._side_of(arc)][:, ::-1] * [-1, 1]
 

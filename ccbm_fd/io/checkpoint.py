@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 HEADER = "_header"
-LABELS = ("source", "reference_source", "warnings", "name", "lines")
+LABELS = ("source", "reference_source", "warnings", "name", "lines", "parts", "frame")
 """Fields of a case that change no result: a case that was moved or renamed is the same case."""
 ALWAYS_HASHED = {
     "Case": ("outlines", "initial", "sheet_resistance", "conductance_ratio", "units"),
