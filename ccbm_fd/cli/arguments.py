@@ -85,7 +85,9 @@ def _noisy(command: Parser) -> None:
 
 def _reconstruct(command: Parser) -> None:
     add = command.add_argument
-    add("--method", metavar="auto|classic", help="the default method, or the published one")
+    add(
+        "--method", metavar="NAME", help="auto, classic (as published), or descent (any functional)"
+    )
     add("--until", metavar="locate", help="stop at the located discs")
     add("--model", metavar="NAME", help="fix the outlines: disc, ellipse, rectangle or free-form")
     add("--count", type=int, metavar="N", help="fix the number of contacts")
@@ -119,6 +121,7 @@ def _resistivity(command: Parser) -> None:
 def _simulate(command: Parser) -> None:
     add = command.add_argument
     _noisy(command)
+    add("--functional", metavar="NAME", help="solve its state equations: a name, or module:object")
     add("--repeats", type=int, metavar="N", help="readings at each probe")
     add("--probes", type=int, metavar="N", help="evenly spaced probes, in place of the case's")
 

@@ -1,14 +1,15 @@
 """Readings between terminals, as the current g and the potential f along the edge."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.case import Case, EdgePart, Measurement
 from ccbm_fd.data.options import FEWEST_PROBES, NEEDS_RESISTANCE
-from ccbm_fd.data.terminals import METAL
+from ccbm_fd.data.terminals import METAL, Terminal
 from ccbm_fd.geometry.profile import EdgeProfile
 
 TAP_WIDTH = 1e-4
@@ -16,6 +17,11 @@ TAP_WIDTH = 1e-4
 EVEN_PADS = (
     "this method knows only g and f along the edge, so it spreads each pad's current evenly, and "
     "leaves out the current that the metal of a pad carries along the edge"
+)
+SAME_CURRENT = 0.01
+MEAN_CURRENT = (
+    "this method scales the readings of each pair of terminals to one positive current, which is "
+    "wrong for a contact law that is not linear"
 )
 
 
@@ -31,12 +37,13 @@ def edge_view(case: Case, method: str) -> Case:
     connections = np.vstack([table.connections for table in case.readings])
     currents = np.concatenate([table.currents for table in case.readings])
     resistances = np.concatenate([table.voltages for table in case.readings]) / currents
-    measurements = []
+    measurements, uneven = [], False
     for pair in np.unique(connections[:, :2], axis=0):
         rows = (connections[:, :2] == pair).all(axis=1)
         terminals, potentials = _against_metal(connections[rows, 2:], resistances[rows])
         if len(terminals):
             current = float(np.abs(currents[rows]).mean())
+            uneven |= not np.allclose(currents[rows], current, rtol=SAME_CURRENT, atol=0)
             measurements.append(_measurement(case, pair, current, terminals, current * potentials))
     if lacks := _lacks(case, measurements, bool((connections[:, :2] == METAL).any())):
         raise InputError(
@@ -44,11 +51,50 @@ def edge_view(case: Case, method: str) -> Case:
             f"the edge, and this case lacks {'; and '.join(lacks)}. `ccbm reconstruct`, with its "
             "default method and no functional, works on any readings"
         )
+    return _viewed(replace(case, warnings=(*case.warnings, *[MEAN_CURRENT] * uneven)), measurements)
+
+
+def finite_edge_view(case: Case, method: str) -> Case:
+    """The same, for a method that also needs a contact of known and finite μ0."""
+    view = edge_view(case, method)
+    if view.mu0 is None or view.mu0 == math.inf:
+        raise InputError(
+            f"{case.source or 'the case'}: {method} needs a stated mu0, and a finite one: give "
+            "[contact] a transfer_length above zero"
+        )
+    return view
+
+
+def forced_view(case: Case) -> tuple[Case, Indices]:
+    """A measurement for each pair and current that is forced, with a probe at every terminal.
+
+    Also which of them each row of the readings belongs to.
+    """
+    connections = np.vstack([table.connections for table in case.readings])
+    currents = np.concatenate([table.currents for table in case.readings])
+    forced, of_row = np.unique(np.c_[connections[:, :2], currents], axis=0, return_inverse=True)
+    every = np.arange(len(case.terminals))
+    patterns = [
+        _measurement(case, row[:2].astype(int), row[2], every, 0.0 * every) for row in forced
+    ]
+    return _viewed(case, patterns), of_row.ravel()
+
+
+def _viewed(case: Case, measurements: list[Measurement]) -> Case:
     pads = any(terminal.kind == "pad" for terminal in case.terminals)
-    warnings = (*case.warnings, *[EVEN_PADS] * pads)
     return replace(
-        case, measurements=tuple(measurements), terminals=(), readings=(), warnings=warnings
+        case,
+        measurements=tuple(measurements),
+        terminals=(),
+        readings=(),
+        parts=(*case.parts, *(_part(case, terminal) for terminal in case.terminals)),
+        warnings=(*case.warnings, *[EVEN_PADS] * pads),
     )
+
+
+def _part(case: Case, terminal: Terminal) -> EdgePart:
+    span = terminal.arc[None, [0, -1]]
+    return EdgePart(terminal.name, case.sheet.unwrapped(span[:, 0], case.sheet.widths(span)))
 
 
 def _lacks(case: Case, measurements: list[Measurement], drained: bool) -> list[str]:

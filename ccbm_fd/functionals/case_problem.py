@@ -1,21 +1,27 @@
 """From a case's tables to a Problem."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import firedrake as fd
+import numpy as np
 from mpi4py import MPI
 from scipy.sparse.linalg import spsolve
+from ufl.algorithms import extract_type
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.common.ranks import on_root
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.edge_view import finite_edge_view
 from ccbm_fd.data.options import case_mistakes, range_mistakes
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.fem.edge_loads import ReadingLoads
 from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.blame import NotFinite
 from ccbm_fd.functionals.case_setting import CaseSetting
+from ccbm_fd.functionals.cautions import blind_terms
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.problem import Problem
 from ccbm_fd.mesh.generation import fitted_triangulation
@@ -51,15 +57,79 @@ class CaseProblem(Problem):
         )
         self._evaluator.holds_leak = True
 
-    def measure(self, readings: Sequence[Floats]) -> None:
-        """Take f from these readings at the probes of each pattern."""
-        self._project(readings)
+    def measure(self, readings: Sequence[Floats], smoothed: Sequence[Floats] | None = None) -> None:
+        """Take these readings at the probes of each pattern; or `smoothed` ones, along the edge."""
+        self._project(readings, smoothed)
         self._evaluator.forget()
 
-    def _project(self, readings: Sequence[Floats]) -> None:
+    def trial_value(self) -> float:
+        """J; infinite if it has no finite value, which only rules a step out."""
+        try:
+            return self.value()
+        except NotFinite:
+            return math.inf
+
+    def slopes_along(self, motions: Floats) -> Floats:
+        """dJ along motions of the owned vertices, of shape (vertices, 2, motions)."""
+        owned = np.einsum("vd,vdp->p", self.shape_derivative().dat.data_ro, motions)
+        return self.mesh.comm.allreduce(owned)
+
+    def misfit(self) -> float:
+        """Σ |I ∂J/∂I| over the integrals I of the state: what J would lose if they vanished.
+
+        Call it after a derivative.
+        """
+        recording, statement = self._evaluator.recording, self._evaluator.statement
+        assert recording is not None
+        states = {system.state for systems in statement.systems for system in systems}
+        total = sum(
+            abs(float(number) * float(number.block_variable.adj_value or 0.0))
+            for quantity, number in recording.quantities.items()
+            if states & set(extract_type(quantity.summand, fd.Function))
+        )
+        value = float(recording.value)
+        return min(total, value) if value > 0 and total else total or abs(value)
+
+    def lumped_gradient(self) -> Floats:
+        """δJ at the owned vertices, as local means. A projection would ripple beside a peak."""
+        areas = fd.assemble(fd.TestFunction(self._given.added_mu.function_space()) * fd.dx)
+        return self._derivative("mu").dat.data_ro / areas.dat.data_ro
+
+    def digest(self, contents: Callable[[fd.Function], bytes]) -> str:
+        """Of the functional's forms and numbers, with its Functions as they are and as sampled."""
+        evaluator = self._evaluator
+        return "".join(
+            s.digest(contents) for s in (evaluator.statement, evaluator.recorder.statement)
+        )
+
+    @property
+    def linear(self) -> bool:
+        return all(states.linear for states in self._evaluator.recorder.states)
+
+    @property
+    def needs_unit(self) -> bool:
+        """Whether a nonlinear law ignores `fields.potential_unit`."""
+        evaluator = self._evaluator
+        return bool(blind_terms(evaluator.statement, evaluator.recorder.states, evaluator.reader))
+
+    @property
+    def reads_whole_edge(self) -> bool:
+        """Whether f is used between the probes, with no regard to `fields.measured`."""
+        statement, twin = self._evaluator.statement, self._evaluator.twin
+        forms = [each.summand for each in statement.quantities if each.points is None]
+        for system in (each for systems in statement.systems for each in systems):
+            forms += [system.residual, *system.fixed.values()]
+        used = {function for form in forms for function in extract_type(form, fd.Function)}
+        return bool(used & {f for _, f in twin.patterns}) and not self._evaluator.reader.measured
+
+    def _project(
+        self, readings: Sequence[Floats], smoothed: Sequence[Floats] | None = None
+    ) -> None:
         """Unlike sampling, this lets every probe count on a mesh that is coarser than they are."""
         self._case_setting.values = readings
-        for f, loads, values in zip(self._potentials, self._loads, readings, strict=True):
+        for f, loads, values in zip(
+            self._potentials, self._loads, smoothed or readings, strict=True
+        ):
             on_edge = spsolve(self.edge.mass.tocsc(), loads(values[:, None]))
             f.dat.data_wo[:] = self.edge.scatter(on_edge)
 
@@ -78,7 +148,8 @@ def problem_from_case(
     refuse(
         case_mistakes(case, mu0=True, potentials=True), range_mistakes({"resolution": resolution})
     )
-    scaled, comm = Scaling.of(case).apply(case), MPI.COMM_WORLD if comm is None else comm
+    scaled = Scaling.of(case).apply(finite_edge_view(case, "a functional"))
+    comm = MPI.COMM_WORLD if comm is None else comm
     outlines, size = scaled.initial or scaled.outlines, scaled.sheet.size / resolution
     made = on_root(comm, lambda: fitted_triangulation(scaled.sheet, outlines, size))
     return CaseProblem(functional, scaled, SheetMesh(made, comm), 2)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import firedrake as fd
 from ufl.algorithms import extract_type
 
+from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.recording import Recording
 from ccbm_fd.functionals.statement import Reader, Statement
 from ccbm_fd.functionals.states import States
@@ -22,17 +23,20 @@ def zero_warnings(recording: Recording, has_contact: bool) -> Iterator[str]:
             )
 
 
+def blind_terms(statement: Statement, states: Sequence[States], reader: Reader) -> list[Functional]:
+    """Those with nonlinear equations that ignore the unit of the potential."""
+    return [
+        solved.term
+        for systems, solved in zip(statement.systems, states, strict=True)
+        if not solved.linear
+        and reader.potential_unit not in extract_type(systems[0].residual, fd.Constant)
+    ]
+
+
 def unit_warnings(statement: Statement, states: Sequence[States], reader: Reader) -> Iterator[str]:
-    """Nonlinear laws that take the job's scaled potential for the case's."""
     unit = reader.inputs.setting.frame.potential
-    for systems, solved in zip(statement.systems, states, strict=True):
-        if unit != 1 and not solved.linear and not knows_unit(systems[0].residual, reader):
-            yield (
-                f"the equations of the functional {solved.term} are not linear, and see potentials "
-                f"in units of the mean reading, {unit:.4g}; divide a voltage in its law by "
-                "fields.potential_unit"
-            )
-
-
-def knows_unit(residual: fd.Form, reader: Reader) -> bool:
-    return reader.potential_unit in extract_type(residual, fd.Constant)
+    for term in blind_terms(statement, states, reader) if unit != 1 else ():
+        yield (
+            f"the equations of the functional {term} are not linear, and see potentials in units "
+            f"of the mean reading, {unit:.4g}; divide a voltage in its law by fields.potential_unit"
+        )

@@ -46,6 +46,7 @@ class Evaluator:
         self.holds_leak = False
         """Whether new data leave the leak of an empty sheet as it is."""
         self._leak = 0.0
+        self.recording: Recording | None = None
         self._compile(functional, options)
 
     def current(self, functional: Functional, options: SolverOptions | None) -> Recording:
@@ -60,7 +61,7 @@ class Evaluator:
         ]
         self.moves += moved
         # If anything below fails, no stale value is left.
-        recording, self._recording = self._recording, None
+        recording, self.recording = self.recording, None
         assembled, self._assembled = self._assembled and not (moved or redrawn), False
         if any(remeasured) and self._matrix_follows_data():
             assembled = False
@@ -74,16 +75,16 @@ class Evaluator:
                 self._compile(functional, options)
         if recording is None or not assembled or any(remeasured):
             recording = self._record(functional)
-        self._recording, self._assembled = recording, True
+        self.recording, self._assembled = recording, True
         return recording
 
     def forget(self) -> None:
         """Evaluate again at the next call."""
-        self._recording = None
+        self.recording = None
 
     def derivative(self, control: str) -> fd.Cofunction:
         """Of the recording that `current` gave, as far as the tape can see."""
-        recording, functional = self._recording, self.statement.functional
+        recording, functional = self.recording, self.statement.functional
         assert recording is not None
         with blamed(functional):
             slope = compute_derivative(recording.value, recording.controls[control], recording.tape)
@@ -103,11 +104,11 @@ class Evaluator:
         """
         if control in self._taped:
             return True
-        assert self._recording is not None
-        functional, start = self.statement.functional, float(self._recording.value)
+        assert self.recording is not None
+        functional, start = self.statement.functional, float(self.recording.value)
         with self._nudged(control):
             if self._differs(statement := self.reader.read(functional)):
-                self._recording, self._assembled = None, False
+                self.recording, self._assembled = None, False
                 for states in self.recorder.states:
                     states.reassemble()
                 seen, true = (
@@ -121,7 +122,7 @@ class Evaluator:
                         f"makes numbers or Functions from {source} {HIDDEN}"
                     )
         self._taped.add(control)
-        return self._recording is not None
+        return self.recording is not None
 
     @contextmanager
     def _nudged(self, control: str) -> Iterator[None]:
@@ -135,7 +136,7 @@ class Evaluator:
 
     def _compile(self, functional: Functional, options: SolverOptions | None) -> None:
         """From states that are zero, so that a form which holds their values shows it later."""
-        self._digest, self._recording, self._assembled = "", None, False
+        self._digest, self.recording, self._assembled = "", None, False
         for state in self.reader.states.values():
             state.zero()
         self.statement = self.reader.read(functional)

@@ -43,7 +43,7 @@ class Recorder:
         self.inputs = inputs = reader.inputs
         transplant = Transplant(statement, reader)
         self.warnings = transplant.warnings
-        self._statement = statement = transplant.statement
+        self.statement = statement = transplant.statement
         self.states: list[States] = []
         for systems in statement.systems:
             with blamed(systems[0].term):
@@ -82,7 +82,7 @@ class Recorder:
             for states in self.states:
                 with blamed(states.term):
                     states.solve(replayable=replayable)
-            statement = self._statement
+            statement = self.statement
             with blamed(statement.functional):
                 numbers = self._sums.record() if self._sums else {}
             for each, integral in self._integrals.items():

@@ -7,7 +7,6 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.progress import Callback, Step, ignore
-from ccbm_fd.geometry.outline import Outline
 from ccbm_fd.inference.gauss_newton import gauss_newton
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.parameters import Parameters
@@ -18,8 +17,6 @@ LONGEST_STEP = 0.5
 PROGRESS_TO_COME = 4
 """A fit may yet gain this many times the log evidence of its last step, whatever its linearisation
 says: a curve that is far from its goal can bend in ways that it cannot foresee."""
-SHRINKINGS = (0.98, 0.96, 0.93, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.5)
-"""The factors, in turn, for a start that overlaps another or leaves the sheet."""
 NO_ROOM = "the contacts that the data call for do not fit in the sheet: check mu0 and the currents"
 
 
@@ -95,14 +92,8 @@ class Fitter:
         return self.refit(fit.parameters, fit)
 
     def _made_to_fit(self, parameters: Parameters) -> Parameters | None:
-        for factor in SHRINKINGS:
-            shapes = parameters.shapes
-            grown = [(s.scaled_by(1.005) if isinstance(s, Outline) else s).polygon for s in shapes]
-            misplaced = self.problem.mesher.misplaced(shapes, grown)
-            if not misplaced.any():
-                return parameters
-            pairs = zip(parameters.outlines, misplaced[len(parameters.drawn) :], strict=True)
-            parameters = parameters.with_outlines(
-                tuple(outline.scaled_by(factor) if bad else outline for outline, bad in pairs)
-            )
-        return None
+        drawn = parameters.shapes[: len(parameters.drawn)]
+        outlines = self.problem.mesher.made_to_fit(parameters.outlines, drawn)
+        if outlines is parameters.outlines:
+            return parameters
+        return None if outlines is None else parameters.with_outlines(outlines)

@@ -7,8 +7,11 @@ from mpi4py import MPI
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.edge_view import forced_view
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.own_law import own_readings
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.observation import observe
 from ccbm_fd.observation.terminals import TerminalObservation
@@ -47,3 +50,20 @@ def exact_readings(case: Case, resolution: int, comm: MPI.Comm) -> list[Exact]:
         Exact(rows, float(np.abs(rows).max()), *blank)
         for rows, *blank in zip(by_table(readings), *blanks, strict=True)
     ]
+
+
+def readings_by_law(
+    functional: Functional, case: Case, resolution: int, comm: MPI.Comm
+) -> tuple[list[Exact], tuple[str, ...]]:
+    """The same from a functional's own state equations, and what had to be assumed."""
+    if not case.readings:
+        values, warnings = own_readings(functional, case, resolution, comm)
+        return [Exact(part, float(np.abs(part).max())) for part in values], warnings
+    view, pattern = forced_view(case)
+    values, warnings = own_readings(functional, view, resolution, comm, settle_unit=False)
+    places = np.append(np.argsort(np.argsort(case.terminal_places)), len(case.terminals))
+    potentials = np.pad(values, ((0, 0), (0, 1)))[:, places]  # the last is the metal's
+    plus, minus = np.vstack([table.connections for table in case.readings])[:, 2:].T
+    rows = potentials[pattern, plus] - potentials[pattern, minus]
+    tables = np.split(rows, np.cumsum([len(table.currents) for table in case.readings])[:-1])
+    return [Exact(part, float(np.abs(part).max())) for part in tables], (*view.warnings, *warnings)

@@ -8,10 +8,14 @@ from mpi4py import MPI
 from scipy.ndimage import gaussian_filter1d
 
 from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Fit
-from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.fem.solver import SolveError, SolverOptions
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.own_potential import has_own_equations
 from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.own_law import OwnLaw
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.observation import observe
 from ccbm_fd.observation.noise import Noise
@@ -66,8 +70,12 @@ def verdict_on(
     progress: Progress,
     comm: MPI.Comm,
     options: SolverOptions | None,
+    functional: Functional | None = None,
 ) -> tuple[Fit, tuple[str, ...]]:
-    """The same for outlines that no fit at the probes has produced."""
+    """The same for outlines that no fit at the probes has produced.
+
+    If the sheet model does not explain the readings, the law of `functional` may.
+    """
     observation = observe(case)
     if not outlines or case.mu0 is None:
         # Without a model the readings stand in, smoothed enough to leave their noise over.
@@ -79,4 +87,14 @@ def verdict_on(
     parameters = replace(unknowns.stated(case), drawn=tuple(outlines))
     fitted = problem.predict(parameters, problem.plan(parameters))
     freedom = max(len(fitted) - 3 * len(outlines), 1)
-    return verdict(observation, observation.estimate_noise(fitted), fitted, freedom, progress)
+    judged = verdict(observation, observation.estimate_noise(fitted), fitted, freedom, progress)
+    if judged[0].consistent or not (functional and has_own_equations(functional)):
+        return judged
+    try:
+        law = OwnLaw(functional, case, outlines, JUDGING_RESOLUTION, comm, options)
+        own = np.concatenate(law.readings(case))
+    except (InputError, SolveError):  # its equations need not predict a potential
+        return judged
+    if np.linalg.norm(own - observation.measured) >= np.linalg.norm(fitted - observation.measured):
+        return judged
+    return verdict(observation, observation.estimate_noise(own), own, freedom, progress)

@@ -38,8 +38,8 @@ State = dict[str, NDArray[Any]]
 class Checkpoint:
     """A file that belongs to one case and one set of options. With no path it keeps nothing.
 
-    `options` holds the plain values (numbers, text, lists) that decide the result. `save` and
-    `load` are collective over `comm`.
+    `options` holds the plain values (numbers, text, lists) that decide the result, and `forms` is
+    a digest of the functional. `save` and `load` are collective over `comm`.
     """
 
     def __init__(
@@ -48,7 +48,9 @@ class Checkpoint:
         case: Case,
         options: Mapping[str, object],
         comm: "Comm | None" = None,
+        forms: str = "",
     ) -> None:
+        self._forms = forms
         self.path = None if path is None else Path(path)
         self._comm = comm
         self._case = fingerprint(case)
@@ -67,6 +69,7 @@ class Checkpoint:
 
     def _write(self, path: Path, state: Mapping[str, NDArray[Any]]) -> None:
         header = {"format": FORMAT, "case": self._case, "options": self._options}
+        header["forms"] = self._forms
         with staged(path.parent) as stage, (stage / path.name).open("wb") as file:
             np.savez(file, allow_pickle=False, **state, **{HEADER: json.dumps(header)})
 
@@ -92,7 +95,11 @@ class Checkpoint:
             for name in sorted({*saved, *wanted})
             if saved.get(name) != wanted.get(name)
         ]
-        return f"was made with other options ({'; '.join(changes)})" if changes else ""
+        if changes:
+            return f"was made with other options ({'; '.join(changes)})"
+        if header.get("forms", self._forms) != self._forms:  # the first release kept none
+            return "was made with other forms, Constants or Functions in the functional"
+        return ""
 
 
 def fingerprint(case: Case) -> str:

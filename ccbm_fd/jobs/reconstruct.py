@@ -1,6 +1,5 @@
 """Find the contacts."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +7,7 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.common.progress import Callback, ignore
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.edge_view import edge_view
+from ccbm_fd.data.edge_view import edge_view, finite_edge_view
 from ccbm_fd.data.options import (
     case_mistakes,
     choice_mistakes,
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 
     from ccbm_fd.fem.solver import SolverOptions
 
-METHODS = ("auto", "classic")
+METHODS = ("auto", "classic", "descent")
 MODEL_NAMES = ("disc", "ellipse", "rectangle", "free-form")
 """Those of `geometry.outline_models`, which is too slow to import for checking an option."""
 
@@ -56,18 +55,19 @@ def reconstruct(
 
     Args:
         case: The sheet, μ0 and the measurements. Its `initial` outlines replace the first search.
-        method: "auto", or "classic" for the published one-shot step and shape descent.
+        method: "auto"; "classic" for the published one-shot step and shape descent; or "descent",
+            which minimises `functional` over the outlines and their number.
         until: "locate" stops at the starting discs.
         model: Fixes every outline as a "disc", "ellipse", "rectangle" or "free-form" ("auto" only).
         count: Fixes the number of contacts ("auto" only).
         beta: The CCBM coupling, in 1 / (longest side). By default "auto" chooses it from the data,
-            and "classic" takes 200.
-        resolution: Cells across the longest side. By default "auto" chooses it from the noise, and
-            "classic" takes 100.
-        functional: A Functional, its name, or "module:object". "classic" uses it throughout, and
-            CCBM by default. "auto" ends by minimising it, and by default ends with the
-            noise-weighted misfit at the probes.
-        steps: The limit on the steps of each shape optimisation.
+            and the others take 200.
+        resolution: Cells across the longest side. By default "auto" chooses it from the noise,
+            "classic" takes 100, and "descent" ends with 18.
+        functional: A Functional, its name, or "module:object". "classic" and "descent" use it
+            throughout, and CCBM by default. "auto" ends by minimising it, and by default ends with
+            the noise-weighted misfit at the probes.
+        steps: The limit on the steps of each shape optimisation; for "descent", of all together.
         checkpoint: A file in which progress is saved.
         resume: Go on from `checkpoint`, if it exists.
         comm: The ranks that take part; all of them by default. Each gets the same result.
@@ -93,17 +93,21 @@ def reconstruct(
 
     if method == "auto":
         from ccbm_fd.jobs.reconstruction.auto import run as solve
+    elif method == "descent":
+        from ccbm_fd.jobs.reconstruction.descent import run as solve
     else:
         from ccbm_fd.jobs.reconstruction.classic import run as solve
+    from ccbm_fd.functionals.identity import identity
 
     with running(comm) as job:
+        forms = identity(cost, along_edge) if checkpoint and along_edge else ""
         settings = Settings(
             original=case,
             scaling=scaling,
             along_edge=along_edge,
             **choices,
             functional=functional,
-            checkpoint=Checkpoint(checkpoint, case, options, job.comm),
+            checkpoint=Checkpoint(checkpoint, case, options, job.comm, forms),
             resume=resume,
             comm=job.comm,
             solver_options=solver_options,
@@ -130,17 +134,15 @@ def _along_edge(case: Case, needed_by: str | None) -> Case | None:
             return edge_view(case, "")
         except InputError:
             return None
-    view = edge_view(case, needed_by)
-    if view.mu0 is None or view.mu0 == math.inf:
-        raise InputError(
-            f"{case.source or 'the case'}: {needed_by} needs a stated mu0, and a finite one: give "
-            "[contact] a transfer_length above zero"
-        )
-    return view
+    return finite_edge_view(case, needed_by)
 
 
 def _conflicts(method: str, until: str | None, model: str | None, count: int | None) -> list[str]:
     mistakes = []
+    if method == "descent" and until is not None:
+        mistakes.append("the descent method takes no until: the default method locates its discs")
+    if method == "descent" and (model is not None or count is not None):
+        mistakes.append("the descent method takes neither model nor count: the functional decides")
     if method == "classic" and (model is not None or count is not None):
         mistakes.append(
             "the classic method takes neither model nor count: its outlines are free-form, and "

@@ -11,6 +11,9 @@ from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.options import NOISE_MODELS, case_mistakes, choice_mistakes, range_mistakes
 from ccbm_fd.data.terminals import METAL, Readings
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA
 from ccbm_fd.jobs.running import running
 
 if TYPE_CHECKING:
@@ -30,6 +33,7 @@ def simulate(
     seed: int = 0,
     probes: int | None = None,
     resolution: int | None = None,
+    functional: Functional | str | None = None,
     comm: "Comm | None" = None,
 ) -> Case:
     """The case with the potentials that its `outlines` give, by P2 elements on a fitted mesh.
@@ -38,7 +42,8 @@ def simulate(
     "published" model, which depends on the unit of u. `noise` defaults to what each measurement
     states, or else to none. The probes are those of each table; `probes` spreads that many evenly
     round the edge instead, as is done where there is no table. With terminals, each row of the
-    readings gets a new voltage, and so does each of a reference.
+    readings gets a new voltage, and so does each of a reference. With a `functional`, its own
+    state equations take the place of the sheet model.
     """
     numbers = {"noise": noise, "repeats": repeats, "seed": seed, "probes": probes}
     refuse(
@@ -46,6 +51,8 @@ def simulate(
         range_mistakes(numbers | {"resolution": resolution}),
         choice_mistakes("noise_model", noise_model, NOISE_MODELS),
     )
+    law = None if functional is None else resolve_functional(functional, PUBLISHED_BETA)
+    refuse(_law_mistakes(case) if law else ())
     unmeasured = tuple(_unmeasured(m, probes, case.sheet.perimeter) for m in case.measurements)
     refuse(
         (
@@ -70,12 +77,11 @@ def simulate(
         draws = np.random.default_rng([seed, *stream]).standard_normal((repeats, len(exact))).T
         return exact[:, None] * (1 + share * draws)
 
-    from ccbm_fd.inference.simulation import exact_readings
+    from ccbm_fd.inference.simulation import exact_readings, readings_by_law
 
     with running(comm) as job:
-        solved = exact_readings(
-            replace(case, measurements=unmeasured), resolution or RESOLUTION, job.comm
-        )
+        design = replace(case, measurements=unmeasured), resolution or RESOLUTION, job.comm
+        solved, assumed = readings_by_law(law, *design) if law else (exact_readings(*design), ())
     given: list[Measurement | Readings] = [*unmeasured, *case.readings]
     measurements, tables = [], []
     for k, (table, exact) in enumerate(zip(given, solved, strict=True)):
@@ -101,7 +107,10 @@ def simulate(
                 lines=None,
             )
         )
-    return replace(case, measurements=tuple(measurements), readings=tuple(tables))
+    warnings = tuple(dict.fromkeys([*case.warnings, *assumed]))
+    return replace(
+        case, measurements=tuple(measurements), readings=tuple(tables), warnings=warnings
+    )
 
 
 def _case_mistakes(case: Case, probes: int | None) -> list[str]:
@@ -118,6 +127,17 @@ def _case_mistakes(case: Case, probes: int | None) -> list[str]:
             "probes cannot be given for a case with terminals: its table says what is read"
         )
     return mistakes
+
+
+def _law_mistakes(case: Case) -> list[str]:
+    lacks = {
+        "outlines": not case.outlines,
+        "a finite mu0": case.mu0 == np.inf,
+        "contacts on a common metal": case.floating,
+        "readings without a reference": any(t.reference is not None for t in case.readings),
+    }
+    where = case.source or "the case"
+    return [f"{where}: to simulate with a functional needs {name}" for name in lacks if lacks[name]]
 
 
 def _unmeasured(measurement: Measurement, probes: int | None, perimeter: float) -> Measurement:

@@ -10,7 +10,7 @@ import shapely
 
 from ccbm_fd.common.arrays import Floats, Mask, Points
 from ccbm_fd.geometry import polygons
-from ccbm_fd.geometry.outline import Outline
+from ccbm_fd.geometry.outline import Outline, Outlines
 from ccbm_fd.geometry.placement import DrawnOutline
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
@@ -33,6 +33,8 @@ SPARSEST = 2 / 3
 THIN_LAYER = 0.04
 """The transfer length, in sheet spans, below which cells shrink with it along drawn outlines."""
 MOST_REFINEMENT = 12
+SHRINKINGS = (0.98, 0.96, 0.93, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.5)
+"""The factors, in turn, for a start that overlaps another or leaves the sheet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,19 @@ class Mesher:
             ):
                 knots[k] = _matched_knots(shape, rim)
         return MeshPlan(old.rims, tuple(knots))
+
+    def made_to_fit(self, outlines: Outlines, drawn: Sequence[Shape] = ()) -> Outlines | None:
+        """The outlines, shrunk where they are misplaced; None if that does not help."""
+        for factor in SHRINKINGS:
+            grown = [shape.polygon for shape in (*drawn, *(o.scaled_by(1.005) for o in outlines))]
+            misplaced = self.misplaced((*drawn, *outlines), grown)
+            if not misplaced.any():
+                return outlines
+            pairs = zip(outlines, misplaced[len(drawn) :], strict=True)
+            outlines = tuple(
+                outline.scaled_by(factor) if bad else outline for outline, bad in pairs
+            )
+        return None
 
     def misplaced(self, shapes: Sequence[Shape], outlines: Sequence[Points]) -> Mask:
         """Which of the shapes' polygons cross themselves, vanish, touch, or leave the sheet."""

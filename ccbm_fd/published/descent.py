@@ -41,6 +41,7 @@ class Descent:
     history: Floats
     """J at the start and after each step."""
     stop_reason: str
+    warnings: tuple[str, ...] = ()
 
 
 def classic_descent(
@@ -76,7 +77,7 @@ def classic_descent(
         if checkpoint:
             checkpoint.save({**_pack(sheet_mesh), "history": np.array(history)})
         callback(Step("descent", len(history) - 1, steps, history[-1], sheet_mesh.outlines))
-    return Descent(sheet_mesh.outlines, np.array(history), obstacle or STEP_LIMIT)
+    return Descent(sheet_mesh.outlines, np.array(history), obstacle or STEP_LIMIT, problem.warnings)
 
 
 class _Stepper:
@@ -109,7 +110,7 @@ class _Stepper:
         while step * fastest >= self._shortest:
             if not mesh.move(start + step * direction, floor):
                 obstacle = TANGLED
-            elif self._problem.value() < cost:
+            elif self._problem.trial_value() < cost:
                 return None
             else:
                 obstacle = STATIONARY

@@ -15,11 +15,11 @@ from ccbm_fd.geometry.outline import with_parameters
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Block
 from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.quasi_newton import Point, QuasiNewton
 from ccbm_fd.observation.probe_noise import SMOOTH_TERMS
 
-SUFFICIENT_FALL = 1e-4
-"""Armijo's constant."""
-HALVINGS = 12
+PATIENCE = 6
+"""The trials over which the fall is taken."""
 SETTLED = 1e-3
 """A fall of the objective that is 0.004% of J."""
 
@@ -30,47 +30,39 @@ def minimise(
     case: Case,
     functional: Functional,
     options: SolverOptions | None,
-) -> Candidate:
+) -> tuple[Candidate, tuple[str, ...]]:
     """BFGS from a fit of the weighted misfit, whose covariance is the first inverse Hessian.
 
-    Only the outlines move. `case` gives g and f along the edge. The history is that of J.
+    Only the outlines move. `case` gives g and f along the edge. The history is that of J, and
+    the warnings are the functional's.
     """
     held = {name: Block(block.values) for name, block in fit.parameters.free.items()}
     start = fit.problem.linearise(fit.parameters.with_blocks(held), fit.plan)
     objective = _Objective(case, start, functional, options)
-    parameters = start.posterior.parameters
-    value, gradient = objective.value(parameters), objective.gradient(parameters)
-    inverse = start.posterior.spread_factor @ start.posterior.spread_factor.T
-    history, reason = [objective.problem.value()], "the step limit was reached"
-    for index in range(1, fitter.most_steps + 1):
-        direction = -inverse @ gradient
-        for step in direction * 0.5 ** np.arange(HALVINGS)[:, None]:
-            if (
-                trial := objective.value(parameters + step)
-            ) <= value + SUFFICIENT_FALL * gradient @ step:
-                break
-        else:
-            reason = "no step that keeps the outlines valid lowers the cost"
-            break
-        parameters, fall, value = parameters + step, value - trial, trial
-        change = objective.gradient(parameters) - gradient
-        gradient, inverse = gradient + change, _updated(inverse, step, change)
-        history.append(objective.problem.value())
-        polygons = tuple(outline.polygon for outline in with_parameters(start.outlines, parameters))
-        fitter.callback(Step(str(functional), index, None, history[-1], polygons))
-        if max(fall, float(gradient @ inverse @ gradient) / 2) < SETTLED:
-            reason = "converged: the cost no longer falls"
-            break
-    last = fit.parameters.with_outlines(with_parameters(start.outlines, parameters))
+    first = objective.evaluate(start.posterior.parameters)
+    if first is None:
+        raise InputError(f"the functional {functional} must be positive, as a misfit is")
+    factor, trials, history = start.posterior.spread_factor, [first], [objective.cost(first)]
+    reason = "converged: the cost no longer falls"
+
+    def finished(point: Point) -> bool:
+        nonlocal reason
+        if point is not trials[-1]:
+            history.append(objective.cost(point))
+            polygons = tuple(o.polygon for o in with_parameters(start.outlines, point.parameters))
+            fitter.callback(Step(str(functional), len(history) - 1, None, history[-1], polygons))
+        trials.append(point)
+        if len(history) > fitter.most_steps:
+            reason = "the step limit was reached"
+            return True
+        return len(trials) > PATIENCE and trials[-1 - PATIENCE].value - point.value < SETTLED
+
+    newton = float(np.linalg.norm(first.gradient @ factor))  # the step if J were that misfit
+    optimiser = QuasiNewton(newton, np.inf, newton)
+    end = optimiser.run(objective.evaluate, first, factor, finished) if fitter.most_steps else first
+    last = fit.parameters.with_outlines(with_parameters(start.outlines, end.parameters))
     moved = fit.problem.linearise(last, fit.plan)
-    return replace(moved, history=np.array(history), stop_reason=reason)
-
-
-def _updated(inverse: Floats, step: Floats, change: Floats) -> Floats:
-    if (curvature := step @ change) <= 0:
-        return 4 * inverse  # the cost is concave here, so the steps are too short
-    turn = np.eye(len(step)) - np.outer(step, change) / curvature
-    return turn @ inverse @ turn.T + np.outer(step, step) / curvature
+    return replace(moved, history=np.array(history), stop_reason=reason), objective.problem.warnings
 
 
 @dataclass(eq=False)
@@ -92,20 +84,23 @@ class _Objective:
         self.problem = CaseProblem(self.functional, case, self.mesh, 2, self.options)
         self._terms = SMOOTH_TERMS * len(case.measurements)
         self._prior = self.start.posterior.prior
-        if self.problem.value() <= 0:
-            raise InputError(f"the functional {self.functional} must be positive, as a misfit is")
+        self.problem.value()  # one that has no value here is a mistake, and not a bad step
 
-    def value(self, parameters: Floats) -> float:
-        outlines = with_parameters(self.start.outlines, parameters)
-        if not self.start.problem.sheet.step_to(outlines, self.start.plan):
-            return np.inf
+    def evaluate(self, parameters: Floats) -> Point | None:
+        moved, problem = self.start.parameters.moved_to(parameters), self.start.problem
+        if not problem.sheet.step_to(moved.shapes, self.start.plan):
+            return None
+        if not 0 < (cost := self.problem.trial_value()) < np.inf:
+            return None
+        slopes = self.problem.slopes_along(problem.motions(moved, self.start.plan))
         prior = self._prior.residuals(parameters)
-        return float(self._terms * np.log(self.problem.value()) + prior @ prior) / 2
+        return Point(
+            parameters,
+            float(self._terms * np.log(cost) + prior @ prior) / 2,
+            self._terms * slopes / cost / 2 + self._prior.pull(parameters),
+        )
 
-    def gradient(self, parameters: Floats) -> Floats:
-        """At the point of the last `value`."""
-        moved = self.start.parameters.moved_to(parameters)
-        motions = self.start.problem.motions(moved, self.start.plan)
-        owned = np.einsum("vd,vdp->p", self.problem.shape_derivative().dat.data_ro, motions)
-        slopes = self.mesh.comm.allreduce(owned) / self.problem.value()
-        return self._terms * slopes / 2 + self._prior.pull(parameters)
+    def cost(self, point: Point) -> float:
+        """J."""
+        prior = self._prior.residuals(point.parameters)
+        return float(np.exp((2 * point.value - prior @ prior) / self._terms))

@@ -207,11 +207,11 @@ def _finish(
     assumptions: tuple[str, ...] = ()
     if settings.functional is not None and (edge := settings.along_edge) and final.outlines:
         functional = resolve_functional(settings.functional, beta)
-        final = minimise(fitter, final, edge, functional, settings.solver_options)
+        final, cautions = minimise(fitter, final, edge, functional, settings.solver_options)
         progress = Progress(str(functional), final.history, final.stop_reason)
         noise, assumptions = (
             final.estimate_noise(noise.discretisation),
-            (*edge.warnings, *edge_assumptions(edge)),
+            (*edge.warnings, *edge_assumptions(edge), *cautions),
         )
     fit, doubts = verdict(
         final.problem.observation, noise, final.fitted, final.posterior.freedom, progress

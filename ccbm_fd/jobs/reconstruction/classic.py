@@ -39,6 +39,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     outlines = case.initial or shot.discs
     model = "free-form" if case.initial else "disc"
     progress = Progress(str(functional), np.empty(0), "stopped at the one-shot step")
+    cautions: tuple[str, ...] = ()
     if outlines and settings.until != "locate":
         descent = classic_descent(
             case,
@@ -54,7 +55,10 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         )
         outlines, model = descent.outlines, "free-form"
         progress = replace(progress, history=descent.history, stop_reason=descent.stop_reason)
-    fit, doubts = verdict_on(case, outlines, progress, settings.comm, settings.solver_options)
+        cautions = descent.warnings
+    fit, doubts = verdict_on(
+        case, outlines, progress, settings.comm, settings.solver_options, functional
+    )
     outcome = Outcome(
         method="classic",
         contacts=tuple(plain_contact(outline, model) for outline in outlines),
@@ -70,5 +74,6 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         *case.warnings,
         *edge_assumptions(case),
         *shot.warnings,
+        *cautions,
         *doubts,
     )

@@ -1,0 +1,34 @@
+"""What tells a functional from another in a checkpoint, beyond its name."""
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from ccbm_fd.data.case import Case
+from ccbm_fd.functionals.case_problem import CaseProblem
+from ccbm_fd.functionals.functional import Functional, leaves
+from ccbm_fd.functionals.own_potential import BUILT_IN
+from ccbm_fd.functionals.penalties import Area, Perimeter
+from ccbm_fd.mesh.generation import uniform_triangulation
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
+
+RESOLUTION = 16
+
+
+def identity(functional: Functional, case: Case) -> str:
+    """A digest of its forms and numbers on a scaled case; empty if its name says it all.
+
+    It is the same on any number of ranks.
+    """
+    if all(type(term) in (*BUILT_IN, Area, Perimeter) for term in leaves(functional)) and all(
+        term in leaves(functional) for _, term in functional.terms
+    ):
+        return ""
+    mesh = SheetMesh(uniform_triangulation(case.sheet, RESOLUTION), MPI.COMM_SELF)
+    return CaseProblem(functional, case, mesh).digest(_contents)
+
+
+def _contents(function: fd.Function) -> bytes:
+    """Sorted, as the order of the nodes depends on the ranks, and rounded for the same reason."""
+    values = [part.dat.data_ro.ravel() for part in function.subfunctions]
+    return np.sort(np.concatenate(function.comm.allreduce(values))).astype(np.float32).tobytes()

@@ -1,0 +1,1 @@
+"""`--method descent`: any functional, over the outlines and their number."""
