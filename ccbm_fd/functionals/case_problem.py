@@ -69,10 +69,11 @@ class CaseProblem(Problem):
         except NotFinite:
             return math.inf
 
-    def slopes_along(self, motions: Floats) -> Floats:
-        """dJ along motions of the owned vertices, of shape (vertices, 2, motions)."""
+    def with_slopes(self, motions: Floats) -> tuple[float, Floats]:
+        """J, and dJ along motions of the owned vertices, of shape (vertices, 2, motions)."""
         owned = np.einsum("vd,vdp->p", self.shape_derivative().dat.data_ro, motions)
-        return self.mesh.comm.allreduce(owned)
+        assert self._evaluator.recording is not None
+        return float(self._evaluator.recording.value), self.mesh.comm.allreduce(owned)
 
     def misfit(self) -> float:
         """Σ |I ∂J/∂I| over the integrals I of the state: what J would lose if they vanished.

@@ -14,6 +14,7 @@ from ufl.algorithms import expand_derivatives
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
+from ccbm_fd.fem.parallel import norm
 from ccbm_fd.fem.solver import BlockSolver, require_converged
 from ccbm_fd.functionals.inputs import Inputs
 from ccbm_fd.functionals.statement import System
@@ -42,7 +43,7 @@ class Equation:
     def __init__(self, system: System, inputs: Inputs) -> None:
         self.inputs, self.state, self.residual = inputs, system.state, system.residual
         space = self.state.function_space()
-        self.adjoint = fd.Function(space)
+        self.adjoint, self._fixed = fd.Function(space), system.fixed
         self.jacobian = expand_derivatives(fd.derivative(self.residual, self.state))
         if self.jacobian.empty():
             raise InputError(f"{system.term}.equations does not depend on the state u")
@@ -52,6 +53,17 @@ class Equation:
             fd.DirichletBC(space.sub(k), fd.Constant(1) * value, "on_boundary")
             for k, value in system.fixed.items()
         ]
+
+    def start_from_edge(self) -> None:
+        """Zero, but for the fixed values. Copying f is faster than interpolating it."""
+        self.state.zero()
+        for (k, value), bc in zip(self._fixed.items(), self.bcs, strict=True):
+            if any(value is f for _, f in self.inputs.patterns):
+                nodes = bc.nodes[bc.nodes < len(value.dat.data_ro)]
+                rows = self.state.dat.data.reshape(-1, *self.state.ufl_shape)
+                rows[nodes, k] = value.dat.data_ro[nodes]
+            else:
+                bc.apply(self.state)
 
     def imbalance(self) -> Floats:
         """F at the present state, as a column."""
@@ -71,7 +83,8 @@ class FactorisedSolve(Block):
     """The record of a solve, whose adjoint reuses the factorised Jacobian at the solution.
 
     It reads the present fields, not saved ones, so it cannot be replayed. Firedrake's own record
-    can, but factorises and derives anew for each adjoint. A test holds the two equal.
+    can, but factorises and derives anew for each adjoint. A test holds the two equal. Its
+    derivatives are the owned values, which add up far faster than Cofunctions do.
     """
 
     def __init__(self, equation: Equation, solver: BlockSolver) -> None:
@@ -85,7 +98,7 @@ class FactorisedSolve(Block):
         load, ksp = adjoints[0].copy(), self._solver.ksp
         for bc in self._equation.bcs:
             bc.zero(load)
-        if not np.isfinite(load.dat.norm):  # the cost is at fault, and not the solver
+        if not np.isfinite(norm(load.comm, load.dat.data_ro)):  # the cost's fault, not the solver's
             self._equation.adjoint.assign(np.nan)
             return
         with load.dat.vec_ro as source, self._equation.adjoint.dat.vec_wo as target:
@@ -94,5 +107,5 @@ class FactorisedSolve(Block):
 
     def evaluate_adj_component(
         self, inputs: Any, adjoints: Any, variable: BlockVariable, *_: Any
-    ) -> fd.Cofunction:
-        return self._equation.sensitivities.along(variable.output)
+    ) -> Floats:
+        return self._equation.sensitivities.along(variable.output).dat.data_ro.copy()

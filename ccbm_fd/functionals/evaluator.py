@@ -9,6 +9,7 @@ from mpi4py import MPI
 from pyadjoint import compute_derivative
 
 from ccbm_fd.common.errors import InputError
+from ccbm_fd.fem.parallel import norm
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.blame import NotFinite, blamed
 from ccbm_fd.functionals.cautions import unit_warnings, zero_warnings
@@ -88,7 +89,7 @@ class Evaluator:
         assert recording is not None
         with blamed(functional):
             slope = compute_derivative(recording.value, recording.controls[control], recording.tape)
-        if not isfinite(size := slope.dat.norm):
+        if not isfinite(size := norm(slope.comm, slope.dat.data_ro)):
             raise NotFinite(
                 f"the {NAMES[control]} of the functional {functional} is NaN or infinite. A root "
                 "or a power has no slope at zero: add a small number under it"

@@ -8,6 +8,7 @@ import numpy as np
 from firedrake.exceptions import ConvergenceError
 from firedrake.petsc import PETSc
 
+from ccbm_fd.fem.parallel import norm
 from ccbm_fd.fem.solver import BlockSolver, SolveError, SolverOptions
 from ccbm_fd.functionals.equation import Equation
 
@@ -59,7 +60,7 @@ class Newton:
     def _starts(self) -> Iterator[Callable[[], object]]:
         """The last solution, zero, the measured level, and a slow rise of the current."""
         state, f = self._equation.state, self._data[1]
-        if state.dat.norm:
+        if norm(state.comm, state.dat.data_ro):
             yield lambda: None
         yield state.zero
         level = fd.assemble(f * fd.ds) / fd.assemble(1 * fd.ds(f.function_space().mesh()))
@@ -85,6 +86,6 @@ class Newton:
             self._solver.reassemble()
             step = self._solver.solve(self._equation.imbalance())
             state.dat.data[:] -= step.reshape(state.dat.data_ro.shape)
-            if np.sqrt(state.comm.allreduce(np.sum(step**2))) <= SETTLED * state.dat.norm:
+            if norm(state.comm, step) <= SETTLED * norm(state.comm, state.dat.data_ro):
                 return
         raise SolveError("its steps did not become small")

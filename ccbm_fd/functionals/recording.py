@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import numpy_adjoint  # noqa: F401 (lets pyadjoint tape the NumPy floats that `assemble` returns)
 from pyadjoint import (
     AdjFloat,
@@ -20,7 +21,6 @@ from pyadjoint import (
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.blame import blamed
-from ccbm_fd.functionals.inputs import copy_to
 from ccbm_fd.functionals.quantities import Integral, PointSums, evaluate
 from ccbm_fd.functionals.statement import Quantity, Reader, Statement, naming
 from ccbm_fd.functionals.states import States
@@ -53,7 +53,7 @@ class Recorder:
         with blamed(statement.functional):
             self._sums = PointSums(sums, inputs, states) if sums else None
             self._integrals = {
-                each: Integral(each.summand, [inputs.added_mu, *states])
+                each: Integral(each.summand, inputs, states)
                 for each in statement.quantities
                 if each.points is None
             }
@@ -64,7 +64,7 @@ class Recorder:
         inputs = self.inputs
         coordinates, added_mu = inputs.mesh.coordinates, inputs.added_mu
         shift = fd.Function(home.coordinates.function_space())
-        change = copy_to(home, added_mu).zero()
+        change = fd.Function(fd.FunctionSpace(home, "CG", 1))
         controls = {"shape": Control(shift, riesz_map="H1"), "mu": Control(change)}
         # An earlier tape's record of these would otherwise be taken for their present values.
         for function in (inputs.contacts, *(each for pair in inputs.patterns for each in pair)):
@@ -113,17 +113,19 @@ class _Handover(Block):
     def evaluate_tlm_component(
         self, inputs: Sequence[fd.Function], directions: Sequence[fd.Function], *_: Any
     ) -> fd.Function:
-        return fd.Function(self._start.function_space(), val=self._free(directions[0]))
+        return self._free(directions[0], self._start.function_space())
 
     def evaluate_adj_component(
         self, inputs: Sequence[fd.Function], adjoints: Sequence[fd.Cofunction], *_: Any
     ) -> fd.Cofunction:
-        return fd.Cofunction(self._home.dual(), val=self._free(adjoints[0]))
+        return self._free(adjoints[0], self._home.dual())
 
     evaluate_hessian_component = evaluate_adj_component
 
-    def _free(self, function: fd.Function | fd.Cofunction) -> Floats:
-        values = function.dat.data_ro_with_halos.copy()
+    def _free(self, field: fd.Function | fd.Cofunction | Floats, space: fd.FunctionSpace) -> Any:
+        """In `space`, primal or dual."""
+        free = fd.Function(space)
+        free.dat.data_wo[:] = field if isinstance(field, np.ndarray) else field.dat.data_ro
         if self._fixed is not None:
-            values[self._fixed.nodes] = 0
-        return values
+            free.dat.data[self._fixed.nodes[self._fixed.nodes < len(free.dat.data_ro)]] = 0
+        return free

@@ -91,9 +91,7 @@ class States:
         """One Newton step, from the edge values."""
         for solver, group in self._groups.items():
             for each in group:
-                each.state.zero()
-                for bc in each.bcs:
-                    bc.apply(each.state)
+                each.start_from_edge()
             steps = solver.solve(np.hstack([each.imbalance() for each in group]))
             for each, step in zip(group, steps.T, strict=True):
                 each.state.dat.data[:] -= step.reshape(each.state.dat.data_ro.shape)

@@ -99,7 +99,7 @@ class Landscape:
             mesh, cost = self._on(chart, vector)
             motions = chart.problem.motions(parameters, chart.plan)
             try:
-                value, gradient = cost.value(), cost.slopes_along(motions)
+                value, gradient = cost.with_slopes(motions)
             except (NotFinite, SolveError) as error:
                 self.failure = error
                 return np.empty(0)

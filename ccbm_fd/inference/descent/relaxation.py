@@ -115,13 +115,13 @@ class Relaxation:
         return bool(self._reason) or point.worn
 
     def _stalled(self, point: Evaluation) -> str:
-        noise = NOISE_SHARE * self._levels.smooth
-        if point.misfit < noise:
+        if point.misfit < self._levels.smooth:
             return AT_NOISE
         window = self.patience.trials + self.patience.per_contact * len(self._like)
         if len(self._trials) <= window:
             return ""
         fall = self._trials[-1 - window].value - point.value
+        noise = NOISE_SHARE * self._levels.smooth
         slight = self.patience.share * self._levels.excess(point)
         if fall < noise + slight:
             return AT_NOISE if noise > slight else SETTLED

@@ -59,10 +59,11 @@ class Search:
             if not (changed := next(self._changes(current), None)):
                 break
             current = changed
-        if any(outline.model is not DISC for outline in current.outlines):
-            landscape.problem = landscape.problem.resized(self.last_size)
-            if last := self._relax(current.outlines, LAST, before=current):
-                current = _after(current, last)
+        landscape.problem = landscape.problem.resized(self.last_size)
+        round_ = all(outline.model is DISC for outline in current.outlines)
+        if last := self._relax(current.outlines, DISCS if round_ else LAST, before=current):
+            current = _after(current, last)
+            current = self._freed(current, LAST) if round_ else current
         reason = STEP_LIMIT if self._steps >= self.most_steps else current.stop_reason
         return replace(current, stop_reason=reason)
 
@@ -98,12 +99,12 @@ class Search:
                 return _after(discs, trial)
         return self._freed(discs)
 
-    def _freed(self, current: Relaxed) -> Relaxed:
+    def _freed(self, current: Relaxed, patience: Patience = FREE) -> Relaxed:
         """Discs stay discs if no other form gains more than noise would."""
         collided = current.stop_reason == COLLIDED
         if self._explained(current) and not collided:
             return current
-        trial = self._relax(topology.freed(current.outlines), FREE)
+        trial = self._relax(topology.freed(current.outlines), patience)
         if trial and (collided or _gains(trial, current, DISC_GAIN)):
             return _after(current, trial)
         return current
@@ -164,8 +165,8 @@ class Search:
 
     @staticmethod
     def _explained(current: Relaxed) -> bool:
-        """No change could gain more than noise does."""
-        return current.point.misfit < current.levels.smooth
+        """No change could gain enough more than the errors do."""
+        return current.point.misfit < CONTACT_GAIN * current.levels.smooth
 
 
 def _gains(trial: Relaxed, current: Relaxed, share: float) -> bool:

@@ -92,7 +92,7 @@ class _Objective:
             return None
         if not 0 < (cost := self.problem.trial_value()) < np.inf:
             return None
-        slopes = self.problem.slopes_along(problem.motions(moved, self.start.plan))
+        _, slopes = self.problem.with_slopes(problem.motions(moved, self.start.plan))
         prior = self._prior.residuals(parameters)
         return Point(
             parameters,
