@@ -145,7 +145,6 @@ def test_functions_of_integrals_have_their_values_and_derivatives():
     assert (check.topological_rate, check.shape_rate) == pytest.approx((2, 2), abs=0.05)
 
 
-@pytest.mark.parallel([1, 2])
 def test_the_state_at_the_probes_is_differentiable():
     def misfit(u, fields):
         corner = fields.at((120, 80), fields.x[0] * u[0])

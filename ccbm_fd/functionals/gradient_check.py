@@ -81,6 +81,6 @@ def _rate(problem: Problem, control: str) -> float:
             return inf
         rate, change = np.polyfit(np.log(steps), np.log(remainders), 1)[0], abs(slope) * steps[0]
         curved = remainders[0] > CURVED * change > CURVED * LEAST_CHANGE * abs(start) > 0
-        if rate >= LEAST_RATE or not curved:
+        if rate >= (LEAST_RATE + 2) / 2 or not curved:
             return float(rate)
         steps /= 30

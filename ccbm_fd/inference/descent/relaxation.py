@@ -23,11 +23,11 @@ VANISHED = 2e-3
 """The radius, in sheet spans, at which a contact is dropped."""
 TOUCHING = 0.12
 """The gap, in radii of the smaller contact, at which two are merged."""
-NOISE_SHARE = 0.1
-"""Of the smooth noise's worth of J: what one or two parameters gain by fitting noise alone."""
+NOISE_SHARE = 0.025
+"""Of what the smooth errors add to J: a trial that gains less may be fitting only those."""
 
 SETTLED = "converged: the cost no longer falls"
-AT_NOISE = "converged: the cost is at the noise level"
+AT_NOISE = "converged: the cost is at the noise level, or at that of the mesh's error"
 STEP_LIMIT = "the step limit was reached"
 COLLIDED = "two contacts touch, or one has vanished"
 
@@ -115,13 +115,13 @@ class Relaxation:
         return bool(self._reason) or point.worn
 
     def _stalled(self, point: Evaluation) -> str:
-        if point.misfit < self._levels.smooth:
+        if point.misfit < self._levels.smooth / 2:
             return AT_NOISE
         window = self.patience.trials + self.patience.per_contact * len(self._like)
         if len(self._trials) <= window:
             return ""
         fall = self._trials[-1 - window].value - point.value
-        noise = NOISE_SHARE * self._levels.smooth
+        noise = NOISE_SHARE * window * self._levels.smooth
         slight = self.patience.share * self._levels.excess(point)
         if fall < noise + slight:
             return AT_NOISE if noise > slight else SETTLED

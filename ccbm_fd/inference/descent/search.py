@@ -29,6 +29,8 @@ DISC_GAIN = 0.1
 """Of the misfit that is left. One more disc gains little while several are still missing."""
 CONTACT_GAIN = 3.0
 """Of the misfit that is left. A false contact beside free outlines seldom gains more."""
+FORM_GAIN = 3.0
+"""Of what the smooth errors add to J. Free forms can fit finer errors too, and gain up to twice it."""
 FIRST_GAIN = 0.3
 """A new disc has the area at which δJ promises this share of the misfit."""
 LARGEST_NEW = 0.03
@@ -46,6 +48,8 @@ class Search:
     most_steps: int
     callback: Callback
     _steps: int = 0
+    _tried: Relaxed | None = None
+    """The last layout that was offered one more contact."""
 
     def run(self, start: Outlines) -> Relaxed:
         """The history is J at the start, and after each step that led to the result."""
@@ -105,7 +109,7 @@ class Search:
         if self._explained(current) and not collided:
             return current
         trial = self._relax(topology.freed(current.outlines), patience)
-        if trial and (collided or _gains(trial, current, DISC_GAIN)):
+        if trial and (collided or _gains(trial, current, DISC_GAIN, FORM_GAIN)):
             return _after(current, trial)
         return current
 
@@ -125,8 +129,9 @@ class Search:
 
     def _with_one_more(self, current: Relaxed) -> Outlines | None:
         """With a disc where δJ promises most; None if it promises nothing."""
-        if self._explained(current) or self._steps >= self.most_steps:
+        if self._explained(current) or self._steps >= self.most_steps or current is self._tried:
             return None
+        self._tried = current
         landscape, span = self.landscape, self.landscape.span
         centre, room, slope = landscape.vacancy(current.chart, current.point.parameters)
         if slope >= 0:
@@ -169,8 +174,9 @@ class Search:
         return current.point.misfit < CONTACT_GAIN * current.levels.smooth
 
 
-def _gains(trial: Relaxed, current: Relaxed, share: float) -> bool:
-    return current.value - trial.value > share * trial.excess + trial.levels.smooth
+def _gains(trial: Relaxed, current: Relaxed, share: float, errors: float = 1.0) -> bool:
+    """Whether J falls by a share of the misfit that is left, and by so many times the errors."""
+    return current.value - trial.value > share * trial.excess + errors * trial.levels.smooth
 
 
 def _prefers(trial: Relaxed, current: Relaxed) -> bool:
