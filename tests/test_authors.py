@@ -175,6 +175,16 @@ def test_position_and_parts_are_in_the_cases_own_terms():
     assert np.ptp(bottom.arc) - 2 * 120 / 16 < along_bottom <= np.ptp(bottom.arc)
 
 
+def test_f_is_right_up_to_the_last_probe():
+    def departure(u, fields):
+        return fields.measured * (fields.potential_unit * fields.f - fields.x[0]) ** 2 * ds
+
+    arc = np.linspace(7, 71, 33)
+    ramp = replace(lab_case().measurements[0], arc=arc, potentials=arc[:, None], lines=None)
+    case = replace(lab_case(), measurements=(ramp,))
+    assert ccbm.problem_from_case(Custom(departure), case, resolution=8).value() < 1e-10
+
+
 def test_a_cost_that_selects_nothing_is_reported_by_name():
     def beyond(u, fields):
         return fd.conditional(fd.SpatialCoordinate(extract_unique_domain(u))[0] > 60, u[0], 0) * dx

@@ -75,7 +75,8 @@ def forced_view(case: Case) -> tuple[Case, Indices]:
     forced, of_row = np.unique(np.c_[connections[:, :2], currents], axis=0, return_inverse=True)
     every = np.arange(len(case.terminals))
     patterns = [
-        _measurement(case, row[:2].astype(int), row[2], every, 0.0 * every) for row in forced
+        _measurement(case, row[:2].astype(int), row[2], every, np.zeros(len(every)))
+        for row in forced
     ]
     return _viewed(case, patterns), of_row.ravel()
 

@@ -2,10 +2,14 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.edge_nodes import EdgeNodes
 from ccbm_fd.geometry.sheet import Sheet
+
+ELSEWHERE = 1e-8
+"""The weight of the edge that was not measured: just enough to give f a value there."""
 
 
 class ReadingLoads:
@@ -24,6 +28,25 @@ class ReadingLoads:
         """The loads for each column of readings."""
         levels = readings.mean(axis=0)
         return self._matrix @ (readings - levels) + np.outer(self._of_one, levels)
+
+
+class PartialProjection:
+    """From readings at the probes `arc` to the edge values that fit f best within `spans`.
+
+    Fitted to the whole edge, they would carry the kink at the last probe into what was measured.
+    """
+
+    def __init__(self, edge: EdgeNodes, arc: Floats, spans: Floats) -> None:
+        points, weights = edge.quadrature(arc)
+        starts, ends = np.sort(spans, axis=0).T
+        within = np.searchsorted(starts, points) > np.searchsorted(ends, points)
+        tests = edge.at(points).T @ sparse.diags_array(weights * np.where(within, 1, ELSEWHERE))
+        self._loads = tests @ _interpolation(edge.sheet, arc, points)
+        self._mass = splu((tests @ edge.at(points)).tocsc())
+
+    def __call__(self, readings: Floats) -> Floats:
+        level = readings.mean()
+        return level + self._mass.solve(self._loads @ (readings - level))
 
 
 def _interpolation(sheet: Sheet, probes: Floats, arc: Floats) -> sparse.csr_array:

@@ -17,11 +17,12 @@ from ccbm_fd.data.edge_view import finite_edge_view
 from ccbm_fd.data.options import case_mistakes, range_mistakes
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.edge import EdgeTrace
-from ccbm_fd.fem.edge_loads import ReadingLoads
+from ccbm_fd.fem.edge_loads import PartialProjection, ReadingLoads
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.blame import NotFinite
 from ccbm_fd.functionals.case_setting import CaseSetting
 from ccbm_fd.functionals.cautions import blind_terms
+from ccbm_fd.functionals.coverage import measured_spans
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.problem import Problem
 from ccbm_fd.mesh.generation import fitted_triangulation
@@ -43,7 +44,9 @@ class CaseProblem(Problem):
         self._loads = [ReadingLoads(edge, measurement.arc) for measurement in case.measurements]
         self._potentials = [fd.Function(edge.space) for _ in case.measurements]
         self._case_setting = CaseSetting(case, edge)
-        self._project([measurement.mean for measurement in case.measurements])
+        self._partial: dict[int, PartialProjection] = {}
+        means = [measurement.mean for measurement in case.measurements]
+        self._project(means)
         super().__init__(
             functional,
             sheet_mesh.mesh,
@@ -56,6 +59,11 @@ class CaseProblem(Problem):
             solver_options=solver_options,
         )
         self._evaluator.holds_leak = True
+        for pattern in self._evaluator.reader.measured:
+            arc = case.measurements[pattern].arc
+            self._partial[pattern] = PartialProjection(edge, arc, measured_spans(case.sheet, arc))
+        if self._partial:
+            self._project(means)
 
     def measure(self, readings: Sequence[Floats], smoothed: Sequence[Floats] | None = None) -> None:
         """Take these readings at the probes of each pattern; or `smoothed` ones, along the edge."""
@@ -128,11 +136,12 @@ class CaseProblem(Problem):
     ) -> None:
         """Unlike sampling, this lets every probe count on a mesh that is coarser than they are."""
         self._case_setting.values = readings
-        for f, loads, values in zip(
-            self._potentials, self._loads, smoothed or readings, strict=True
-        ):
-            on_edge = spsolve(self.edge.mass.tocsc(), loads(values[:, None]))
-            f.dat.data_wo[:] = self.edge.scatter(on_edge)
+        for pattern, values in enumerate(smoothed or readings):
+            if pattern in self._partial:
+                on_edge = self._partial[pattern](values)
+            else:
+                on_edge = spsolve(self.edge.mass.tocsc(), self._loads[pattern](values[:, None]))
+            self._potentials[pattern].dat.data_wo[:] = self.edge.scatter(on_edge)
 
     def _setting(self) -> CaseSetting:
         return self._case_setting

@@ -34,12 +34,9 @@ class CaseSetting(Setting):
         self.values: Sequence[Floats] = ()
         """The readings at the probes of each pattern."""
 
-    def measured_facets(self, pattern: int) -> Floats:
-        spans = measured_spans(self._case.sheet, self._case.measurements[pattern].arc)
-        return 1.0 * (self._shares(spans) > WHOLLY)
-
     def measured(self, mesh: fd.MeshGeometry, pattern: int) -> Expr:
-        return facet_function(mesh, self.measured_facets(pattern))
+        spans = measured_spans(self._case.sheet, self._case.measurements[pattern].arc)
+        return facet_function(mesh, (self._shares(spans) > WHOLLY).astype(float))
 
     def marker(self, part: str | int) -> int:
         self._spans(part)

@@ -48,6 +48,8 @@ class Evaluator:
         """Whether new data leave the leak of an empty sheet as it is."""
         self._leak = 0.0
         self.recording: Recording | None = None
+        self._assembled = False
+        self._options: dict[str, object] = {}
         self._compile(functional, options)
 
     def current(self, functional: Functional, options: SolverOptions | None) -> Recording:

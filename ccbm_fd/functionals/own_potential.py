@@ -54,4 +54,4 @@ class OwnPotential(Functional):
 def has_own_equations(functional: Functional) -> bool:
     """Whether its first state may obey another law than the sheet model's."""
     first = next((term for term in leaves(functional) if term.unknowns), None)
-    return bool(first) and all(type(first).equations is not kind.equations for kind in BUILT_IN)
+    return first is not None and type(first).equations not in (kind.equations for kind in BUILT_IN)

@@ -102,7 +102,9 @@ class PointSums:
         self, quantities: Sequence[Quantity], inputs: Inputs, states: Sequence[fd.Function]
     ) -> None:
         self._inputs, self._states = inputs, states
-        points = np.unique(np.vstack([each.points for each in quantities]), axis=0)
+        points = np.unique(
+            np.vstack([q.points for q in quantities if q.points is not None]), axis=0
+        )
         self._cloud = fd.VertexOnlyMesh(inputs.mesh, points)
         tree = point_tree(points)
         local = tree.query(self._cloud.coordinates.dat.data_ro.reshape(-1, 2))[1]

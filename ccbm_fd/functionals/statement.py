@@ -75,7 +75,7 @@ class Reader:
         frame, position = inputs.setting.frame, fd.SpatialCoordinate(inputs.mesh)
         self.length_unit, self.potential_unit = map(fd.Constant, (frame.length, frame.potential))
         self.x = fd.Constant(frame.origin) + self.length_unit * position
-        self.states: dict[tuple[int, int, int], fd.Function] = {}
+        self.states: dict[tuple[int, ...], fd.Function] = {}
         self.measured: dict[int, Expr] = {}
         """For the patterns whose functional has asked for it."""
         mu0 = fd.Constant(inputs.mu0)

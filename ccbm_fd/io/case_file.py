@@ -12,6 +12,7 @@ from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.currents import Device, in_amperes
 from ccbm_fd.io.readers.headers import PROBES, READINGS
+from ccbm_fd.io.readers.gmsh_sheet import MarkedSheet
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement
@@ -109,6 +110,7 @@ def read_case(
         units=units,
         g_per_ohm=per_ohm,
         tolerances=tolerances,
+        parts=sheet.parts if isinstance(sheet, MarkedSheet) else (),
         **vars(material),
     )
     if wired and (terminals := read_terminals(root.table("terminals"), sheet, units)):

@@ -62,6 +62,12 @@ def test_gmsh_file_gives_the_corners_of_the_sheet(cases, tmp_path, turn, options
     np.testing.assert_allclose(hole, HOLE[::-1])
 
 
+def test_a_physical_curve_becomes_a_part_of_the_edge(cases, tmp_path):
+    (part,) = cases.load(**write_mesh(tmp_path / "a.msh", [OUTER, HOLE], groups=(1, 2))).parts
+    assert part.name == 1
+    assert np.diff(part.spans).sum() == pytest.approx(12 + 4)
+
+
 def test_gmsh_file_of_tagged_curves_only(cases, tmp_path):
     path = tmp_path / "sheet.msh"
     np.testing.assert_allclose(

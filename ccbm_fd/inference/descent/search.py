@@ -29,8 +29,9 @@ DISC_GAIN = 0.1
 """Of the misfit that is left. One more disc gains little while several are still missing."""
 CONTACT_GAIN = 3.0
 """Of the misfit that is left. A false contact beside free outlines seldom gains more."""
-FORM_GAIN = 3.0
-"""Of what the smooth errors add to J. Free forms can fit finer errors too, and gain up to twice it."""
+FORM_GAINS = (1.0, 3.0)
+"""What free forms must gain over discs: of the misfit that is left, and of what the smooth errors
+add to J. They can fit finer errors too, and so gain up to twice that."""
 FIRST_GAIN = 0.3
 """A new disc has the area at which δJ promises this share of the misfit."""
 LARGEST_NEW = 0.03
@@ -109,7 +110,7 @@ class Search:
         if self._explained(current) and not collided:
             return current
         trial = self._relax(topology.freed(current.outlines), patience)
-        if trial and (collided or _gains(trial, current, DISC_GAIN, FORM_GAIN)):
+        if trial and (collided or _gains(trial, current, *FORM_GAINS)):
             return _after(current, trial)
         return current
 
@@ -122,8 +123,8 @@ class Search:
                 yield _after(current, trial)
         if self._explained(current):
             return
-        for start in (*topology.split(current.outlines), self._with_one_more(current)):
-            trial = start and self._relax(start, FREE)
+        for more in filter(None, (*topology.split(current.outlines), self._with_one_more(current))):
+            trial = self._relax(more, FREE)
             if trial and len(trial.outlines) > count and _prefers(trial, current):
                 yield self._freed(_after(current, trial))
 

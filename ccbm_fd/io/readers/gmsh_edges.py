@@ -22,6 +22,8 @@ class MeshEdges:
     """The sides of surface cells that no other cell shares."""
     area: float
     """The sum over the surface cells."""
+    groups: dict[int | str, Floats]
+    """The chords of each physical curve, by its tag and also by its name."""
 
 
 def read_edges(path: Path) -> MeshEdges:
@@ -37,6 +39,16 @@ def read_edges(path: Path) -> MeshEdges:
             found = (by_tag[np.searchsorted(tags, each, sorter=by_tag)] for each in cells)
             return [_distinct(merged.ravel()[each]) for each in found]
 
+        groups: dict[int | str, Floats] = {}
+        for _, group in gmsh.model.getPhysicalGroups(1):
+            ends = [
+                mesh.getElementEdgeNodes(kind, curve, primary=True)
+                for curve in gmsh.model.getEntitiesForPhysicalGroup(1, group)
+                for kind in mesh.getElementTypes(1, curve)
+            ]
+            nodes = by_tag[np.searchsorted(tags, np.concatenate([tags[:0], *ends]), sorter=by_tag)]
+            chords = coordinates.reshape(-1, 3)[nodes, :2].reshape(-1, 2, 2)
+            groups |= dict.fromkeys([group, gmsh.model.getPhysicalName(1, group) or group], chords)
         lines, surfaces = sides(1), sides(2)
         has_volumes = len(mesh.getElementTypes(3)) > 0
     curves, _ = _tally(lines)
@@ -49,6 +61,7 @@ def read_edges(path: Path) -> MeshEdges:
         flat[curves],
         flat[edges[uses == 1]],
         sum(_area(flat[cells]) for cells in surfaces),
+        groups,
     )
 
 

@@ -2,6 +2,8 @@
 
 import re
 import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import LARGEST_NUMBER, MOST_LAYOUT_BYTES
 from ccbm_fd.common.mistakes import located
 from ccbm_fd.common.worker import in_worker
+from ccbm_fd.data.case import EdgePart
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers.files import decode, read_bytes
 from ccbm_fd.io.readers.gmsh_edges import MeshEdges, read_edges
@@ -22,6 +25,13 @@ SAME_AREA = 1e-9
 """The share by which rounding may set the sum of the cells' areas apart from the sheet's."""
 SAVE_ALL = "add a Physical Surface for all of the sheet, or set Mesh.SaveAll = 1"
 _BINARY = re.compile(rb"\$MeshFormat\s+\S+ 1 ")
+BULGE = 0.25
+"""How far a curved cell's side may lie from its chord, in lengths of that."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedSheet(Sheet):
+    parts: tuple[EdgePart, ...]
 
 
 def read_gmsh_sheet(path: Path) -> Sheet:
@@ -40,7 +50,18 @@ def read_gmsh_sheet(path: Path) -> Sheet:
             raise InputError("the mesh does not lie in a plane of constant z")
         region = _covered(mesh) if mesh.area else _enclosed(mesh)
         holes = sorted(map(corners_of, region.interiors), key=lambda hole: tuple(hole[0]))
-        return Sheet.from_polygon(corners_of(region.exterior), tuple(holes))
+        sheet = Sheet.from_polygon(corners_of(region.exterior), tuple(holes))
+    return MarkedSheet(sheet.loops, tuple(_parts(sheet, mesh)))
+
+
+def _parts(sheet: Sheet, mesh: MeshEdges) -> Iterator[EdgePart]:
+    """The physical curves, as far as they run along the edge."""
+    for name, chords in mesh.groups.items():
+        ends = sheet.locate(chords.reshape(-1, 2))[1].reshape(-1, 2).max(axis=1)
+        middles, lengths = chords.mean(axis=1), np.linalg.norm(chords[:, 1] - chords[:, 0], axis=1)
+        along = (ends < FLAT * sheet.size) & (sheet.locate(middles)[1] < BULGE * lengths)
+        if along.any():
+            yield EdgePart(name, sheet.spans_of(chords[along]))
 
 
 def _edges(name: str, content: bytes) -> MeshEdges:
