@@ -63,7 +63,7 @@ def reconstruct(
         beta: The CCBM coupling, in 1 / (longest side). By default "auto" chooses it from the data,
             and the others take 200.
         resolution: Cells across the longest side. By default "auto" chooses it from the noise,
-            "classic" takes 100, and "descent" ends with 18.
+            "classic" takes 100, and "descent" ends with 24.
         functional: A Functional, its name, or "module:object". "classic" and "descent" use it
             throughout, and CCBM by default. "auto" ends by minimising it, and by default ends with
             the noise-weighted misfit at the probes.

@@ -42,6 +42,9 @@ class Patience:
     trials: int
     per_contact: int
     share: float
+    depth: float = 1.0
+    """The share of the mesh's error at which it ends, if the noise is less. Much of that error is
+    a change of size, which does not hide the form."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +118,15 @@ class Relaxation:
         return bool(self._reason) or point.worn
 
     def _stalled(self, point: Evaluation) -> str:
-        if point.misfit < self._levels.smooth / 2:
+        errors = self._levels.smooth
+        errors *= self.patience.depth if self._levels.noise < errors else 1.0
+        if point.misfit < errors / 2:
             return AT_NOISE
         window = self.patience.trials + self.patience.per_contact * len(self._like)
         if len(self._trials) <= window:
             return ""
         fall = self._trials[-1 - window].value - point.value
-        noise = NOISE_SHARE * window * self._levels.smooth
+        noise = NOISE_SHARE * window * errors
         slight = self.patience.share * self._levels.excess(point)
         if fall < noise + slight:
             return AT_NOISE if noise > slight else SETTLED

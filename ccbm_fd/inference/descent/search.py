@@ -24,7 +24,7 @@ from ccbm_fd.inference.descent.relaxation import (
     Relaxed,
 )
 
-DISCS, FREE, LAST = Patience(2, 2, 0.1), Patience(6, 6, 0.25), Patience(22, 4, 0.1)
+DISCS, FREE, LAST = Patience(2, 2, 0.1), Patience(6, 6, 0.25), Patience(22, 4, 0.1, depth=0.3)
 DISC_GAIN = 0.1
 """Of the misfit that is left. One more disc gains little while several are still missing."""
 CONTACT_GAIN = 3.0

@@ -22,7 +22,7 @@ from ccbm_fd.jobs.reconstruction.auto import INNER_GROWTH
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.observation import observe
 
-SEARCH_CELL, LAST_CELL = 1 / 12, 1 / 18
+SEARCH_CELL, LAST_CELL = 1 / 12, 1 / 24
 """In sheet spans: while the count is sought, and for the last steps."""
 MOST_STEPS = 600
 CUT_SHORT = "The descent reached its limit of steps, so the count and the outlines may be wrong."
