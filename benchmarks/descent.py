@@ -53,6 +53,7 @@ def main():
     parser.add_argument("--only", nargs="+", default=NAMES)
     parser.add_argument("--functional", nargs="+", default=FUNCTIONALS)
     parser.add_argument("--method", default="descent")
+    parser.add_argument("--resolution", type=int)
     parser.add_argument("--peer", action="store_true")
     args = parser.parse_args()
     del sys.argv[1:]  # PETSc would take them for its own
@@ -66,7 +67,9 @@ def main():
         case = replace(case, initial=(wrong_disc(case, truth),))
         for functional in args.functional:
             start = time.process_time()
-            result = ccbm.reconstruct(case, method=args.method, functional=functional)
+            result = ccbm.reconstruct(
+                case, method=args.method, functional=functional, resolution=args.resolution
+            )
             seconds, s = time.process_time() - start, score(folder.name, truth, result)
             print(
                 f"{s.name:28} {functional:14} contacts {s.found}/{s.expected}  IoU {s.iou:.3f}  "

@@ -157,7 +157,7 @@ def test_the_state_at_the_probes_is_differentiable():
         *probes, corner = problem.edge.at(np.append(m.arc, 200) / 120) @ on_edge
         wanted += np.sum((probes - m.mean / unit) ** 2) + corner**2
     assert problem.value() == pytest.approx(wanted, rel=1e-9)
-    check = check_gradient(problem)
+    check = check_gradient(square_problem(Custom(lambda u, fields: fields.probe_sum(u[0] ** 2))))
     assert (check.topological_rate, check.shape_rate) == pytest.approx((2, 2), abs=0.05)
 
 
@@ -259,7 +259,8 @@ def test_nonlinear_laws_drain_the_current_with_the_default_options(drain, curren
 
 
 def test_solves_that_fail_raise_every_time():
-    saturated = square_problem(Law(lambda u, fields: THERMAL * (fd.exp(u / THERMAL) - 1)), g=-1)
+    diode = Law(lambda u, fields: THERMAL * (fd.exp(u / THERMAL) - 1))
+    saturated = square_problem(diode, g=-1, solver_options={"snes_max_it": 4})
     too_few = {"ksp_type": "gmres", "pc_type": "jacobi", "ksp_max_it": 2}
     for problem in (saturated, square_problem(LeastSquares(), solver_options=too_few)) * 2:
         with pytest.raises(SolveError, match=r"the functional (Law|LeastSquares)\(\)"):

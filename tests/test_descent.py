@@ -111,21 +111,3 @@ def test_the_diode_example_is_short_and_right_and_sets_off_to_the_contacts():
     assert check.passed
     assert result.fit.history[-1] < result.fit.history[0] / 2
     assert "limit of steps" in result.warnings[0]
-
-
-@pytest.mark.parallel(2)
-def test_two_ranks_agree_on_a_cost_at_the_probes():
-    class AtProbes(ccbm.LeastSquares):
-        def cost(self, u, fields):
-            return fields.probe_sum((u[0] - fields.f) ** 2) + 0.01 * fields.integral(
-                u[0] * fields.ds("top")
-            )
-
-    case, world = started("32-probes-noise1", disc(0, 0, 0.1)), fd.COMM_WORLD
-    shared = ccbm.problem_from_case(AtProbes(), case, resolution=8)
-    alone = ccbm.problem_from_case(AtProbes(), case, resolution=8, comm=fd.COMM_SELF)
-    assert shared.value() == pytest.approx(alone.value(), rel=1e-10)
-    assert shared.shape_derivative().dat.norm == pytest.approx(alone.shape_derivative().dat.norm)
-    result = ccbm.reconstruct(case, method="descent", functional=AtProbes(), resolution=8, steps=2)
-    assert np.array_equal(*world.allgather(result.fit.history))
-    assert result.fit.history[-1] < result.fit.history[0]

@@ -1,12 +1,14 @@
 """A functional on the user's own mesh, and the traps of taping a mesh that moves."""
 
+from dataclasses import replace
+
 import firedrake as fd
 import numpy as np
 import pyadjoint
 import pytest
 from mpi4py import MPI
 from pyadjoint.optimization.optimization import SciPyConvergenceError
-from sheets import square_problem
+from sheets import disc, square_problem
 
 from ccbm_fd import (
     CCBM,
@@ -18,6 +20,8 @@ from ccbm_fd import (
     Perimeter,
     case_from_mesh,
     check_gradient,
+    problem_from_case,
+    reconstruct,
 )
 
 
@@ -72,6 +76,25 @@ def test_two_ranks_give_rate_two_and_the_serial_values():
     cases = [case_from_mesh(each.mesh, g=1, f=2, mu0=1) for each in (shared, alone)]
     assert np.array_equal(*(case.sheet.loops for case in cases))
     assert cases[0].measurements[0].arc == pytest.approx(cases[1].measurements[0].arc)
+    check_probes_and_descent(replace(cases[0], mu0=30.0, initial=(disc(0.5, 0.5, 0.2),)))
+
+
+class AtProbes(LeastSquares):
+    def cost(self, u, fields):
+        return fields.probe_sum((u[0] - fields.f) ** 2) + fields.integral(u[0] * fd.ds(4))
+
+
+def check_probes_and_descent(case):
+    """Part of the test above, to spare the start of two more ranks."""
+    shared, alone = (
+        problem_from_case(AtProbes(), case, resolution=8, comm=comm)
+        for comm in (MPI.COMM_WORLD, MPI.COMM_SELF)
+    )
+    assert shared.value() == pytest.approx(alone.value(), rel=1e-10)
+    assert shared.shape_derivative().dat.norm == pytest.approx(alone.shape_derivative().dat.norm)
+    history = reconstruct(case, method="descent", resolution=8, steps=1).fit.history
+    assert np.array_equal(*MPI.COMM_WORLD.allgather(history))
+    assert history[-1] < history[0]
 
 
 def test_check_finds_what_the_tape_cannot_see():

@@ -11,8 +11,8 @@ from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.currents import Device, in_amperes
-from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.gmsh_sheet import MarkedSheet
+from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement
