@@ -124,12 +124,12 @@ class CaseProblem(Problem):
     @property
     def reads_whole_edge(self) -> bool:
         """Whether f is used between the probes, with no regard to `fields.measured`."""
-        statement, twin = self._evaluator.statement, self._evaluator.twin
+        statement, replica = self._evaluator.statement, self._evaluator.replica
         forms = [each.summand for each in statement.quantities if each.points is None]
         for system in (each for systems in statement.systems for each in systems):
             forms += [system.residual, *system.fixed.values()]
         used = {function for form in forms for function in extract_type(form, fd.Function)}
-        return bool(used & {f for _, f in twin.patterns}) and not self._evaluator.reader.measured
+        return bool(used & {f for _, f in replica.patterns}) and not self._evaluator.reader.measured
 
     def _project(
         self, readings: Sequence[Floats], smoothed: Sequence[Floats] | None = None

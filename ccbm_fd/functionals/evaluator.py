@@ -33,13 +33,13 @@ HIDDEN = (
 
 
 class Evaluator:
-    """Works on a twin of `given`. Call it with annotation stopped; every method is collective."""
+    """Works on a replica of `given`. Call it with annotation stopped; every method is collective."""
 
     def __init__(
         self, functional: Functional, given: Inputs, options: SolverOptions | None
     ) -> None:
-        self._given, self.twin = given, given.twin()
-        self.reader = Reader(self.twin)
+        self._given, self.replica = given, given.replica()
+        self.reader = Reader(self.replica)
         self.warnings: list[str] = []
         """What the last evaluation had to assume, and what in it may mislead."""
         self.moves = 0
@@ -54,12 +54,12 @@ class Evaluator:
 
     def current(self, functional: Functional, options: SolverOptions | None) -> Recording:
         """Solves only if the mesh, the data or anything that the functional reads has changed."""
-        given, twin = self._given, self.twin
-        moved = follow(twin.mesh.coordinates, given.mesh.coordinates)
-        redrawn = follow(twin.contacts, given.contacts)
+        given, replica = self._given, self.replica
+        moved = follow(replica.mesh.coordinates, given.mesh.coordinates)
+        redrawn = follow(replica.contacts, given.contacts)
         remeasured = [
             follow(copy, original)
-            for pair in zip(twin.patterns, given.patterns, strict=True)
+            for pair in zip(replica.patterns, given.patterns, strict=True)
             for copy, original in zip(*pair, strict=True)
         ]
         self.moves += moved
@@ -129,9 +129,9 @@ class Evaluator:
 
     @contextmanager
     def _nudged(self, control: str) -> Iterator[None]:
-        field = self.twin.added_mu if control == "mu" else self.twin.mesh.coordinates
+        field = self.replica.added_mu if control == "mu" else self.replica.mesh.coordinates
         kept = field.dat.data_ro.copy()
-        field.dat.data[:] += NUDGE * nudge(self.twin.mesh, control)
+        field.dat.data[:] += NUDGE * nudge(self.replica.mesh, control)
         try:
             yield
         finally:
@@ -148,7 +148,7 @@ class Evaluator:
         self._taped: set[str] = set()
 
     def _differs(self, statement: Statement) -> bool:
-        return self.twin.mesh.comm.allreduce(statement.digest() != self._digest, MPI.LOR)
+        return self.replica.mesh.comm.allreduce(statement.digest() != self._digest, MPI.LOR)
 
     def _record(self, functional: Functional) -> Recording:
         recording = self.recorder.record(self._given.mesh)
@@ -175,15 +175,15 @@ class Evaluator:
 
     def _assemble(self) -> None:
         """Without a contact a Neumann problem has no solution. Then let the whole sheet leak."""
-        twin, states = self.twin, self.recorder.states
+        replica, states = self.replica, self.recorder.states
         held, self._leak = self.holds_leak and self._leak, 0.0
-        twin.added_mu.zero()
+        replica.added_mu.zero()
         for each in states:
             each.reassemble()
         if self._has_contact() or not any(each.is_singular() for each in states):
             return
-        self._leak = held or _balancing_leak(twin)
-        twin.added_mu.assign(self._leak)
+        self._leak = held or _balancing_leak(replica)
+        replica.added_mu.assign(self._leak)
         for each in states:
             each.reassemble()
 
@@ -192,7 +192,7 @@ class Evaluator:
         return bool(leaks or any(each.follows_data for each in self.recorder.states))
 
     def _has_contact(self) -> bool:
-        contacts = self.twin.contacts
+        contacts = self.replica.contacts
         return contacts.comm.allreduce(bool(contacts.dat.data_ro.any()), MPI.LOR)
 
 

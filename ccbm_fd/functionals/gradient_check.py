@@ -67,10 +67,10 @@ def _rate(problem: Problem, control: str) -> float:
     slope = problem.mesh.comm.allreduce(np.sum(owned * direction))
 
     def remainder(step: float) -> float:
-        twin = problem._evaluator.twin.twin()
-        varied = twin.added_mu if control == "mu" else twin.mesh.coordinates
+        replica = problem._evaluator.replica.replica()
+        varied = replica.added_mu if control == "mu" else replica.mesh.coordinates
         varied.dat.data[:] += step * direction
-        return abs(float(problem._afresh(twin).value) - start - step * slope)
+        return abs(float(problem._afresh(replica).value) - start - step * slope)
 
     steps = np.array(STEPS)
     if abs(slope) * steps[0] > abs(start) > 0:

@@ -37,7 +37,7 @@ class Inputs:
     conductance_ratio: float
     setting: Setting
 
-    def twin(self) -> "Inputs":
+    def replica(self) -> "Inputs":
         """A copy on a mesh of its own, which can be taped and moved without touching this one."""
         memory.make_room(self.mesh.comm)
         mesh = fd.Mesh(self.mesh.coordinates.copy(deepcopy=True))

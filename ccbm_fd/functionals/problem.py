@@ -108,15 +108,15 @@ class Problem:
         refuse(choice_mistakes("control", control, ("shape", "mu")))
         self._ready(control)
         with stop_annotating():
-            recording = self._afresh(self._evaluator.twin.twin(), replayable=True)
+            recording = self._afresh(self._evaluator.replica.replica(), replayable=True)
         return ReducedFunctional(recording.value, recording.controls[control], tape=recording.tape)
 
     def _setting(self) -> Setting:
         return Setting(self.mesh)
 
-    def _afresh(self, twin: Inputs, *, replayable: bool = False) -> Recording:
-        """From forms that are built anew on a further twin."""
-        reader = Reader(twin)
+    def _afresh(self, replica: Inputs, *, replayable: bool = False) -> Recording:
+        """From forms that are built anew on a further replica."""
+        reader = Reader(replica)
         recorder = Recorder(reader.read(self.functional), reader, self.solver_options)
         return recorder.record(self.mesh, replayable=replayable)
 

@@ -37,7 +37,7 @@ class Recording:
 
 
 class Recorder:
-    """Compiles one statement. The reader's inputs must be a twin: taping marks them."""
+    """Compiles one statement. The reader's inputs must be a replica: taping marks them."""
 
     def __init__(self, statement: Statement, reader: Reader, options: SolverOptions | None) -> None:
         self.inputs = inputs = reader.inputs
@@ -95,7 +95,7 @@ class Recorder:
 
 
 class _Handover(Block):
-    """Adds a control on the user's mesh to a field of the twin, except where `fixed` holds it."""
+    """Adds a control on the user's mesh to a field of the replica, except where `fixed` holds it."""
 
     def __init__(
         self, control: fd.Function, start: fd.Function, fixed: fd.DirichletBC | None
