@@ -28,7 +28,7 @@ MOST_LINES = 2 * MOST_ROWS + MOST_TITLE_LINES
 """Some exporters leave an empty line after every row."""
 BLANKS = " "
 
-_SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _STARTS_AS_NUMBER = re.compile(r"[+\u2212-]?[.,]?\d")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PADDING = " \t\u00a0\u202f\u200b'\""
@@ -50,10 +50,10 @@ def text_grid(path: Path, text: str, schema: Schema) -> Grid:
     found: tuple[Row, str] | None = None
     # A title may mention the columns too, so the header is the last such line before the numbers.
     for number, line in enumerate(lines[:MOST_TITLE_LINES], start=1):
-        if found and _starts_data(schema, found[0][1], _split(line, found[1])):
+        if found and _starts_data(schema, found[0][1], split(line, found[1])):
             break
-        for separator in _SEPARATORS:
-            if is_header(schema, cells := _split(line.lstrip("#% "), separator, heading=True)):
+        for separator in SEPARATORS:
+            if is_header(schema, cells := split(line.lstrip("#% "), separator, heading=True)):
                 found = (number, cells), separator
                 break
     if found is None:
@@ -62,7 +62,7 @@ def text_grid(path: Path, text: str, schema: Schema) -> Grid:
     header, separator = found
     body = lines[header[0] :]
     if separator == BLANKS:
-        rows: Iterable[Row] = enumerate((_split(line, BLANKS) for line in body), header[0] + 1)
+        rows: Iterable[Row] = enumerate((split(line, BLANKS) for line in body), header[0] + 1)
     else:
         rows = _separated_rows(path, body, separator, header[0])
     return _bounded(path, header, rows, separator)
@@ -95,7 +95,7 @@ def _starts_data(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) 
     return all(index < len(cells) and starts_as_number(cells[index]) for index in indices)
 
 
-def _split(line: str, separator: str, heading: bool = False) -> list[str]:
+def split(line: str, separator: str, heading: bool = False) -> list[str]:
     line = line[: csv.field_size_limit()]
     if separator != BLANKS:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))

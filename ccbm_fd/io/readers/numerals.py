@@ -54,8 +54,8 @@ class Notation:
             )
         return Notation(",")
 
-    def read(self, cell: Cell) -> float:
-        """The finite number in a cell."""
+    def read(self, cell: Cell, largest: float = LARGEST_NUMBER) -> float:
+        """The number in a cell, if it is no larger than `largest`."""
         if isinstance(cell, str):
             if cell.startswith("="):
                 raise InputError(
@@ -72,6 +72,6 @@ class Notation:
             value = float(spelt)
         else:
             value = cell
-        if not abs(value) <= LARGEST_NUMBER:
-            raise InputError(f"{quoted(cell)} is not a finite number below {LARGEST_NUMBER:g}")
+        if not abs(value) <= largest:
+            raise InputError(f"{quoted(cell)} is not a finite number below {largest:g}")
         return value

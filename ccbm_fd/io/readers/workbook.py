@@ -1,15 +1,16 @@
-"""Tables in xlsx workbooks."""
+"""Tables in Excel's workbooks."""
 
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.common.limits import MOST_COLUMNS, MOST_TABLE_BYTES
+from ccbm_fd.common.limits import MOST_CELLS, MOST_COLUMNS, MOST_TABLE_BYTES
 from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.io.readers.grid import MOST_LINES, Grid, Row, cell_grid, clean
 from ccbm_fd.io.readers.headers import Cell, Schema
@@ -25,13 +26,9 @@ def workbook_grid(path: Path, content: bytes, worksheet: str | None, schema: Sch
     """The table in the named worksheet, or in the only one that has a table."""
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an old or encrypted workbook; save it as xlsx or CSV")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it drops
-            grids = _grids(path, content, worksheet, schema)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive fails in zlib, XML or openpyxl, each its own way
-        raise InputError(f"{path}: this is not a readable xlsx workbook ({error})") from error
+    with _reading(path, "xlsx"):
+        sheets = _worksheets(path, content, worksheet)
+        grids = {name: grid for name in sheets if (grid := cell_grid(path, sheets[name], schema))}
     if not grids:
         raise InputError(f"{path}: {schema.missing}")
     if len(grids) > 1:
@@ -42,7 +39,56 @@ def workbook_grid(path: Path, content: bytes, worksheet: str | None, schema: Sch
     return next(iter(grids.values()))
 
 
-def _grids(path: Path, content: bytes, worksheet: str | None, schema: Schema) -> dict[str, Grid]:
+def worksheet_rows(path: Path, content: bytes, worksheet: str | None) -> dict[str, list[Row]]:
+    """All rows of the named worksheet, or of each. Instruments still write the old format."""
+    old, rows, cells = content.startswith(_OLD_EXCEL), {}, 0
+    with _reading(path, "xls" if old else "xlsx"):
+        for name, sheet in (_old_worksheets if old else _worksheets)(
+            path, content, worksheet
+        ).items():
+            rows[name] = kept = list[Row]()
+            for row in sheet:
+                kept.append(row)
+                if (cells := cells + len(row[1])) > MOST_CELLS:
+                    raise InputError(f"{path}: it is beyond the limit of {MOST_CELLS:,} cells")
+    return rows
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it drops
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in zlib, XML or openpyxl, each its own way
+        raise InputError(f"{path}: this is not a readable {kind} workbook ({error})") from error
+
+
+def _chosen(path: Path, names: list[str], worksheet: str | None) -> list[str]:
+    if worksheet is not None and worksheet not in names:
+        raise InputError(
+            f"{path}: no worksheet {quoted(worksheet)}; {suggestion(worksheet, names)}"
+        )
+    return [worksheet] if worksheet else names
+
+
+def _old_worksheets(path: Path, content: bytes, worksheet: str | None) -> dict[str, Iterator[Row]]:
+    import xlrd
+
+    def value(cell: Any) -> Cell:
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # its value is a code, which would pass for a number
+            return xlrd.error_text_from_code[cell.value]
+        return cell.value if cell.ctype == xlrd.XL_CELL_NUMBER else clean(str(cell.value))
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        return enumerate((list(map(value, row)) for row in sheet.get_rows()), start=1)
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    return {name: rows(book[name]) for name in _chosen(path, book.sheet_names(), worksheet)}
+
+
+def _worksheets(path: Path, content: bytes, worksheet: str | None) -> dict[str, Iterator[Row]]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MOST_TABLE_BYTES:
             raise InputError(
@@ -55,16 +101,8 @@ def _grids(path: Path, content: bytes, worksheet: str | None, schema: Schema) ->
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
         for data_only in (True, False)
     )
-    names = [sheet.title for sheet in results.worksheets]
-    if worksheet is not None and worksheet not in names:
-        raise InputError(
-            f"{path}: no worksheet {quoted(worksheet)}; {suggestion(worksheet, names)}"
-        )
-    return {
-        name: grid
-        for name in ([worksheet] if worksheet else names)
-        if (grid := cell_grid(path, _rows(results[name], formulas[name], pending), schema))
-    }
+    names = _chosen(path, [sheet.title for sheet in results.worksheets], worksheet)
+    return {name: _rows(results[name], formulas[name], pending) for name in names}
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:

@@ -1,0 +1,120 @@
+"""The tables of numbers in an instrument's file, under whatever preamble."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.limits import MOST_CELLS, MOST_TABLE_BYTES
+from ccbm_fd.io.readers.files import decode, read_bytes
+from ccbm_fd.io.readers.grid import BLANKS, MOST_LINES, SEPARATORS, Row, split, too_many_rows
+from ccbm_fd.io.readers.headers import Cell
+from ccbm_fd.io.readers.workbook import is_workbook, worksheet_rows
+
+GAP = re.compile(r"|-+|#[A-Z/0]+[!?]?|[+-]?(nan|inf(inity)?)|n/?a|none|overflow", re.IGNORECASE)
+"""What programs write where there is no reading."""
+_NUMBER = re.compile(r"[+\u2212\u2013-]?[.,]?\d[\d.,' \u00a0\u202f]*([ed][+\u2212-]?\d+)?", re.I)
+_DECIMAL = re.compile(r"(?m)^Decimal_Separator[\t,;]([.,])")
+_MISSPELT = re.compile(r"\W?\d[\d.,eE+-]* ?\w{0,2}\W?")
+"""A number with a unit, in brackets, or with its sign behind it."""
+_RULE = re.compile(r"[-=:_*\s]*")
+
+
+@dataclass
+class Block:
+    """Rows of numbers, and the text above them."""
+
+    above: list[Row]
+    """The rows since the last table, or since the start."""
+    separator: str
+    """Empty in a workbook."""
+    decimal: str = ""
+    """The decimal mark, if the file declares it."""
+    worksheet: str = ""
+    units: Sequence[Cell] = ()
+    """Of each column, if the preamble declares them as LabVIEW's does."""
+    rows: list[Row] = field(default_factory=list)
+
+
+def readings_of(path: Path, worksheet: str | None) -> Iterator[list[Block]]:
+    """The blocks of the file, for each way in which its lines can be cut into cells."""
+    content = read_bytes(path, MOST_TABLE_BYTES)
+    if is_workbook(content):
+        sheets = worksheet_rows(path, content, worksheet)
+        yield [block for name, rows in sheets.items() for block in _blocks(rows, "", "", name)]
+        return
+    text = decode(path, content)
+    if text.count("\n") > MOST_LINES:
+        raise too_many_rows(path)
+    declared, lines = _DECIMAL.search(text), text.split("\n")
+    for separator in (each for each in SEPARATORS if each in text):
+        if separator != BLANKS and text.count(separator) > MOST_CELLS:
+            raise InputError(f"{path}: the table is beyond the limit of {MOST_CELLS:,} cells")
+        rows = ((n, _cells(line, separator)) for n, line in enumerate(lines, start=1))
+        yield _blocks(rows, separator, declared[1] if declared else "", "")
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_NUMBER.fullmatch(cell))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == BLANKS and not is_number((line.split(None, 1) or [""])[0]):
+        cells = split(line.lstrip("#% "), BLANKS, heading=True)
+        remark = line.lstrip().startswith("#") and cells
+        return [f"#{cells[0]}", *cells[1:]] if remark else cells
+    return split(line, separator)
+
+
+def _blocks(rows: Iterable[Row], separator: str, decimal: str, worksheet: str) -> list[Block]:
+    """A block starts at a row with two numbers, and ends at a row of text without any."""
+    blocks: list[Block] = []
+    text: list[Row] = []
+    units: Sequence[Cell] = ()
+    for row in rows:
+        cells, running = row[1], bool(blocks) and not text
+        numbers = sum(map(is_number, cells))
+        if not numbers and _RULE.fullmatch("".join(map(str, cells))):
+            continue
+        remark = str(cells[0]).startswith("#") and not GAP.fullmatch(str(cells[0]))
+        if running and not remark and _continues(blocks[-1].rows[-1][1], cells, numbers):
+            blocks[-1].rows.append(row)
+        elif not remark and (numbers > 1 or (numbers and _has_gaps_only(cells))):
+            first = [row]
+            while text and _is_flawed(text[-1][1], cells):
+                first.insert(0, text.pop())
+            blocks.append(Block(text, separator, decimal, worksheet, units, first))
+            text = []
+        else:
+            text.append(row)
+            units = ["", *cells[1:]] if cells[0] == "Y_Unit_Label" else units
+    return blocks
+
+
+def _continues(last: Sequence[Cell], cells: Sequence[Cell], numbers: int) -> bool:
+    if not numbers:
+        return _has_gaps_only(cells) or _is_flawed(cells, last)
+    return is_number(cells[0]) or is_number(last[0]) or _same_tag(last[0], cells[0])
+
+
+def _is_flawed(cells: Sequence[Cell], sound: Sequence[Cell]) -> bool:
+    """Whether a row with too few numbers is one of data all the same, like the `sound` one."""
+    if len(cells) != len(sound) or str(cells[0]).startswith("#"):
+        return False
+    if is_number(sound[0]) or GAP.fullmatch(str(sound[0])):
+        return any(map(is_number, cells)) or bool(_MISSPELT.fullmatch(str(cells[0])))
+    return cells[0] != "" and _same_tag(cells[0], sound[0])
+
+
+def _same_tag(first: Cell, second: Cell) -> bool:
+    """Rows of settings differ in their first word; rows of data share it, but for any digits."""
+    words = [re.sub(r"\d+", "", str(cell)) for cell in (first, second)]
+    dated = all(re.search(r"\d:\d", str(cell)) for cell in (first, second))
+    return words[0] == words[1] or dated or any(GAP.fullmatch(str(c)) for c in (first, second))
+
+
+def _has_gaps_only(cells: Sequence[Cell]) -> bool:
+    """Whether a reading is marked as missing, and there is no other text."""
+    words = [str(cell) for cell in cells if cell != "" and not is_number(cell)]
+    return bool(words) and all(map(GAP.fullmatch, words))
