@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import ccbm_fd as ccbm
-from ccbm_fd.cli import arguments, commands, main
+from ccbm_fd.cli import arguments, main, task
 from ccbm_fd.report.progress import progress_bars
 
 DEMO = Path(__file__).parents[1] / "examples" / "demo"
@@ -25,12 +25,13 @@ def run_and_list_imports(*words):
     return done, {line.split("|")[-1].strip() for line in lines}
 
 
-@pytest.mark.parametrize(("command", "job"), [*commands.JOBS.items(), ("simulate", "simulate")])
+@pytest.mark.parametrize(("command", "job"), [*task.JOBS.items(), ("simulate", "simulate")])
 def test_the_options_are_those_of_the_function(command, job):
     (subcommands,) = arguments.parser()._subparsers._group_actions
     options = {action.dest for action in subcommands.choices[command]._actions}
     keywords = set(inspect.signature(getattr(ccbm, job)).parameters)
-    assert options - keywords <= {"help", "out", "figures", "paraview", "traceback"}
+    of_the_run = {"help", "more", "out", "resume", "figures", "paraview", "traceback"}
+    assert options - keywords <= of_the_run
     assert keywords - options <= {"comm", "callback", "checkpoint", "test_functions"}
 
 

@@ -38,7 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _interrupted(options: dict[str, Any]) -> str:
-    if "out" in options and (options["out"] / arguments.CHECKPOINT).is_file():
+    if options.get("more") or (
+        "out" in options and (options["out"] / arguments.CHECKPOINT).is_file()
+    ):
         return "interrupted: to continue, run the same command with --resume"
     return "interrupted before there was progress to save"
 

@@ -30,7 +30,7 @@ def parser() -> Parser:
     for name, purpose, add_options in (
         ("reconstruct", "find the contacts and their outlines", _reconstruct),
         ("map", "map the topological gradient under noise, by Monte Carlo", _map),
-        ("resistivity", "estimate the contact resistivity for known outlines", _resistivity),
+        ("resistivity", "estimate the contact resistivity of known contacts", _resistivity),
         ("simulate", "write a case with synthetic data for known outlines", _simulate),
     ):
         command = commands.add_parser(
@@ -49,9 +49,12 @@ def parser() -> Parser:
 def _common(command: Parser) -> None:
     add = command.add_argument
     add("case", type=Path, metavar="CASE", help="the case file")
+    add("more", type=Path, nargs="*", metavar="CASE", help="more: each gets a folder in DIR")
     add("--out", type=Path, metavar="DIR", required=True, help="the folder to write to")
     add("--resolution", type=int, metavar="N", help="cells across the sheet")
     add("--no-figures", dest="figures", action="store_false", help="draw nothing")
+    add("--figures", action="store_true", help="draw even each of many test structures")
+    add("--resume", action="store_true", help="continue the interrupted run in DIR")
     add("--traceback", action="store_true", help="after a failure, show where it happened")
 
 
@@ -72,7 +75,6 @@ def _searching(command: Parser) -> None:
     add = command.add_argument
     add("--beta", type=float, help=f"the coupling constant of CCBM, {SIDE}")
     add("--functional", metavar="NAME", help="the cost: a built-in name, or module:object")
-    add("--resume", action="store_true", help="continue the interrupted run in DIR")
     _fitting(command)
 
 

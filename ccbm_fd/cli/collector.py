@@ -16,18 +16,23 @@ IMPORTING_THRESHOLD = 100_000
 
 
 def hold_back() -> None:
-    """Collect seldom, until a callback from `resuming` is called."""
+    """Collect seldom, until `resume` is called."""
     gc.set_threshold(IMPORTING_THRESHOLD)
     atexit.register(gc.freeze)
 
 
+def resume() -> None:
+    """The imports are over. From now on, collect what is new as usual."""
+    if gc.get_threshold()[0] == IMPORTING_THRESHOLD:
+        gc.freeze()
+        gc.set_threshold(USUAL_THRESHOLD)
+
+
 def resuming(callback: "Callback") -> "Callback":
-    """By a job's first step its imports are over. From then on, collect what is new as usual."""
+    """By a job's first step its imports are over."""
 
     def resume_and_call(step: "Step") -> None:
-        if gc.get_threshold()[0] == IMPORTING_THRESHOLD:
-            gc.freeze()
-            gc.set_threshold(USUAL_THRESHOLD)
+        resume()
         callback(step)
 
     return resume_and_call

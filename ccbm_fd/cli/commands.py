@@ -10,6 +10,7 @@ from typing import Any
 import ccbm_fd
 from ccbm_fd.cli import collector, launcher
 from ccbm_fd.cli.arguments import CHECKPOINT
+from ccbm_fd.cli.task import RESUMABLE, Task
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import gathering, refuse
 from ccbm_fd.common.progress import ignore
@@ -19,9 +20,6 @@ from ccbm_fd.data.options import RANGES, range_mistakes
 from ccbm_fd.io import provenance
 from ccbm_fd.report.notation import counted, printable
 from ccbm_fd.report.progress import announce_compilation, progress_bars
-
-JOBS = {"reconstruct": "reconstruct", "map": "statistical_map", "resistivity": "resistivity"}
-RESUMABLE = ("reconstruct", "map")
 
 
 def run(options: dict[str, Any]) -> int:
@@ -37,16 +35,25 @@ def run(options: dict[str, Any]) -> int:
         _say(str(diagnosis))
         return 0 if diagnosis.ok else 1
 
-    options.pop("traceback", None)
-    path, out = options.pop("case"), options.pop("out")
-    saving = {"figures": options.pop("figures", True), "paraview": options.pop("paraview", False)}
-    case = on_root(launcher.world(), lambda: _checked_case(command, path, out, options))
+    explain, out = options.pop("traceback", False), options.pop("out")
+    path, more = options.pop("case"), options.pop("more", [])
+    resume, figures = options.pop("resume", False), options.pop("figures", None)
+    paraview = options.pop("paraview", False)
+    if "solver_options" in options:
+        options["solver_options"] = dict(options["solver_options"])
+    task = Task(command, options, resume, figures, paraview)
     if launcher.is_root():
         announce_compilation()
+    if more:
+        from ccbm_fd.cli import batch
+
+        on_root(launcher.world(), lambda: refuse(_option_mistakes(task, out)))
+        return batch.run(task, [path, *more], out, explain)
+    case = on_root(launcher.world(), lambda: _checked_case(task, path, out))
     if command == "simulate":
         _simulate(case, out, options)
     else:
-        _solve(command, case, out, options, saving)
+        _solve(task, case, out)
     return 0
 
 
@@ -56,43 +63,39 @@ def _simulate(case: Case, out: Path, options: dict[str, Any]) -> None:
     _warn(simulated.warnings)
     rows, patterns = sum(len(t.currents) for t in simulated.readings), len(simulated.measurements)
     contents = counted(rows, "reading") if rows else counted(patterns, "current pattern")
+    if simulated.structure:
+        contents = counted(len(simulated.structure.sweeps), "resistance")
     _say(f"Wrote {path}, with {contents}.")
 
 
-def _solve(
-    command: str, case: Case, out: Path, options: dict[str, Any], saving: dict[str, bool]
-) -> None:
-    if "solver_options" in options:
-        options["solver_options"] = dict(options["solver_options"])
-    checkpoint = out / CHECKPOINT
-    if command in RESUMABLE:
-        options["checkpoint"] = checkpoint
-        if options.get("resume") and not checkpoint.exists():
-            _warn([f"{out} holds no interrupted run, so this one starts afresh"])
-        elif checkpoint.exists() and not options.get("resume"):
-            _warn([f"{out} holds an interrupted run; without --resume this one replaces it"])
-
+def _solve(task: Task, case: Case, out: Path) -> None:
+    interrupted = task.command in RESUMABLE and (out / CHECKPOINT).exists()
+    if task.resume and not interrupted:
+        _warn([f"{out} holds no interrupted run, so this one starts afresh"])
+    elif interrupted and not task.resume:
+        _warn([f"{out} holds an interrupted run; without --resume this one replaces it"])
     with progress_bars() if launcher.is_root() else nullcontext(ignore) as show:
-        job = getattr(ccbm_fd, JOBS[command])
-        result = job(case, **options, callback=collector.resuming(show))
-    result.save(out, **saving)
-    if command in RESUMABLE and launcher.is_root():
-        checkpoint.unlink(missing_ok=True)
+        result = task.solve(case, out, collector.resuming(show))
     _warn(result.warnings)
     _say(f"{result.summary()}\n\nWrote {out / 'result.json'} and {out / 'report.html'}.")
 
 
-def _checked_case(command: str, path: Path, out: Path, options: dict[str, Any]) -> Case:
+def _checked_case(task: Task, path: Path, out: Path) -> Case:
     """The case, unless there is a mistake in it, in the options or in the output folder."""
     mistakes: list[str] = []
     with gathering(mistakes):
         case = ccbm_fd.load_case(path)
+    if task.command == "simulate" and (out / "case.toml").resolve() == path.resolve():
+        mistakes.append(f"--out {out}: the new case would replace the one that it is made from")
+    refuse(mistakes, _option_mistakes(task, out))
+    return case
+
+
+def _option_mistakes(task: Task, out: Path) -> list[str]:
+    mistakes: list[str] = []
     with gathering(mistakes, f"--out {out}"):
         _check_folder(out)
-        if command == "simulate" and (out / "case.toml").resolve() == path.resolve():
-            raise InputError("the new case would replace the one that it is made from")
-    refuse(mistakes, range_mistakes({name: options[name] for name in options if name in RANGES}))
-    return case
+    return mistakes + range_mistakes({k: v for k, v in task.options.items() if k in RANGES})
 
 
 def _check_folder(out: Path) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.data.structure import Structure
 from ccbm_fd.data.terminals import METAL, METAL_NAME, Readings, Terminal
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
@@ -111,6 +112,13 @@ class Case:
     parts: tuple[EdgePart, ...] = ()
     frame: Frame = Frame()
     """Set in the scaled case that the numerics see."""
+    structure: Structure | None = None
+    """A test structure, in place of all measurements. The `sheet` is that of its first device."""
+
+    @property
+    def wired(self) -> tuple[Terminal, ...]:
+        """The terminals that are contacts."""
+        return tuple(terminal for terminal in self.terminals if terminal.regions)
 
     @property
     def fits_sheet_resistance(self) -> bool:

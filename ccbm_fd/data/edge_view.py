@@ -100,6 +100,8 @@ def _part(case: Case, terminal: Terminal) -> EdgePart:
 
 def _lacks(case: Case, measurements: list[Measurement], drained: bool) -> list[str]:
     lacks = []
+    if case.wired:
+        lacks.append("a sheet without contacts that are terminals")
     if case.floating:
         lacks.append("a common metal to measure f against, as its contacts float")
     elif not drained:

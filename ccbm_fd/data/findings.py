@@ -123,6 +123,8 @@ class Findings:
     warnings: tuple[str, ...]
     terminals: dict[str, Points] = field(default_factory=dict)
     """The point of each tap, and the path of each pad."""
+    wired: dict[str, tuple[Points, ...]] = field(default_factory=dict)
+    """The loops of each terminal that is a contact: outlines anticlockwise, holes clockwise."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

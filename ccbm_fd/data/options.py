@@ -11,6 +11,7 @@ import numpy as np
 
 from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.terminals import distinct_resistances
 
 NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8
@@ -80,6 +81,11 @@ def case_mistakes(
     """What `case` lacks of the parts that a job needs."""
     if not isinstance(case, Case):
         return [f"case must be a Case, as load_case returns it, not {quoted(case)}"]
+    if case.structure and (potentials or outlines):
+        return [
+            f"{case.source or 'the case'}: a [structure] has no contacts to look for; "
+            "`ccbm resistivity` takes it"
+        ]
     mistakes = []
     if mu0 and case.mu0 is None and case.contact_resistivity is None:
         mistakes.append(
@@ -100,6 +106,8 @@ def case_mistakes(
 
 def independent_patterns(case: Case) -> int:
     """The number of current patterns of which none is a sum of the others."""
+    if case.structure:
+        return 1
     if case.readings:
         pairs = np.unique(np.vstack([table.connections[:, :2] for table in case.readings]), axis=0)
         terminals = np.arange(len(case.terminals))
@@ -112,16 +120,19 @@ def independent_patterns(case: Case) -> int:
     return int(np.linalg.matrix_rank(currents, tol=PROPORTIONAL))
 
 
+def unmeasured_readings(case: Case) -> list[str]:
+    return [
+        f"the readings {quoted(table.name)} have no voltages: give the table a column V, or make "
+        "one with `ccbm simulate`"
+        for table in case.readings
+        if not table.measured
+    ]
+
+
 def _reading_mistakes(case: Case) -> list[str]:
-    if unmeasured := [table.name for table in case.readings if not table.measured]:
-        return [
-            f"the readings {quoted(name)} have no voltages: give the table a column V, or make "
-            "one with `ccbm simulate`"
-            for name in unmeasured
-        ]
-    # Swapping a pair, or the forced pair with the sensed one, reads the same resistance again.
-    pairs = np.sort(np.vstack([table.connections for table in case.readings]).reshape(-1, 2, 2))
-    distinct = len({frozenset(map(tuple, row)) for row in pairs.tolist()})
+    if unmeasured := unmeasured_readings(case):
+        return unmeasured
+    distinct = len(distinct_resistances(case.readings)[0])
     if distinct >= FEWEST_PROBES:
         return []
     last = case.readings[-1]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material
+from ccbm_fd.data.structure_findings import StructureFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,8 @@ class ResistivityFindings(Material, Findings):
     """sqrt(rho_c / R_sk), in the case's length unit. R_sk is R_s unless the case gives it."""
     contacts: tuple[DrainedContact, ...]
     fit: Fit
+    structure: StructureFit | None = None
+    """For a [structure], or a case whose only contacts are terminals."""
     geometry: dict[str, Estimate] = field(default_factory=dict)
     """What was fitted besides μ0. With `align`: "shift_x", "shift_y" and, where it can be seen,
     "rotation" (degrees, anticlockwise). With `fit_size`: "bias", by which every edge moved out."""

@@ -105,7 +105,7 @@ class Scaling:
         resistance, resistivity = case.sheet_resistance, case.contact_resistivity
         return replace(
             case,
-            terminals=tuple(terminal.rescaled(self.length) for terminal in case.terminals),
+            terminals=tuple(t.rescaled(self.origin, self.length) for t in case.terminals),
             readings=readings,
             tolerances={key: limit / units.get(key, 1.0) for key, limit in case.tolerances.items()},
             sheet_resistance=resistance and resistance / self.resistance,

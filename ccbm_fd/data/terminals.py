@@ -1,10 +1,12 @@
 """The terminals of a device, and the readings that an instrument took between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask
+from ccbm_fd.geometry.regions import Region
 
 METAL = -1
 """Stands for the contacts' common metal, in place of the index of a terminal."""
@@ -15,12 +17,16 @@ METAL_NAME = "metal"
 class Terminal:
     name: str
     kind: str
-    """"pad" for metal along the edge, or "tap" for a point of it."""
+    """"pad" for metal along the edge, "tap" for a point of it, or "contact"."""
     arc: Floats
-    """The arc length of a tap; or those at which a pad starts and ends, going forward."""
+    """The arc length of a tap; or those at which a pad starts and ends, going forward. For
+    a contact, that of the nearest point of the edge."""
+    regions: tuple[Region, ...] = ()
+    """The known contacts that its metal joins."""
 
-    def rescaled(self, length: float) -> "Terminal":
-        return replace(self, arc=self.arc / length)
+    def rescaled(self, origin: Floats, length: float) -> "Terminal":
+        regions = tuple(tuple((loop - origin) / length for loop in each) for each in self.regions)
+        return replace(self, arc=self.arc / length, regions=regions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +55,26 @@ class Readings:
         return bool(np.isfinite(self.voltages).all())
 
 
+def distinct_resistances(tables: Sequence[Readings]) -> tuple[Indices, Floats, Floats]:
+    """The connections that differ, with V / I and its standard error, in the order of the rows.
+
+    Swapping a pair, or the forced pair with the sensed one, reads the same resistance again.
+    """
+    connections = np.vstack([table.connections for table in tables])
+    currents, voltages = np.hstack([[table.currents, table.voltages] for table in tables])
+    pairs = connections.reshape(-1, 2, 2)
+    keys = np.array([sorted(row) for row in np.sort(pairs).tolist()]).reshape(-1, 4)
+    _, first, group, counts = np.unique(keys, True, True, True, axis=0)
+    signs, group = np.sign(np.diff(pairs)).prod(axis=(1, 2)), group.ravel()
+    voltages, weights = voltages * signs * signs[first][group], np.bincount(group, currents**2)
+    slopes = np.bincount(group, currents * voltages) / weights
+    squares = np.bincount(group, (voltages - slopes[group] * currents) ** 2)
+    order = np.argsort(first)
+    errors = np.sqrt(squares / np.maximum(counts - 1, 1) / weights)
+    return connections[first[order]], slopes[order], errors[order]
+
+
 def on_driven_terminals(connections: Indices) -> Mask:
-    """The readings that sense at a pad or tap which carries their current."""
+    """The readings that sense at a terminal which carries their current."""
     forced, sensed = connections[:, None, :2], connections[:, 2:, None]
     return ((sensed == forced) & (sensed != METAL)).any(axis=(1, 2))

@@ -56,6 +56,10 @@ class InverseProblem:
         """With cells of `size` along the edge. Only a `varied` one can have that block."""
         circuit = observation.circuit
         mesher = Mesher(circuit.sheet, size, circuit.currents, circuit.pads, inner_growth)
+        if circuit.wired:
+            case = observation.case
+            stated = np.sqrt(case.conductance_ratio / case.mu0) if case.mu0 else np.inf
+            mesher = replace(mesher, wired=circuit.wired, wired_length=stated)
         if observation.reference is not None:
             mesher = replace(mesher, pad_refinement=REFERRED_PAD_REFINEMENT)
         return InverseProblem(MovingSheet(circuit, mesher, comm, options, varied), observation)
@@ -92,6 +96,7 @@ class InverseProblem:
             self.observation.case.conductance_ratio,
             parameters.values(Name.VARIATION, VARIATION_TERMS),
             parameters.values(Name.TAPS, len(circuit.sensing_taps)),
+            parameters.length**-2 if parameters.length else np.inf,
         )
         if self.observation.reference is not None:
             self.sheet.solve_without_contacts(parameters.shapes, plan, coefficients)
@@ -131,8 +136,8 @@ class InverseProblem:
         """The derivative of the readings along each free parameter."""
         discretisation, readings = self.solve(parameters, plan)
         derivatives, gain = discretisation.derivatives, parameters.gain
-        contacts, pads = len(parameters.shapes), len(self.observation.circuit.pads)
-        parts = np.eye(contacts + pads)
+        contacts, circuit = len(parameters.shapes), self.observation.circuit
+        parts, areas = np.eye(contacts + circuit.electrodes), contacts + len(circuit.wired)
         jacobian = np.zeros((len(readings), len(parameters.vector)))
         derivatives.expect(len(parameters.vector))
         if (moved := self._moved_rows(parameters)).size:
@@ -142,7 +147,7 @@ class InverseProblem:
         def of_log_mu() -> Floats:
             if discretisation.model.ideal:
                 return np.zeros((len(readings), 1))
-            return gain * derivatives.log_conductance(parts[:, :contacts].sum(1, keepdims=True))
+            return gain * derivatives.log_conductance(parts[:, :areas].sum(1, keepdims=True))
 
         def of_log_gain() -> Floats:
             return gain * readings[:, None] + (of_log_mu() if parameters.holds_resistivity else 0.0)
@@ -164,7 +169,7 @@ class InverseProblem:
             Name.VARIATION: lambda: gain * derivatives.variation(),
             Name.OFFSET: lambda: np.ones((len(readings), 1)),
             Name.TAPS: lambda: gain * derivatives.tap_shifts(),
-            Name.PAD_IMPEDANCE: lambda: -gain * derivatives.log_conductance(parts[:, contacts:]),
+            Name.PAD_IMPEDANCE: lambda: -gain * derivatives.log_conductance(parts[:, areas:]),
         }
         for name in parameters.free:
             if name not in GEOMETRIC:

@@ -18,6 +18,7 @@ from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement
 from ccbm_fd.io.readers.readings import READINGS_KEYS, read_readings
 from ccbm_fd.io.readers.section import Section
+from ccbm_fd.io.readers.structure import read_structure
 from ccbm_fd.io.readers.table import Table, table_of
 from ccbm_fd.io.readers.terminals import read_terminals
 from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS, read_tolerances
@@ -51,6 +52,8 @@ def load_case(path: str | Path) -> Case:
     """Read a case file. One InputError lists every mistake in it and in its tables."""
     root = Section.read(Path(path))
     _check_format(root)
+    if "structure" in root or "sweep" in root:
+        return read_structure(root)
     if not _has_terminals(root):
         return read_case(root, _listed(root, "measurement"), lambda s: (table_of(s, PROBES), None))
     if "measurement" in root:
@@ -113,7 +116,9 @@ def read_case(
         parts=sheet.parts if isinstance(sheet, MarkedSheet) else (),
         **vars(material),
     )
-    if wired and (terminals := read_terminals(root.table("terminals"), sheet, units)):
+    if wired and (
+        terminals := read_terminals(root.table("terminals"), sheet, units, (*outlines, *initial))
+    ):
         read = (
             read_readings(section, table, reference, terminals, units, case.floating)
             for section, table, reference in tabled

@@ -14,7 +14,9 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
-from ccbm_fd.data.terminals import Readings
+from ccbm_fd.data.structure import Structure
+from ccbm_fd.data.terminals import Readings, Terminal
+from ccbm_fd.geometry.devices import DIMENSIONS
 from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
 from ccbm_fd.geometry.sheet import DiskSheet, Sheet
 from ccbm_fd.io.case_file import FORMAT
@@ -36,7 +38,12 @@ def save_case(case: Case, directory: str | Path) -> Path:
     overwritten.
     """
     directory = Path(directory)
-    sections = [_section("", {"format": FORMAT}), _section("[domain]", _domain(case))]
+    sections = [_section("", {"format": FORMAT})]
+    sections += (
+        _structure(case.structure, case)
+        if case.structure
+        else [_section("[domain]", _domain(case))]
+    )
     sections.append(_section("[contact]", _contact(case)))
     if case.tolerances:
         limits = {k: math.expm1(v) if k in RELATIVE_KEYS else v for k, v in case.tolerances.items()}
@@ -82,6 +89,25 @@ def save_case(case: Case, directory: str | Path) -> Path:
     return directory / CASE_FILE
 
 
+def _structure(structure: Structure, case: Case) -> list[str]:
+    """Each sweep is written as its resistance."""
+    first = structure.sweeps[0].device
+    entries: dict[str, object] = {"kind": first.kind, "unit": case.units.length}
+    entries |= {name: getattr(first, name) for name in DIMENSIONS[first.kind]}
+    entries |= {name: value or None for name, value in vars(structure).items() if name != "sweeps"}
+    sweeps = (
+        {
+            "name": sweep.name or None,
+            "gap": sweep.device.gap or None,
+            "end": sweep.device.end or None,
+            "resistance": None if math.isnan(sweep.resistance) else sweep.resistance,
+            "error": sweep.error or None,
+        }
+        for sweep in structure.sweeps
+    )
+    return [_section("[structure]", entries), *(_section("[[sweep]]", each) for each in sweeps)]
+
+
 def _domain(case: Case) -> dict[str, object]:
     sheet = case.sheet
     entries: dict[str, object] = {"unit": case.units.length or None}
@@ -115,10 +141,14 @@ def _contact(case: Case) -> dict[str, object]:
 
 
 def _terminals(case: Case) -> dict[str, object]:
-    return {
-        terminal.name: {terminal.kind: np.squeeze(case.sheet.point_at(terminal.arc))}
-        for terminal in case.terminals
-    }
+    def place(terminal: Terminal) -> object:
+        shapes = [
+            {"polygon": outer, "holes": holes} if holes else outer
+            for outer, *holes in terminal.regions
+        ]
+        return shapes or np.squeeze(case.sheet.point_at(terminal.arc))
+
+    return {terminal.name: {terminal.kind: place(terminal)} for terminal in case.terminals}
 
 
 def _readings_table(case: Case, table: Readings, voltages: Floats) -> str:
@@ -127,14 +157,14 @@ def _readings_table(case: Case, table: Readings, voltages: Floats) -> str:
     writer.writerow([*CONNECTIONS, *(("I [A]", f"V [{unit}]") if unit else ("I", "V"))])
     rows = zip(table.connections, table.currents.tolist(), voltages.tolist(), strict=True)
     for terminals, current, voltage in rows:
-        names = (_as_text(case.terminal_name(terminal)) for terminal in terminals)
+        names = (as_text(case.terminal_name(terminal)) for terminal in terminals)
         writer.writerow([*names, current, "" if math.isnan(voltage) else voltage])
     return text.getvalue()
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet takes a leading quote to mean text, and our reader drops it."""
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
 def _file_name(name: str, taken: Mapping[str, str]) -> str:
@@ -199,7 +229,7 @@ def _key(name: str) -> str:
 
 def _toml(value: object, indent: str | None = "") -> str:
     """A long array gets a line for each entry, unless `indent` is None."""
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, dict):
         return "{" + ", ".join(f"{k} = {_toml(v, None)}" for k, v in value.items()) + "}"

@@ -28,7 +28,8 @@ def common(
     return Findings(
         sheet=case.sheet.loops,
         units=case.units,
-        terminals={terminal.name: _path(case.sheet, terminal) for terminal in case.terminals},
+        terminals={t.name: _path(case.sheet, t) for t in case.terminals if not t.regions},
+        wired={t.name: tuple(loop for each in t.regions for loop in each) for t in case.wired},
         inputs=_describe(case) | chosen,
         versions=dict(versions()),
         seconds=dict(seconds),
@@ -47,6 +48,16 @@ def _describe(case: Case) -> dict[str, str]:
     length = case.units.length
     inputs = {"case": case.source} if case.source else {}
     inputs["sheet"] = f"{width:.6g} by {height:.6g} {length}".strip()
+    if structure := case.structure:
+        lengths = structure.sweeps[0].device.lengths | {"tolerance": structure.tolerance}
+        del inputs["sheet"]
+        inputs["structure"] = structure.kind
+        inputs |= {
+            name.replace("_", " "): f"{value:g} {length}"
+            for name, value in lengths.items()
+            if name != "gap"
+        }
+        inputs["leads"] = f"{structure.lead_resistance:g} ± {structure.lead_tolerance:g} Ω"
     if case.floating:
         inputs["metal"] = "floating"
     if case.mu0 == math.inf:

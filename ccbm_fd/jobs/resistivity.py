@@ -8,6 +8,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.options import case_mistakes, independent_patterns, range_mistakes
 from ccbm_fd.io import provenance
 from ccbm_fd.jobs.running import running
+from ccbm_fd.jobs.structures import is_structure, structure_findings, structure_mistakes
 from ccbm_fd.results import Resistivity
 
 if TYPE_CHECKING:
@@ -40,19 +41,26 @@ def resistivity(
 
     `align` also fits one shift and rotation of all outlines together. `fit_size` also fits a bias
     by which every edge lies outside the drawn one; that takes two different current patterns.
+    A test structure needs no `outlines`: its contacts are its terminals.
     """
-    mistakes = case_mistakes(case, potentials=True, outlines=True)
-    if fit_size and isinstance(case, Case) and independent_patterns(case) < 2:
-        mistakes.append(SIZE_NEEDS_PATTERNS)
+    if structure := is_structure(case):
+        mistakes = structure_mistakes(case, align or fit_size)
+    else:
+        mistakes = case_mistakes(case, potentials=True, outlines=True)
+        if fit_size and isinstance(case, Case) and independent_patterns(case) < 2:
+            mistakes.append(SIZE_NEEDS_PATTERNS)
     refuse(mistakes, range_mistakes({"resolution": resolution}))
-
-    from ccbm_fd.inference.resistivity.findings import findings
 
     resolution = resolution or RESOLUTION
     with running(comm) as job:
-        found, warnings = findings(
-            case, align, fit_size, resolution, job.comm, solver_options, callback or ignore
-        )
+        if structure:
+            found, warnings = structure_findings(case, resolution, job.comm, solver_options)
+        else:
+            from ccbm_fd.inference.resistivity.findings import findings
+
+            found, warnings = findings(
+                case, align, fit_size, resolution, job.comm, solver_options, callback or ignore
+            )
     options = {"align": align, "fit size": fit_size, "resolution": resolution}
     common = provenance.common(case, options, job.seconds(), warnings)
     return Resistivity(**vars(common), **found, comm=job.comm)

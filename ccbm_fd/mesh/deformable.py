@@ -22,7 +22,7 @@ PINNED = 1e30
 
 
 class DeformableMesh(SheetMesh):
-    """The edge of the sheet never moves.
+    """The edge of the sheet never follows the outlines, nor do the contacts that are terminals.
 
     The *nodes* are the vertices on the outlines, of one outline after another. The rest follow them
     by a harmonic extension on the mesh as it was made, so its position depends on nothing else.
@@ -77,7 +77,9 @@ class DeformableMesh(SheetMesh):
         place[self.nodes] = np.arange(len(self.nodes))
         places = place[self.owned_vertices]
         pins = solver.matrix.createVecLeft()
-        pins.array[:] = PINNED * (places >= 0)
+        made = self.triangulation
+        still = np.isin(self.owned_vertices, made.cells[made.regions > len(made.interfaces)])
+        pins.array[:] = PINNED * ((places >= 0) | still)
         solver.matrix.setDiagonal(pins, PETSc.InsertMode.ADD_VALUES)
         pins.destroy()
         return solver, places

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.worker import in_worker
@@ -10,10 +11,13 @@ from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import DiskSheet, Sheet
 from ccbm_fd.mesh import gmsh_cells, sizing
+from ccbm_fd.mesh.borders import Borders
 from ccbm_fd.mesh.triangulation import Triangulation
 
 CELLS_ROUND_A_CONTACT = 24
 """The fewest cells along an outline, however small the contact is."""
+JOINED = 1e-5
+"""In sheet sizes: a path that ends this near to a node of the edge ends on it."""
 
 
 def uniform_triangulation(sheet: Sheet, resolution: int) -> Triangulation:
@@ -48,7 +52,12 @@ def fitted_triangulation(
 
 
 def triangulate(
-    sheet: Sheet, edge: Floats, interfaces: Sequence[Points], size: float, graded: bool = False
+    sheet: Sheet,
+    edge: Floats,
+    interfaces: Sequence[Points],
+    size: float,
+    graded: bool = False,
+    borders: Borders | None = None,
 ) -> Triangulation:
     """Fill in between the given nodes: arc lengths on the edge, and points on the outlines.
 
@@ -56,11 +65,20 @@ def triangulate(
     """
     on_edge, loop = _edge_points(sheet, edge), sheet.loop_of(edge)
     loops = [on_edge[loop == k] for k in range(len(sheet.loops))]
-    points, parts, rims = in_worker(gmsh_cells.fill, loops, interfaces, size, graded)
+    paths = [path.copy() for path in borders.paths] if borders else []
+    if borders:
+        nodes = sizing.point_tree(sheet.point_at(edge))
+        for path in paths:
+            distances, nearest = nodes.query(path[[0, -1]])
+            joined = distances < JOINED * sheet.size
+            path[np.array([0, -1])[joined]] = on_edge[nearest[joined]]
+    points, parts, rims = in_worker(gmsh_cells.fill, loops, interfaces, size, graded, paths)
     cells = np.concatenate(parts)
     a, b, c = points[cells.T]
     cells = np.where(polygons.cross(b - a, c - a)[:, None] > 0, cells, cells[:, ::-1])
     regions = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    for region, figure in enumerate(borders.figures if borders else (), start=len(parts)):
+        regions[shapely.contains_xy(figure, *((a + b + c) / 3).T)] = region
     return Triangulation(points, cells, regions, rims)
 
 

@@ -1,6 +1,8 @@
 """The triangles that Gmsh puts between given nodes. This runs in the worker process."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -15,18 +17,29 @@ FRONTAL_DELAUNAY = 6
 
 
 def fill(
-    loops: Sequence[Points], interfaces: Sequence[Points], size: float, graded: bool
+    loops: Sequence[Points],
+    interfaces: Sequence[Points],
+    size: float,
+    graded: bool,
+    paths: Sequence[Points] = (),
 ) -> tuple[Points, list[Indices], tuple[Indices, ...]]:
-    """The vertices, the cells of the bare sheet and of each contact, and each contact's rim."""
+    """The vertices, the cells of the bare sheet and of each contact, and each contact's rim.
+
+    The sides of cells also follow the `paths`, which may end on nodes of the loops.
+    """
     with gmsh_model() as gmsh:
         gmsh.option.setNumber("Mesh.Algorithm", FRONTAL_DELAUNAY)
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)
         geo = gmsh.model.geo
-        edges = [_add_loop(geo, nodes)[0] for nodes in loops]
-        contacts = [_add_loop(geo, nodes) for nodes in interfaces]
+        point = cache(lambda x, y: geo.addPoint(x, y, 0))
+        edges = [_add_loop(geo, point, nodes)[0] for nodes in loops]
+        contacts = [_add_loop(geo, point, nodes) for nodes in interfaces]
         surfaces = [geo.addPlaneSurface(edges + [curve for curve, _ in contacts])]
         surfaces += [geo.addPlaneSurface([curve]) for curve, _ in contacts]
+        lines = [_add_lines(geo, list(starmap(point, path.tolist()))) for path in paths]
         geo.synchronize()
+        for path in lines:
+            gmsh.model.mesh.embed(1, path, 2, surfaces[0])
         if graded:
             _grade(gmsh, size)
         gmsh.model.mesh.generate(2)
@@ -41,12 +54,16 @@ def fill(
     return points, [index[part].reshape(-1, 3) for part in parts], tuple(index[r] for r in rims)
 
 
-def _add_loop(geo: Any, nodes: Points) -> tuple[int, list[int]]:
-    points = [geo.addPoint(x, y, 0) for x, y in nodes.tolist()]
-    lines = [geo.addLine(a, b) for a, b in zip(points, points[1:] + points[:1], strict=True)]
+def _add_loop(geo: Any, point: Callable[..., int], nodes: Points) -> tuple[int, list[int]]:
+    points = list(starmap(point, nodes.tolist()))
+    return geo.addCurveLoop(_add_lines(geo, points + points[:1])), points
+
+
+def _add_lines(geo: Any, points: list[int]) -> list[int]:
+    lines = [geo.addLine(a, b) for a, b in pairwise(points)]
     for line in lines:
         geo.mesh.setTransfiniteCurve(line, 2)
-    return geo.addCurveLoop(lines), points
+    return lines
 
 
 def _grade(gmsh: Any, size: float) -> None:

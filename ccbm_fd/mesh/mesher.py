@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -13,8 +13,10 @@ from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.outline import Outline, Outlines
 from ccbm_fd.geometry.placement import DrawnOutline
 from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.regions import Region, figure_of
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.mesh import sizing
+from ccbm_fd.mesh.borders import Borders
 from ccbm_fd.mesh.generation import triangulate
 from ccbm_fd.mesh.triangulation import Triangulation
 
@@ -61,13 +63,26 @@ class Mesher:
     inner_growth: float = 1.0
     """How much larger cells may be away from the edge and the outlines."""
     pad_refinement: float = sizing.PAD_REFINEMENT
+    wired: tuple[tuple[Region, ...], ...] = ()
+    """The contacts of each terminal that has any."""
+    wired_length: float = np.inf
+    """The transfer length to resolve under those."""
 
     def triangulate(self, plan: MeshPlan) -> Triangulation:
+        sheet, size, rims = self.sheet, self.size, plan.rims
+        borders = Borders.of(sheet, self.wired, size, self.wired_length) if self.wired else None
         edge = sizing.edge_nodes(
-            self.sheet, self.size, plan.rims, self._singular, self.pads, self.pad_refinement
+            sheet, size, rims, self._singular, self.pads, self.pad_refinement, borders
         )
-        edge = sizing.facing(self.sheet, edge, plan.rims, self.pads)
-        return triangulate(self.sheet, edge, plan.rims, self.inner_growth * self.size, graded=True)
+        edge = sizing.facing(sheet, edge, rims, self.pads, borders)
+        return triangulate(sheet, edge, rims, self.inner_growth * size, True, borders)
+
+    @cached_property
+    def room(self) -> shapely.Geometry:
+        """The part of the sheet that outlines may take: all but the contacts that are terminals."""
+        room = reduce(shapely.difference, map(figure_of, self.wired), self.sheet.polygon)
+        shapely.prepare(room)
+        return room
 
     def plan(
         self,
@@ -137,8 +152,8 @@ class Mesher:
         if not sound.all():
             return ~sound
         gaps = SMALLEST_GAP * margins
-        outside = ~shapely.contains(sheet.polygon, figures)
-        misplaced = outside | shapely.dwithin(figures, sheet.polygon.boundary, gaps)
+        outside = ~shapely.contains(self.room, figures)
+        misplaced = outside | shapely.dwithin(figures, self.room.boundary, gaps)
         pairs = shapely.STRtree(figures).query(figures, "dwithin", gaps)
         misplaced[pairs[:, pairs[0] != pairs[1]]] = True
         return misplaced

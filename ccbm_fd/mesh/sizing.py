@@ -10,6 +10,7 @@ from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import SAME_PLACE, Sheet
+from ccbm_fd.mesh.borders import Borders
 
 SINGULAR_REFINEMENT = 10
 """How much smaller cells are where the gradient of the potential is unbounded."""
@@ -23,6 +24,8 @@ SHARP_STEP = 0.3
 """A change of g by this share of its peak, within half a cell, counts as a jump."""
 PAD_REFINEMENT = 60
 """How much smaller cells are at the ends of a metal pad, where the error falls only with h."""
+BORDER_GROWTH = 0.3
+"""The same from the border of a contact that is a terminal, under which the current decays."""
 NARROW_GAP = 0.5
 """A gap to the edge, in cell lengths, below which one layer of flat cells fills it."""
 SAME_NODE = 0.01
@@ -55,6 +58,7 @@ def edge_nodes(
     singular: Points | None = None,
     pads: Floats = NO_PADS,
     pad_refinement: float = PAD_REFINEMENT,
+    borders: Borders | None = None,
 ) -> Floats:
     """Arc lengths of nodes `size` apart, and closer near contacts, singular points and pads."""
     limits = [_graded(nodes, polygons.side_lengths(nodes), size / (CONTACT_REACH * sheet.span))
@@ -67,7 +71,11 @@ def edge_nodes(
         finest = np.full(pads.size, size / pad_refinement)
         step = min(step, size / pad_refinement)
         limits.append(_graded(sheet.point_at(pads.ravel()), finest, SINGULAR_GROWTH))
-    corners = _fixed_nodes(sheet, pads)
+    if borders and borders.paths:
+        nodes, finest = borders.nodes
+        step = min(step, np.median(finest) / SINGULAR_REFINEMENT)
+        limits.append(_graded(nodes, finest, BORDER_GROWTH))
+    corners = _fixed_nodes(sheet, pads, borders)
     samples = np.union1d(corners, np.arange(0, sheet.perimeter, step))
     points = sheet.point_at((samples[:-1] + samples[1:]) / 2)
     spacing = np.min([np.full(len(points), size), *(limit(points) for limit in limits)], axis=0)
@@ -79,22 +87,27 @@ def edge_nodes(
     return np.interp(np.concatenate(marks), cells_so_far, samples)
 
 
-def facing(sheet: Sheet, edge: Floats, rims: Sequence[Points], pads: Floats) -> Floats:
+def facing(
+    sheet: Sheet, edge: Floats, rims: Sequence[Points], pads: Floats, borders: Borders | None = None
+) -> Floats:
     """The edge nodes, moved to face those of an outline across each narrow gap.
 
     Flat cells with a right angle are harmless. Between staggered nodes they would be obtuse, and
     stiffen the contact that almost spans a strip.
     """
-    if not rims:
+    spaced = [(rim, polygons.side_lengths(rim)) for rim in rims]
+    if borders and borders.paths:
+        spaced.append(borders.nodes)
+    if not spaced:
         return edge
-    spacing = np.concatenate([polygons.side_lengths(rim) for rim in rims])
-    arc, gap = sheet.locate(np.vstack(rims))
+    nodes, spacing = map(np.concatenate, zip(*spaced, strict=True))
+    arc, gap = sheet.locate(nodes)
     narrow = np.flatnonzero(gap < NARROW_GAP * spacing)
     if not len(narrow):
         return edge
     narrow = narrow[np.argsort(arc[narrow])]
     arc, spacing = arc[narrow], spacing[narrow]
-    corners = _fixed_nodes(sheet, pads)
+    corners = _fixed_nodes(sheet, pads, borders)
     to_corner, to_previous = _nearest(corners, arc)[0], np.diff(arc, prepend=-np.inf)
     distinct = np.minimum(to_corner, to_previous) > SAME_NODE * spacing
     distance, nearest = _nearest(arc, edge)
@@ -110,9 +123,10 @@ def point_tree(points: Points) -> KDTree:
     return KDTree(points, balanced_tree=False)
 
 
-def _fixed_nodes(sheet: Sheet, pads: Floats) -> Floats:
-    """The corners, the ends of the loops, and the ends of the pads that are not at those."""
-    corners, ends = np.union1d(sheet.corners, sheet.loop_starts), pads.ravel()
+def _fixed_nodes(sheet: Sheet, pads: Floats, borders: Borders | None) -> Floats:
+    """The corners, the ends of the loops, and the ends of pads and borders not at those."""
+    corners = np.union1d(sheet.corners, sheet.loop_starts)
+    ends = np.append(pads, borders.junctions if borders else [])
     return np.union1d(corners, ends[_nearest(corners, ends)[0] > SAME_PLACE * sheet.perimeter])
 
 

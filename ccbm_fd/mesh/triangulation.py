@@ -15,7 +15,8 @@ class Triangulation:
     cells: Indices
     """Three vertices each, anticlockwise."""
     regions: Indices
-    """For each cell, 0 outside the contacts and k + 1 in contact k."""
+    """For each cell, 0 outside the contacts and k + 1 in contact k. The contacts that are
+    terminals come last, and have no `interfaces`."""
     interfaces: tuple[Indices, ...] = ()
     """The vertices of each contact's outline, in order."""
 

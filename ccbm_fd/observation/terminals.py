@@ -75,7 +75,7 @@ class TerminalObservation(Observation):
         taps = [k for k, terminal in enumerate(terminals) if terminal.kind == "tap"]
         pads = [k for k, terminal in enumerate(terminals) if terminal.kind == "pad"]
         source, sink, plus, minus = self.connections.T
-        ports = taps + pads
+        ports = taps + pads + [k for k, terminal in enumerate(terminals) if terminal.regions]
         return Circuit(
             self.case.sheet,
             (),
@@ -85,6 +85,7 @@ class TerminalObservation(Observation):
             self._incidence(plus, minus)[:, ports],
             self.case.floating,
             self._incidence(minus, sink)[:, ports],
+            tuple(terminal.regions for terminal in self.case.wired),
         )
 
     def _incidence(self, first: Indices, second: Indices) -> sparse.csr_array:

@@ -8,12 +8,13 @@ from scipy import sparse
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.geometry.profile import EdgeProfile
+from ccbm_fd.geometry.regions import Region
 from ccbm_fd.geometry.sheet import Sheet
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """The *ports* are the `currents`, then the `taps`, then the `pads`.
+    """The *ports* are the `currents`, then the `taps`, the `pads` and the `wired` contacts.
 
     `forced` and `sensed` have a row for each reading and a column for each port. With Z the
     symmetric matrix of transfer resistances between the ports, a reading is sensed · Z forced. The
@@ -32,6 +33,13 @@ class Circuit:
     """Whether each contact has a metal of its own, wired to nothing."""
     common_mode: sparse.csr_array | None = None
     """As `sensed`, for the potential of the terminal `minus` against `to`."""
+    wired: tuple[tuple[Region, ...], ...] = ()
+    """The known contacts of each terminal that has any."""
+
+    @property
+    def electrodes(self) -> int:
+        """The number of ports that are metals."""
+        return len(self.pads) + len(self.wired)
 
     @cached_property
     def sources(self) -> Indices:

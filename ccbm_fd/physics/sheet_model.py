@@ -36,6 +36,8 @@ class Coefficients:
     """The amplitudes of `forms.variation`, for a model that is `varied`."""
     tap_shifts: Floats | float = 0.0
     """How far along the edge the circuit's `sensing_taps` have moved."""
+    wired_mu: float = np.inf
+    """Of the circuit's `wired` contacts."""
 
     def same_as(self, other: "Coefficients") -> bool:
         return all(map(np.array_equal, vars(self).values(), vars(other).values()))
@@ -45,10 +47,10 @@ class SheetModel:
     """-div(κ grad u) + Σ μ_k χ_k (u - V_k) = 0, with ∂u/∂ν = g or (V_p - u) / z_p on the edge.
 
     Each metal's potential V is set by the current through it. The *parts* that join the sheet to
-    a metal are the contacts and then the pads. Metal 0 is the contacts' common one; then come the
-    pads, and the contacts if they float. The *sensors* are the ports that are sensed or, if those
-    are more, the edge's nodes. Only a `varied` model has a κ that varies smoothly, as that
-    doubles the cost of assembly.
+    a metal are the contacts, the wired contacts and then the pads. Metal 0 is the contacts' common
+    one; then come the circuit's electrodes, and the contacts if they float. The *sensors* are the
+    ports that are sensed or, if those are more, the edge's nodes. Only a `varied` model has a κ
+    that varies smoothly, as that doubles the cost of assembly.
 
     Call `solve` first, and again after the mesh moves: the rest reuses its factorisation and its
     fields. All methods are collective, and what is not "owned" is the same on every rank.
@@ -75,11 +77,12 @@ class SheetModel:
         self.kappa = self.under_contacts * (1 + variation)
         self._pad_conductance = fd.Function(fd.FunctionSpace(mesh, "DGT", 0)) if pads else None
 
-        own_metals = 1 + pads + np.arange(self.contacts)
-        self._metal_of_part = np.append(own_metals * circuit.floating, 1 + np.arange(pads))
+        own_metals = 1 + circuit.electrodes + np.arange(self.contacts)
+        electrodes = np.roll(1 + np.arange(circuit.electrodes), -pads)
+        self._metal_of_part = np.append(own_metals * circuit.floating, electrodes)
         self.parts = self._parts()
         """Which owned nodes belong to which part."""
-        metals = 1 + pads + self.contacts * circuit.floating
+        metals = 1 + circuit.electrodes + self.contacts * circuit.floating
         self.lift = self.parts @ sparse.eye_array(metals, format="csr")[self._metal_of_part]
         """Which owned nodes lie under which metal."""
         self._solver: BlockSolver | None = None
@@ -151,7 +154,8 @@ class SheetModel:
         return total(inside @ self.transfer) @ patterns.T, total(inside @ powers)
 
     def _factorise(self, coefficients: Coefficients) -> None:
-        mu, impedances = coefficients.mu, coefficients.pad_impedances
+        mu = np.append(coefficients.mu, np.full(len(self.circuit.wired), coefficients.wired_mu))
+        impedances = coefficients.pad_impedances
         self.ideal = bool(((mu == 0) | (mu >= IDEAL)).all())
         self.common_mu = float(np.median(np.minimum(mu, IDEAL))) if len(mu) else 0.0
         regions = self.sheet_mesh.cell_regions
@@ -200,7 +204,7 @@ class SheetModel:
         shifts[circuit.sensing_taps] = tap_shifts
         taps = self.edge.at(circuit.sheet.along(circuit.taps, shifts))
         on_edge = sparse.vstack([self._current_loads, taps])
-        return sparse.block_diag([on_edge, sparse.eye_array(len(circuit.pads))], format="csr")
+        return sparse.block_diag([on_edge, sparse.eye_array(circuit.electrodes)], format="csr")
 
     def _fields_of(self, loads: sparse.csr_array) -> Potentials:
         on_edge, on_pads = np.split(loads.toarray().T, [len(self.edge.arc)])
@@ -209,13 +213,13 @@ class SheetModel:
         return self.network.solve(self.edge.scatter(on_edge), into_metals)
 
     def _at_edge_and_pads(self, fields: Potentials) -> Floats:
-        pads = fields.metals[1 : 1 + len(self.circuit.pads)]
+        pads = fields.metals[1 : 1 + self.circuit.electrodes]
         return np.vstack([self.edge.gather(fields.sheet), pads])
 
     def _parts(self) -> sparse.csr_array:
         part = self.sheet_mesh.node_regions(self.space) - 1
         pad = self._pad_at(self.edge.arc)[self.edge.places]
-        part[self.edge.rows[pad >= 0]] = self.contacts + pad[pad >= 0]
+        part[self.edge.rows[pad >= 0]] = self.contacts + len(self.circuit.wired) + pad[pad >= 0]
         nodes, shape = np.flatnonzero(part >= 0), (len(part), len(self._metal_of_part))
         return sparse.csr_array((np.ones(len(nodes)), (nodes, part[nodes])), shape)
 

@@ -1,14 +1,20 @@
 """Panels that show how well a model fits the data."""
 
+from itertools import takewhile
+
 import numpy as np
+import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
 from matplotlib.ticker import MaxNLocator
 
+from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.findings import EdgeFit, Findings, Fit
 from ccbm_fd.geometry import polygons
-from ccbm_fd.report.drawing import BLUE, GREY, INK, ORANGE, RED, plain, say
+from ccbm_fd.report.drawing import BLUE, GREY, INK, ORANGE, RED, plain, region, say
 from ccbm_fd.report.notation import counted, labelled
 
 HEIGHT = 3.5
@@ -28,24 +34,34 @@ def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
     residual = strip.add_subplot(grid[1, 0], sharex=edge)
     edge.tick_params(labelbottom=False)
     residual.axhline(0, color=INK, linewidth=0.6)
-    (_draw_readings if findings.terminals else _draw_profiles)(edge, residual, findings, fit)
+    draw = _draw_readings if findings.terminals or findings.wired else _draw_profiles
+    draw(edge, residual, findings, fit)
     if all(pattern.fitted is None for pattern in fit.patterns):
         say(residual, "nothing was fitted")
     _draw_history(strip.add_subplot(grid[:, 1]), fit)
 
 
-def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Line2D]:
+def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Artist]:
     """On a view of the sheet: the probes, and where distance along the edge starts."""
-    if findings.terminals:
-        return _mark_terminals(axes, findings)
+    if findings.terminals or findings.wired:
+        return mark_terminals(axes, findings)
     probes = np.vstack([pattern.points for pattern in fit.patterns])
     size = 3.5 if max(len(pattern.arc) for pattern in fit.patterns) < 100 else 1.3
     axes.plot(*findings.sheet[0][0], "^", color=INK, markersize=8, clip_on=False, zorder=4)
-    return axes.plot(*probes.T, "o", color=INK, markersize=size, label="probes", zorder=4)
+    return [*axes.plot(*probes.T, "o", color=INK, markersize=size, label="probes", zorder=4)]
 
 
-def _mark_terminals(axes: Axes, findings: Findings) -> list[Line2D]:
-    handles, centre = {}, findings.sheet[0].mean(axis=0)
+def mark_terminals(axes: Axes, findings: Findings) -> list[Artist]:
+    handles: dict[str, Artist] = {}
+    centre = findings.sheet[0].mean(axis=0)
+    for name, loops in findings.wired.items():
+        patch = PathPatch(region(loops), fill=False, ec=RED, label="wired contacts", zorder=4)
+        handles["wired"] = axes.add_patch(patch)
+        if len(findings.wired) <= MOST_TERMINAL_NAMES:
+            (x, y), *_ = shapely.get_coordinates(_inside(loops))
+            axes.text(
+                x, y, plain(name[:LONGEST_NAME]), ha="center", va="center", weight="bold", zorder=5
+            )
     every = -(-len(findings.terminals) // MOST_TERMINAL_NAMES)
     for index, (name, path) in enumerate(findings.terminals.items()):
         if len(path) > 1:
@@ -69,6 +85,12 @@ def _mark_terminals(axes: Axes, findings: Findings) -> list[Line2D]:
                 color=GREY,
             )
     return list(handles.values())
+
+
+def _inside(loops: tuple[Points, ...]) -> shapely.Point:
+    """A point of the first region, which has the clockwise loops that follow it for holes."""
+    holes = takewhile(lambda loop: polygons.signed_area(loop) < 0, loops[1:])
+    return shapely.Polygon(loops[0], list(holes)).point_on_surface()
 
 
 def _draw_profiles(edge: Axes, residual: Axes, findings: Findings, fit: Fit) -> None:

@@ -1,27 +1,43 @@
 """`report.html`: one page that needs no other file, and runs no script."""
 
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib import resources
 
 import jinja2
 
 from ccbm_fd.data.findings import Findings
-from ccbm_fd.report.synopsis import Table, synopsis
+from ccbm_fd.report.synopsis import synopsis
+from ccbm_fd.report.tables import Synopsis, Table
 
 
 def html(findings: Findings, pictures: Mapping[str, bytes]) -> str:
     """The page, with the PNG `pictures` inside it."""
-    source = resources.files("ccbm_fd.report").joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     seconds = [(name, f"{value:.2f} s") for name, value in findings.seconds.items()]
-    return template.render(
-        synopsis=synopsis(findings),
-        warnings=findings.warnings,
+    provenance = [
+        Table("Inputs", list(findings.inputs.items())),
+        Table("Versions", list(findings.versions.items())),
+        Table("Time", seconds),
+    ]
+    return rendered(synopsis(findings), findings.warnings, pictures, provenance)
+
+
+def rendered(
+    content: Synopsis,
+    warnings: Sequence[str],
+    pictures: Mapping[str, bytes],
+    provenance: list[Table],
+) -> str:
+    return _template().render(
+        synopsis=content,
+        warnings=warnings,
         pictures={name: b64encode(picture).decode() for name, picture in pictures.items()},
-        provenance=[
-            Table("Inputs", list(findings.inputs.items())),
-            Table("Versions", list(findings.versions.items())),
-            Table("Time", seconds),
-        ],
+        provenance=provenance,
     )
+
+
+@cache
+def _template() -> jinja2.Template:
+    source = resources.files("ccbm_fd.report").joinpath("page.html").read_text(encoding="utf-8")
+    return jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)

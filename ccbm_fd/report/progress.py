@@ -1,12 +1,15 @@
 """What a command says on standard error while its job runs."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
 from typing import Any
 
 from ccbm_fd.common.progress import Callback, Step, ignore
+from ccbm_fd.data.batch import DONE, Entry
+from ccbm_fd.report.notation import counted, printable
 
 
 @cache
@@ -59,3 +62,25 @@ def progress_bars() -> Iterator[Callback]:
 
     with bars:
         yield show
+
+
+@contextmanager
+def case_counter(total: int) -> Iterator[Callable[[Entry], None]]:
+    """Tells of each of many cases: on a terminal by a bar, and in a log by a line."""
+    numbers = count(1)
+    with progress_bars() as show:
+
+        def tell(entry: Entry) -> None:
+            show(Step("cases", number := next(numbers), total))
+            lines, done = [], entry.status == DONE
+            if show is ignore or entry.messages:
+                warned = f", {counted(len(entry.messages), 'warning')}" * (
+                    done and bool(entry.messages)
+                )
+                lines.append(f"[{number}/{total}] {entry.folder}: {entry.status}{warned}")
+            lines += (f"error: {message}" for message in entry.messages if not done)
+            for line in lines:
+                print(printable(line), file=sys.stderr, flush=True)
+
+        show(Step("cases", 0, total))
+        yield tell

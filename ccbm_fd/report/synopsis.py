@@ -1,8 +1,6 @@
 """The findings in words and tables, for both the terminal and the page."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
 from textwrap import wrap
 
 import numpy as np
@@ -20,6 +18,8 @@ from ccbm_fd.report.notation import (
     with_interval,
     with_margin,
 )
+from ccbm_fd.report.structure_synopsis import structure_synopsis
+from ccbm_fd.report.tables import Row, Synopsis, Table
 
 LINE = 96
 MOST_FLOWS = 12
@@ -29,24 +29,6 @@ PLACE_DOUBT = 1e-3
 """A place with no interval is rounded as if it were known to this share of the sheet's size."""
 NOISE_SOURCES = {"stated": "as stated", "repeats": "from the repeats", "data": "from the data"}
 
-Row = Sequence[str]
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    rows: Sequence[Row]
-    header: Row = ()
-
-
-@dataclass(frozen=True)
-class Synopsis:
-    title: str
-    headline: str
-    tables: Sequence[Table]
-    details: Sequence[Table] = ()
-    """Tables for the page alone."""
-
 
 def synopsis(findings: Findings) -> Synopsis:
     match findings:
@@ -54,6 +36,8 @@ def synopsis(findings: Findings) -> Synopsis:
             return _reconstruction(findings)
         case MapFindings():
             return _map(findings)
+        case ResistivityFindings() if findings.structure:
+            return structure_synopsis(findings, findings.structure)
         case ResistivityFindings():
             return _resistivity(findings)
     raise TypeError(f"{type(findings).__name__} has no synopsis")

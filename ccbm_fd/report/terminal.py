@@ -2,11 +2,15 @@
 
 from ccbm_fd.data.findings import Findings
 from ccbm_fd.report.notation import printable
-from ccbm_fd.report.synopsis import Table, synopsis
+from ccbm_fd.report.synopsis import synopsis
+from ccbm_fd.report.tables import Synopsis, Table
 
 
 def summary(findings: Findings) -> str:
-    content = synopsis(findings)
+    return text(synopsis(findings))
+
+
+def text(content: Synopsis) -> str:
     return "\n\n".join(
         [content.headline, *(_text(table) for table in content.tables if table.rows)]
     )

@@ -10,6 +10,7 @@ from ccbm_fd.common.prior import Prior
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.outline import Outline
 from ccbm_fd.geometry.outline_models import disc, wave_spread
+from ccbm_fd.geometry.regions import figure_of
 from ccbm_fd.inference.posterior import Posterior
 from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.score_test import ScoreTest
@@ -54,7 +55,8 @@ def insertions(
     sheet, whiten = problem.observation.case.sheet, problem.noise.whiten
     solved = fit.solved()
     points, rims = solved.mesh.points, solved.mesh.outlines
-    contacts = shapely.MultiPolygon(list(map(shapely.Polygon, rims)))
+    wired = (region for terminal in problem.mesher.wired for region in terminal)
+    contacts = figure_of([*((rim,) for rim in rims), *wired])
     room = np.fmin(sheet.clearance(points), shapely.distance(contacts, shapely.points(points)))
     free = np.flatnonzero(room > CLEARANCE * sheet.span)
     if not len(free):

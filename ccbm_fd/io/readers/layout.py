@@ -14,7 +14,7 @@ from ccbm_fd.data.case import Units
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers import shapes
-from ccbm_fd.io.readers.gds import read_layer
+from ccbm_fd.io.readers.gds import read_layer, read_regions
 from ccbm_fd.io.readers.gmsh_sheet import read_gmsh_sheet
 from ccbm_fd.io.readers.section import Section, inline_table
 
@@ -28,10 +28,17 @@ def read_sheet(domain: Section, units: Units) -> Sheet | None:
         (x, y), radius = shapes.disk(value, units)
         return Sheet.from_disk(x, y, radius)
 
+    def polygon(value: object) -> Sheet:
+        if not isinstance(value, dict):
+            return Sheet.from_polygon(shapes.polygon(value, units))
+        if len(found := read_regions(domain, value, units)) > 1:
+            raise InputError(f"the layer has {len(found)} shapes; choose one with at = [x, y]")
+        return Sheet(found[0])
+
     readers: dict[str, Callable[[object], Sheet]] = {
         "rectangle": lambda value: Sheet.from_polygon(shapes.rectangle(value, units)),
         "disk": disk,
-        "polygon": lambda value: Sheet.from_polygon(shapes.polygon(value, units)),
+        "polygon": polygon,
         "mesh": lambda value: read_gmsh_sheet(domain.beside(value)),
     }
     given = [key for key in SHEET_KEYS if key in domain]
@@ -46,7 +53,7 @@ def read_sheet(domain: Section, units: Units) -> Sheet | None:
         domain.complain("holes go with a rectangle or a polygon only", "holes")
         return None
     holes = read_outlines(domain, "holes", sheet, units)
-    return Sheet.from_polygon(sheet.loops[0], holes)
+    return Sheet.from_polygon(sheet.loops[0], (*sheet.loops[1:], *holes))
 
 
 def read_outlines(
@@ -89,26 +96,28 @@ def placement_mistakes(sheet: Sheet, outlines: dict[int, Points]) -> list[str]:
 
 
 def _listed(value: object, units: Units, mistakes: list[str]) -> dict[int, Points]:
-    if not isinstance(value, list) or any(map(_is_point, value)):
+    if not isinstance(value, list) or any(map(is_point, value)):
         raise InputError(f"expected a list of outlines, [[[x, y], ...], ...], not {quoted(value)}")
     if len(value) > MOST_OUTLINES:
         raise InputError(f"{len(value):,} outlines are beyond the limit of {MOST_OUTLINES}")
     found = {}
     for number, entry in enumerate(value, start=1):
         with gathering(mistakes, f"outline {number}"):
-            found[number] = _outline(entry, units)
+            found[number] = read_outline(entry, units)
     return found
 
 
-def _is_point(value: object) -> bool:
+def is_point(value: object) -> bool:
     return isinstance(value, list) and bool(value) and not isinstance(value[0], list)
 
 
-def _outline(value: object, units: Units) -> Points:
+def read_outline(value: object, units: Units) -> Points:
     if not isinstance(value, dict):
         return shapes.polygon(value, units)
-    if len(inline_table(value, (), ("rectangle", "disk"))) != 1:
-        raise InputError("expected either {rectangle = [...]} or {disk = [...]}")
+    if len(inline_table(value, (), ("rectangle", "disk", "polygon"))) != 1:
+        raise InputError("expected either {rectangle = [...]} or {disk = [...]}, or a polygon")
+    if "polygon" in value:
+        return shapes.polygon(value["polygon"], units)
     if "rectangle" in value:
         return shapes.rectangle(value["rectangle"], units)
     centre, radius = shapes.disk(value["disk"], units)

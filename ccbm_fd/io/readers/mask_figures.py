@@ -28,9 +28,9 @@ _LOSSES = re.compile(
 
 
 def read_figures(
-    path: Path, layer: int, datatype: int | None, cell: str | None
-) -> tuple[list[Points], float, float]:
-    """The outlines in database units, and that unit in metres and in the file's user unit."""
+    path: Path, layer: int, datatype: int | None, cell: str | None, holes: bool
+) -> tuple[list[list[Points]], float, float]:
+    """Each shape's outline and holes, in database units; that unit in metres and in user units."""
     from klayout import db
 
     with _printed() as log:
@@ -55,11 +55,13 @@ def read_figures(
     if len(figures) > MOST_OUTLINES:
         raise InputError(f"{len(figures):,} outlines; the limit is {MOST_OUTLINES}")
     for figure in figures:
-        if figure.holes():
+        if figure.holes() and not holes:
             raise InputError(
-                f"the shape at {_place(layout, figure)} has a hole, which a contact cannot have"
+                f"the shape at {_place(layout, figure)} has a hole, which a contact cannot have "
+                "unless it is a terminal"
             )
-    outlines = [np.array([(p.x, p.y) for p in each.each_point_hull()], float) for each in figures]
+    rings = ([f.each_point_hull(), *map(f.each_point_hole, range(f.holes()))] for f in figures)
+    outlines = [[np.array([(p.x, p.y) for p in ring], float) for ring in each] for each in rings]
     user_units = layout.meta_info_value("dbuu") or layout.dbu  # OASIS is always in micrometres
     return outlines, layout.dbu * MICROMETRE, float(user_units)
 

@@ -184,7 +184,7 @@ def _by_fits(fitter: Fitter, start: Parameters, suspects: Suspects, settings: Se
     case, stage, fitter.stage = observation.case, fitter.stage, "locate"
     outlines = tuple(map(simplest_like, case.initial))
     if observation.circuit.needs_contacts and not outlines:
-        outlines = (greedy.central_disc(case.sheet.polygon),)
+        outlines = (greedy.central_disc(fitter.problem.mesher.room),)
     start, suspects = calibrated(fitter, start.with_outlines(outlines), suspects)
     flexible = DISC if settings.until else _models(settings)[0]
     simple = ELLIPSE if flexible is FREE_FORM else flexible

@@ -1,0 +1,71 @@
+"""The files of a run of many cases: their folders, the record of each, and `summary.csv`."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+
+from ccbm_fd.data.batch import Entry
+from ccbm_fd.io.case_writer import CASE_FILE, as_text
+from ccbm_fd.io.files import staged
+
+FORMAT = 1
+SUMMARY, OVERVIEW, RECORD = "summary.csv", "overview.html", "finished.json"
+LONGEST_NAME = 80
+
+
+def folder_names(paths: Sequence[Path]) -> list[str]:
+    """What tells the cases apart, such as `die-07` for `wafer/die-07/case.toml`."""
+    whole = [Path(os.path.normpath(path.absolute())) for path in paths]
+    places = [path.parent if path.name == CASE_FILE else path.parent / path.stem for path in whole]
+    shared = Path(os.path.commonpath([place.parent for place in places]))
+    taken, names = {SUMMARY, OVERVIEW}, []
+    for place in places:
+        stem = re.sub(r"[^\w.+,=@ -]+", "-", "-".join(place.relative_to(shared).parts))
+        stem = stem[-LONGEST_NAME:].strip(" .=+@-") or "case"
+        tried = (f"{stem}-{k}" if k > 1 else stem for k in count(1))
+        names.append(next(name for name in tried if name.casefold() not in taken))
+        taken.add(names[-1].casefold())
+    return names
+
+
+def record(folder: Path, task: str, entry: Entry) -> None:
+    """Note that the files in `folder` are the outcome of `task`: a case, a job and its options."""
+    files = {file.name: _stamp(file) for file in folder.iterdir() if file.name != RECORD}
+    document = {"format": FORMAT, "task": task, "files": files, "entry": asdict(entry)}
+    with staged(folder) as stage:
+        (stage / RECORD).write_text(json.dumps(document), encoding="utf-8")
+
+
+def recorded(folder: Path, task: str) -> Entry | None:
+    """The entry of `task`, if it was finished here and its files are as they were."""
+    try:
+        document = json.loads((folder / RECORD).read_bytes())
+        same = (document["format"], document["task"]) == (FORMAT, task)
+        whole = all(_stamp(folder / name) == stamp for name, stamp in document["files"].items())
+        return Entry(**document["entry"]) if same and whole else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _stamp(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+
+
+def summary_table(columns: Sequence[str], entries: Iterable[Entry]) -> str:
+    """The slash after a folder keeps a spreadsheet from taking `007` or `1-2` for a number."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(["case", "folder", "status", *columns, "messages"])
+    for entry in entries:
+        case = entry.case if re.search(r"[/\\]|\.[a-z]", entry.case) else f"./{entry.case}"
+        values = [entry.values.get(column, "") for column in columns]
+        cells = [case, f"{entry.folder}/", entry.status, *values, " | ".join(entry.messages)]
+        writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in cells])
+    return text.getvalue()
