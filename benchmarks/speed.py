@@ -6,8 +6,10 @@ python benchmarks/speed.py [--repeats N] [ROW ...]
 import argparse
 import os
 import sys
+import tempfile
 import time
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from statistics import median
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -15,6 +17,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from speed_peers import dense_scan, scipy_minima
 from speed_runs import CASES, HERE, ccbm, freefem, timed
+from speed_wafer import EXAMPLE, fit_time, import_time, wafer
 
 from ccbm_fd import _native
 from ccbm_fd.geometry.sheet import Sheet
@@ -160,6 +163,28 @@ def mesh_1000(repeats):
     )
 
 
+def structure(repeats):
+    case = [EXAMPLE / "case.toml"]
+    fit_time(case)  # compiles the forms
+    imported, plain, drawn = medians(
+        repeats, import_time, lambda: fit_time(case, "--no-figures")[0], lambda: fit_time(case)[0]
+    )
+    yield at_most(
+        f"A TLM ({plain:.3g} s CPU) against importing Firedrake", plain / imported, "x", 2
+    )
+    yield at_most(f"  with its figure ({drawn:.3g} s)", drawn / imported, "x", 2)
+
+
+def dies_200(repeats):
+    with tempfile.TemporaryDirectory() as folder:
+        cases = wafer(Path(folder), 200)
+        (one, _), (_, few), (many, peak) = medians(
+            repeats, *(partial(fit_time, cases[:count]) for count in (1, 20, 200))
+        )
+    yield at_most(f"200 dies ({many:.3g} s CPU) against one", many / one, "x", 5)
+    yield at_most(f"  peak memory ({peak:.2f} GB) against 20 dies", peak / few, "x", 1.1)
+
+
 def help_text(repeats):
     times = (timed([sys.executable, "-m", "ccbm_fd", "--help"])[0] for _ in range(repeats))
     yield at_most("ccbm --help", median(times), "s", 0.5)
@@ -177,6 +202,8 @@ ROWS = {
         two_ranks,
         mesh_316,
         mesh_1000,
+        structure,
+        dies_200,
         help_text,
     )
 }
