@@ -99,6 +99,11 @@ def test_a_greek_cross_gives_van_der_pauws_sheet_resistance_and_no_resistivity()
     assert result.summary().startswith("Estimated sheet resistance")
 
 
+def test_a_ladder_is_not_simulated_without_its_resistivity():
+    with pytest.raises(ccbm.InputError, match=r"\[contact\] needs mu0"):
+        ccbm.simulate(wired(STRIP, {"sheet_resistance": 50}, LADDER, ROWS))
+
+
 def test_reversed_and_reciprocal_readings_are_one_resistance():
     rows = [list("ABAB"), list("BAAB"), list("BABA")]
     with pytest.raises(ccbm.InputError, match="one resistance cannot give both"):

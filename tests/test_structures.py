@@ -78,6 +78,21 @@ def test_an_end_resistance_gives_the_sheet_resistance_under_the_contact(fitted, 
     assert result.structure.sheet_resistance_under_contact.value == pytest.approx(under, rel=0.005)
 
 
+def test_a_structure_is_simulated_with_its_leads_and_its_scatter(tmp_path):
+    material = {"sheet_resistance": 400, "transfer_length": 2}
+    design = loaded(
+        tmp_path, "tlm", [{"gap": g} for g in GAPS], material, **SIZE, lead_resistance=3
+    )
+
+    def resistances(**options):
+        saved = ccbm.save_case(ccbm.simulate(design, **options), tmp_path / "out")
+        return np.array([sweep.resistance for sweep in ccbm.load_case(saved).structure.sweeps])
+
+    assert resistances() == pytest.approx(EXACT + 3, rel=1e-4)
+    shares = (resistances(noise=0.02, repeats=40) - 3) / np.repeat(EXACT, 40)
+    assert shares.std() == pytest.approx(0.02, rel=0.15)
+
+
 def test_the_leads_are_taken_off(fitted):
     assert_material(of_tlm(fitted, EXACT + 3.5, lead_resistance="3500 mohm"), 400.0, 2.0)
 

@@ -15,6 +15,7 @@ from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA
 from ccbm_fd.jobs.running import running
+from ccbm_fd.jobs.structures import simulated_structure
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -43,16 +44,21 @@ def simulate(
     states, or else to none. The probes are those of each table; `probes` spreads that many evenly
     round the edge instead, as is done where there is no table. With terminals, each row of the
     readings gets a new voltage, and so does each of a reference. With a `functional`, its own
-    state equations take the place of the sheet model.
+    state equations take the place of the sheet model. A [structure] gets `repeats` devices for
+    each sweep, whose resistances scatter by `noise`.
     """
     numbers = {"noise": noise, "repeats": repeats, "seed": seed, "probes": probes}
     refuse(
         _case_mistakes(case, probes),
         range_mistakes(numbers | {"resolution": resolution}),
-        choice_mistakes("noise_model", noise_model, NOISE_MODELS),
+        choice_mistakes(
+            "noise_model", noise_model, NOISE_MODELS[:1] if _has_sweeps(case) else NOISE_MODELS
+        ),
     )
     law = None if functional is None else resolve_functional(functional, PUBLISHED_BETA)
     refuse(_law_mistakes(case) if law else ())
+    if case.structure:
+        return simulated_structure(case, noise, repeats, seed, resolution, comm)
     unmeasured = tuple(_unmeasured(m, probes, case.sheet.perimeter) for m in case.measurements)
     refuse(
         (
@@ -113,11 +119,17 @@ def simulate(
     )
 
 
+def _has_sweeps(case: Case) -> bool:
+    return isinstance(case, Case) and case.structure is not None
+
+
 def _case_mistakes(case: Case, probes: int | None) -> list[str]:
+    if _has_sweeps(case):
+        return ["probes cannot be given for a [structure]"] * bool(probes)
     if not isinstance(case, Case) or not case.readings:
         return case_mistakes(case, mu0=True, outlines=True)
     drains = any((table.connections == METAL).any() for table in case.readings)
-    mistakes = case_mistakes(case, mu0=bool(case.outlines), outlines=drains)
+    mistakes = case_mistakes(case, mu0=bool(case.outlines or case.wired), outlines=drains)
     if case.sheet_resistance is None:
         mistakes.append(
             f"{case.source or 'the case'}: [contact] needs sheet_resistance to simulate voltages"
@@ -132,6 +144,7 @@ def _case_mistakes(case: Case, probes: int | None) -> list[str]:
 def _law_mistakes(case: Case) -> list[str]:
     lacks = {
         "outlines": not case.outlines,
+        "a sheet without contacts that are terminals": bool(case.wired),
         "a finite mu0": case.mu0 == np.inf,
         "contacts on a common metal": case.floating,
         "readings without a reference": any(t.reference is not None for t in case.readings),
