@@ -38,8 +38,8 @@ def sound():
 def test_what_is_stated_is_kept_if_the_data_agree(sound):
     result = ccbm.reconstruct(sound, **QUICK)
     assert (result.systematic_errors, result.warnings, result.assumptions) == ({}, (), ())
+    assert result.as_stated == ("sheet_resistance", "contact_resistivity")
     for estimate, value in ((result.contact_resistivity, RHO), (result.sheet_resistance, 100)):
-        assert estimate.stated
         assert estimate.value == pytest.approx(value, rel=1e-12)
         assert 0 < np.ptp(estimate.interval) < 0.5 * value
 

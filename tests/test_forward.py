@@ -18,6 +18,7 @@ from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE, disc
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.candidate import linearised
 from ccbm_fd.inference.parameters import Block, Name, gaussian
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.mesh.generation import fitted_triangulation
@@ -149,10 +150,10 @@ def test_the_log_density_is_fixed_and_falls_as_the_posterior_says():
     case = replace(case, measurements=(replace(case.measurements[0], potentials=data),))
     problem, _, _ = problem_on(case, (BOX,))
     point, top = (
-        problem.linearise(parameters, plan).posterior,
+        linearised(problem, parameters, plan).posterior,
         problem.log_density(parameters, plan),
     )
-    moved = parameters.moved_to(point.parameters + 0.3 * point.spread_factor[:, -1])
+    moved = parameters.moved_to(point.parameters + 0.3 * point.spread_factor[:, 0])
     expected = point.cost(point.parameters, point.residuals) - point.cost(
         moved.vector, point.residuals + point.jacobian @ (moved.vector - point.parameters)
     )

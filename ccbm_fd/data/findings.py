@@ -11,8 +11,6 @@ class Estimate:
     value: float
     interval: tuple[float, float] | None = None
     unit: str = ""
-    stated: bool = False
-    """Whether the value is the case's own. Any interval is then what the data would allow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +135,8 @@ class Material:
     """rho_c in Ω·cm², or in Ω·length² if the case names no length unit. None without R_s."""
     systematic_errors: dict[str, Estimate] = field(default_factory=dict)
     """The errors of the bench that the data showed."""
+    as_stated: tuple[str, ...] = ()
+    """Which of the first two are the case's own. Any interval is then what the data would allow."""
     assumptions: tuple[str, ...] = ()
     """What the result rests on, and the data could not check."""
 

@@ -33,7 +33,7 @@ HIDDEN = (
 
 
 class Evaluator:
-    """Works on a replica of `given`. Call it with annotation stopped; every method is collective."""
+    """Works on a replica of `given`. Call it with annotation stopped; all is collective."""
 
     def __init__(
         self, functional: Functional, given: Inputs, options: SolverOptions | None

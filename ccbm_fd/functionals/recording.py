@@ -95,7 +95,7 @@ class Recorder:
 
 
 class _Handover(Block):
-    """Adds a control on the user's mesh to a field of the replica, except where `fixed` holds it."""
+    """Adds a control on the user's mesh to a field of the replica, except where `fixed` says."""
 
     def __init__(
         self, control: fd.Function, start: fd.Function, fixed: fd.DirichletBC | None

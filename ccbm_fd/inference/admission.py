@@ -9,9 +9,9 @@ from scipy.special import expit
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Block, Name, Parameters
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.unknowns import Suspects
 
 ERROR_ODDS = 3.0
@@ -55,7 +55,7 @@ def widened(fit: Candidate, suspects: Suspects) -> Candidate:
         for n, b in suspects.items()
         if n not in fit.parameters.free and n is not Name.PAD_IMPEDANCE
     }
-    return fit.problem.linearise(fit.parameters.with_blocks(held), fit.plan) if held else fit
+    return linearised(fit.problem, fit.parameters.with_blocks(held), fit.plan) if held else fit
 
 
 def unproven_errors(fit: Candidate, suspects: Suspects) -> Floats:

@@ -10,10 +10,9 @@ from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.admission import STATED, unproven_errors, widened
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.unknowns import Suspects
 
 CENTIMETRE = 0.01
@@ -64,7 +63,7 @@ class Estimates:
         if not self._in_ohms:
             return None
         own = self._exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
-        return self._marked(own, self.checked.sheet_resistance if self.checked else None)
+        return self._widened(own, self.checked.sheet_resistance if self.checked else None)
 
     @property
     def mu0(self) -> Estimate:
@@ -93,9 +92,18 @@ class Estimates:
         metres, ohms = self.case.units.metres, self.scaling.resistance
         area, unit = (1.0, "Ω·length²") if metres is None else ((metres / CENTIMETRE) ** 2, "Ω·cm²")
         own = self._power(root, 2, ohms * area, unit)
-        return self._marked(
+        return self._widened(
             own, self.checked.contact_resistivity(contact) if self.checked else None
         )
+
+    @property
+    def as_stated(self) -> tuple[str, ...]:
+        plain = replace(self, checked=None)
+        both = {
+            "sheet_resistance": plain.sheet_resistance,
+            "contact_resistivity": plain.contact_resistivity(),
+        }
+        return tuple(name for name, estimate in both.items() if estimate and not estimate.interval)
 
     @property
     def systematic_errors(self) -> dict[str, Estimate]:
@@ -127,48 +135,6 @@ class Estimates:
             )
         return found
 
-    def contradictions(self) -> list[str]:
-        """A warning for each stated value that lies outside its interval and its tolerance."""
-        stated = Estimates(self.case, self.scaling, unknowns.stated(self.scaling.apply(self.case)))
-        pairs = []
-        if self.case.sheet_resistance is not None and Name.SHEET_RESISTANCE in self.parameters:
-            pairs.append(
-                (
-                    "sheet_resistance",
-                    "sheet resistance",
-                    stated.sheet_resistance,
-                    self.sheet_resistance,
-                )
-            )
-        if Name.LOG_LENGTH in stated.parameters and stated.parameters.length:
-            own = Name.SCATTER in self.parameters and not self.parameters.drawn
-            for contact in self._by_size() if own else [None]:
-                whose = (
-                    "" if contact is None else f" of contact {self._by_size().index(contact) + 1}"
-                )
-                if stated.parameters.holds_resistivity and self._in_ohms:
-                    given = stated.contact_resistivity()
-                    pairs.append(
-                        (
-                            "contact_resistivity",
-                            f"contact resistivity{whose}",
-                            given,
-                            self.contact_resistivity(contact),
-                        )
-                    )
-                elif contact is None:
-                    pairs.append(("contact_resistivity", "mu0", stated.mu0, self.mu0))
-        return [
-            f"The data contradict the stated {name}, {given.value:.4g} {given.unit}".rstrip()
-            + f": it was fitted as {found.value:.4g}."
-            for key, name, given, found in pairs
-            if given
-            and found
-            and found.interval
-            and not found.stated
-            and _outside(given.value, found.interval, self.case.tolerances.get(key, 0.0))
-        ]
-
     def added_to(self, outcome: Outcome) -> Outcome:
         """With R_s, rho_c and the errors of the bench."""
         own = Name.SCATTER in self.parameters
@@ -181,6 +147,7 @@ class Estimates:
             sheet_resistance=self.sheet_resistance,
             contact_resistivity=self.contact_resistivity(),
             systematic_errors=self.systematic_errors,
+            as_stated=self.as_stated,
         )
 
     def entry(self, name: Name, index: int, factor: float, unit: str) -> Estimate:
@@ -206,17 +173,12 @@ class Estimates:
     def _in_ohms(self) -> bool:
         return self.case.sheet_resistance is not None or self.case.fits_sheet_resistance
 
-    def _by_size(self) -> list[int]:
-        """The outlines in the order in which the result lists them."""
-        outlines = self.parameters.outlines
-        return sorted(range(len(outlines)), key=lambda k: -outlines[k].radius)
-
     @staticmethod
-    def _marked(own: Estimate, checked: Estimate | None) -> Estimate:
+    def _widened(own: Estimate, checked: Estimate | None) -> Estimate:
         if own.interval:
             return own
         ends = [own.value, *checked.interval] if checked and checked.interval else [own.value]
-        return replace(own, interval=_interval(min(ends), max(ends)), stated=True)
+        return replace(own, interval=_interval(min(ends), max(ends)))
 
     def _exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate:
         value = factor * np.exp(logarithm(self.parameters))
@@ -235,12 +197,6 @@ class Estimates:
         shortest = max(value - margin, min(value, SHORTEST_LENGTH) / 10)
         estimate, *ends = (factor * np.array([value, shortest, value + margin]) ** power).tolist()
         return Estimate(estimate, _interval(min(ends), max(ends)), unit)
-
-
-def _outside(value: float, interval: tuple[float, float], tolerance: float) -> bool:
-    """Clearly so: by half as much again as the interval, or the tolerance, reaches."""
-    low, high = np.log(interval)
-    return bool(abs(np.log(value) - (low + high) / 2) > max(0.75 * (high - low), tolerance))
 
 
 def _interval(low: float, high: float) -> tuple[float, float] | None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.progress import Callback, Step, ignore
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.gauss_newton import gauss_newton
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.parameters import Parameters
-from ccbm_fd.inference.problem import Candidate, InverseProblem
+from ccbm_fd.inference.problem import InverseProblem
 
 LONGEST_STEP = 0.5
 """In units of the parameters' `scales`; below 1, so that a length stays positive."""
@@ -70,7 +71,7 @@ class Fitter:
             )
             return "other outlines are far better" if hopeless else ""
 
-        first = problem.linearise(parameters, plan)
+        first = linearised(problem, parameters, plan)
         first = replace(first, history=np.append(parent.history if parent else [], first.misfit))
         last, reason = gauss_newton(first, self.most_steps, LONGEST_STEP, self.tolerance, watch)
         last = replace(last, stop_reason=reason)

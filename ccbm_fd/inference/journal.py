@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.parameters import Parameters
-from ccbm_fd.inference.problem import Candidate, InverseProblem
+from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.io.checkpoint import Checkpoint
 from ccbm_fd.mesh.mesher import MeshPlan
 
@@ -43,7 +44,7 @@ class Journal:
         plan = MeshPlan(
             *(tuple(saved[f"{name}{k}"] for k in contacts) for name in ("rim", "knots"))
         )
-        fit = problem.linearise(parameters, plan)
+        fit = linearised(problem, parameters, plan)
         return replace(fit, history=saved["history"], stop_reason=str(saved["stop_reason"]))
 
     def record(self, start: Parameters, fit: Candidate) -> None:

@@ -1,24 +1,21 @@
 """The inverse problem: parameters, a model of the sheet, and what was observed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from mpi4py import MPI
 from scipy.linalg import block_diag
 
-from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.outline import Outlines
-from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference.parameters import GEOMETRIC, SHORTEST_LENGTH, Name, Parameters
-from ccbm_fd.inference.posterior import MILD, Posterior
 from ccbm_fd.inference.priors import FAULTY_ODDS, layout_log_prior
 from ccbm_fd.mesh.mesher import Mesher, MeshPlan
-from ccbm_fd.mesh.sheet_mesh import SheetMesh
-from ccbm_fd.observation.noise import FINEST_READING, Noise
-from ccbm_fd.observation.observation import Observation, Sensitivities
+from ccbm_fd.observation.noise import Noise
+from ccbm_fd.observation.observation import Observation
 from ccbm_fd.physics.forms import VARIATION_TERMS
 from ccbm_fd.physics.moving_sheet import Discretisation, MovingSheet
 from ccbm_fd.physics.sheet_model import Coefficients
@@ -26,11 +23,6 @@ from ccbm_fd.physics.sheet_model import Coefficients
 DIFFERENCE_STEP = 1e-6
 REFERRED_PAD_REFINEMENT = 8
 """At the ends of pads, where a reference cancels the error of the mesh."""
-UNEXPLAINED = 1.5
-"""The inflation of the noise from which a fit has missed something."""
-PATCH = 1 / 10
-"""The side, in sheet spans, of the patches by which a sheet may be uneven. The readings resolve
-more near the edge, so there the patches are halved, and halved again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,10 +180,6 @@ class InverseProblem:
     def layout_log_prior(self, outlines: Outlines) -> float:
         return layout_log_prior(outlines) - FAULTY_ODDS * len(outlines) * bool(self.noise.faults)
 
-    def linearise(self, parameters: Parameters, plan: MeshPlan) -> "Candidate":
-        fitted = self.predict(parameters, plan)
-        return Candidate(self, parameters, plan, fitted, self.jacobian(parameters, plan))
-
     def motions(self, parameters: Parameters, plan: MeshPlan) -> Floats:
         """How the owned vertices move with each geometric parameter: (vertices, 2, parameters)."""
         drawn = len(parameters.drawn)
@@ -223,122 +211,3 @@ class InverseProblem:
         keys = [*range(len(parameters.outlines)), *(n for n in parameters.free if n in GEOMETRIC)]
         rows = np.arange(len(parameters.vector))
         return np.concatenate([rows[:0], *(rows[parameters.rows_of(key)] for key in keys)])
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """Parameters, with what it takes to improve them and to compare them with others."""
-
-    problem: InverseProblem
-    parameters: Parameters
-    plan: MeshPlan
-    fitted: Floats
-    jacobian: Floats
-    history: Floats = field(default_factory=lambda: np.empty(0))
-    """The weighted mean square residual after each step that led here."""
-    stop_reason: str = ""
-
-    @property
-    def outlines(self) -> Outlines:
-        return self.parameters.outlines
-
-    @cached_property
-    def posterior(self) -> Posterior:
-        noise, parameters = self.problem.noise, self.parameters
-        residuals = noise.whiten(self.fitted - self.problem.observation.measured)
-        jacobian = noise.whiten(self.jacobian)
-        return Posterior(parameters.vector, residuals, jacobian, parameters.prior, noise.inflations)
-
-    @cached_property
-    def working_posterior(self) -> Posterior:
-        """The one that the optimiser follows."""
-        point = self.posterior
-        return replace(point, optimistic=True) if point.inflation > MILD else point
-
-    @cached_property
-    def log_prior(self) -> float:
-        return self.problem.layout_log_prior(self.outlines)
-
-    @cached_property
-    def log_evidence(self) -> float:
-        return self.posterior.log_evidence + self.log_prior
-
-    @property
-    def explains(self) -> bool:
-        """If not, the outlines are too simple or too few."""
-        return self.posterior.inflation < UNEXPLAINED
-
-    @property
-    def misfit(self) -> float:
-        """The weighted mean square residual, which does not depend on the level of the noise."""
-        residuals = self.fitted - self.problem.observation.measured
-        return float(np.average(residuals**2, weights=self.problem.noise.deviation**-2))
-
-    @property
-    def scales(self) -> Floats:
-        return self.parameters.scales
-
-    def solved(self) -> Discretisation:
-        """The model, moved back to these parameters."""
-        return self.problem.solve(self.parameters, self.plan)[0]
-
-    def residuals_at(self, vector: Floats) -> Floats | None:
-        """On the same mesh."""
-        return self.problem.residuals(self.parameters.moved_to(vector), self.plan)
-
-    def moved_to(self, vector: Floats) -> "Candidate":
-        """On a new mesh, if the move has spoilt this one."""
-        problem, parameters = self.problem, self.parameters.moved_to(vector)
-        plan = problem.sheet.renewed(
-            parameters.shapes, problem.transfer_length(parameters), self.plan
-        )
-        moved = problem.linearise(parameters, plan)
-        return replace(moved, history=np.append(self.history, moved.misfit))
-
-    def biases(self, error: Floats) -> Floats:
-        """Columns of the parameters' standard deviations from errors that do not average out.
-
-        They are the columns of `error`, such as the mesh's, and the meter's calibration. A model
-        that misses the reference by some share is taken to miss the change from it by as much.
-        """
-        errors = [error, FINEST_READING * self.fitted]
-        if (reference := self.problem.observation.reference) is not None:
-            added = self.problem.added_by_instrument(self.parameters, self.solved())
-            change = (
-                self.fitted
-                - added
-                - (reference - added) * np.exp(self.parameters.values(Name.DRIFT))
-            )
-            noise = self.problem.noise.deviation
-            excess = max(float(added @ added - noise @ noise), 0.0)
-            errors.append(np.sqrt(excess / (reference @ reference)) * change)
-        return self.posterior.shifts(self.problem.noise.whiten(np.column_stack(errors)))
-
-    def estimate_noise(self, discretisation: Floats | float = 0.0) -> Noise:
-        """From the residuals here."""
-        observation = self.problem.observation
-        return observation.estimate_noise(self.fitted, discretisation, self._sensitivities)
-
-    def _sensitivities(self) -> Sensitivities:
-        solved, gain = self.solved(), self.parameters.gain
-        mesh, common_mode = solved.mesh, solved.model.common_mode()
-        if solved.without_contacts:
-            common_mode = common_mode - solved.without_contacts[1]
-        patches = solved.derivatives.patches(_patches(self.problem.mesher.sheet, mesh))
-        return Sensitivities(
-            self.jacobian @ self.parameters.prior.factor,
-            gain * patches,
-            gain * common_mode,
-            self.problem.added_by_instrument(self.parameters, solved),
-        )
-
-
-def _patches(sheet: Sheet, mesh: SheetMesh) -> Indices:
-    """The patch of each cell."""
-    centres, side = mesh.points[mesh.triangulation.cells].mean(axis=1), PATCH * sheet.span
-    depth = sheet.locate(centres)[1] / side
-    halvings = (depth < 1.2).astype(int) + (depth < 0.4)
-    squares = np.floor(
-        centres / side * 2.0 ** halvings[:, None] + 1 / np.pi
-    )  # off any symmetry line
-    return np.unique(np.column_stack([squares, halvings]), axis=0, return_inverse=True)[1].ravel()

@@ -25,6 +25,8 @@ def with_margin(value: float, margin: float) -> str:
 
 def with_interval(estimate: Estimate) -> str:
     """As "1.02 [0.98, 1.07] Ω"."""
+    if math.isnan(estimate.value):
+        return "undefined"
     if estimate.interval is None:
         return f"{estimate.value:.4g} {estimate.unit}".strip()
     low, high = estimate.interval

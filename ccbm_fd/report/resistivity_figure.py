@@ -32,7 +32,7 @@ def _draw_contacts(axes: Axes, findings: ResistivityFindings) -> list[Artist]:
         (handles[label],) = axes.fill(x, y, facecolor=face, edgecolor=edge, label=label)
         shares = np.array([share.value for share in contact.shares])
         limits = (shares.min(), shares.max()) if len(shares) else ()
-        extremes = " to ".join(dict.fromkeys(f"{share:.0%}" for share in limits))
+        extremes = " to ".join(dict.fromkeys(f"{share:z.0%}" for share in limits))
         drawing.number_contact(axes, contact.outline, f"{number}: {extremes}".rstrip(": "))
     for stray in findings.undrawn:
         x, y = stray.outline.T

@@ -26,7 +26,11 @@ def structure_synopsis(found: ResistivityFindings, structure: StructureFit) -> S
         "transfer_length": resistivity and found.transfer_length,
         "contact_resistance": structure.contact_resistance,
     }
-    estimates = [_estimate(name, value, structure) for name, value in ours.items() if value]
+    estimates = [
+        _estimate(name, value, structure, name in found.as_stated)
+        for name, value in ours.items()
+        if value
+    ]
     checks = [
         ["explains the data", "yes" if found.fit.consistent else "NO"],
         ["scatter", f"{100 * structure.scatter:.2g}%, {SCATTER_SOURCES[structure.scatter_source]}"],
@@ -59,9 +63,9 @@ def structure_synopsis(found: ResistivityFindings, structure: StructureFit) -> S
     )
 
 
-def _estimate(name: str, ours: Estimate, structure: StructureFit) -> Row:
+def _estimate(name: str, ours: Estimate, structure: StructureFit, stated: bool) -> Row:
     words = with_interval(ours) if name.startswith("sheet") else _limited(ours, structure)
-    cells = [name.replace("_", " "), words + ", as stated" * ours.stated]
+    cells = [name.replace("_", " "), words + ", as stated" * stated]
     if structure.textbook is None:
         return cells
     if (theirs := getattr(structure.textbook, name, None)) is None:

@@ -183,7 +183,11 @@ def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[
         "contact resistivity": found.contact_resistivity if with_resistivity else None,
     }
     rows = [
-        [name, with_interval(value) + (", as stated" if value.stated else "")]
+        [
+            name,
+            with_interval(value)
+            + (", as stated" if name.replace(" ", "_") in found.as_stated else ""),
+        ]
         for name, value in estimates.items()
         if value
     ]

@@ -16,10 +16,10 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import Indicator
 from ccbm_fd.geometry.outline import Outline, OutlineModel, Outlines, outline_like, parameters_of
 from ccbm_fd.geometry.outline_models import as_model, disc
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Name, Parameters
 from ccbm_fd.inference.priors import outline_prior, relative_gap
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.mesh.minima import find_minima
 

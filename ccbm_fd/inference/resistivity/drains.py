@@ -6,13 +6,15 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.resistivity_findings import DrainedContact
 from ccbm_fd.geometry import polygons
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.estimates import Estimates, margins, quantile
 from ccbm_fd.inference.parameters import Name, Parameters
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.resistivity.fit import Extraction
 
 DIFFERENCE_STEP = 1e-4
 """In units of the parameters' scales; one-sided differences then have four digits."""
+NO_CURRENT = 1e-7
+"""A smaller share of the current is rounding, and gives the contact no resistance."""
 OUTSIDE_THE_SHEET = (Name.OFFSET, Name.TAPS)
 
 
@@ -70,5 +72,6 @@ def _drains(near: Candidate, parameters: Parameters) -> Floats:
     problem = near.problem
     model = problem.solve(parameters, near.plan)[0].model
     currents, powers = model.drains(problem.observation.drives)
-    squares = np.maximum(currents**2, np.finfo(float).eps * powers + np.finfo(float).tiny)
+    driven = np.abs([pattern.driven for pattern in problem.observation.patterns])
+    squares = np.where(np.abs(currents) > NO_CURRENT * driven, currents**2, np.nan)
     return np.array([currents, parameters.gain * powers / squares])

@@ -11,11 +11,13 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates, margins
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
-from ccbm_fd.inference.problem import Candidate, InverseProblem
+from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.resistivity.drains import drained_contacts
 from ccbm_fd.inference.resistivity.fit import ROTATION_SPREAD, as_drawn, extract
 from ccbm_fd.inference.resistivity.statuses import Statuses
@@ -89,6 +91,7 @@ def findings(
         "contact_resistivity": estimates.contact_resistivity(),
         "sheet_resistance": estimates.sheet_resistance,
         "systematic_errors": estimates.systematic_errors,
+        "as_stated": estimates.as_stated,
         "contacts": contacts,
         "fit": scaling.physical_fit(fit),
         "geometry": _geometry(estimates),
@@ -97,7 +100,7 @@ def findings(
     }
     return fields, [
         *_warnings(best, estimates, fit.consistent),
-        *estimates.contradictions(),
+        *contradictions(estimates),
         *doubts,
     ]
 

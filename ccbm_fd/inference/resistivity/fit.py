@@ -13,10 +13,10 @@ from ccbm_fd.geometry.outline_models import DISC, ELLIPSE
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.admission import admitted
 from ccbm_fd.inference.calibration import calibrated
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.locate.greedy import grow
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Block, Name, Parameters, gaussian
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.unknowns import Suspects
 from ccbm_fd.observation.noise import FINEST_READING
@@ -123,7 +123,7 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
         length = _log_length(best.parameters.values(Name.LENGTH)[0])
         blocks = {Name.LENGTH: None, Name.LOG_LENGTH: length, Name.SCATTER: suspects[Name.SCATTER]}
         own = fitter.refit(best.parameters.with_blocks(blocks), best)
-    return Extraction(best, coarse.linearise(best.parameters, fit.plan), own, suspects)
+    return Extraction(best, linearised(coarse, best.parameters, fit.plan), own, suspects)
 
 
 def _approached(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
@@ -152,7 +152,7 @@ def _with_room_for_faults(parameters: Parameters) -> Parameters:
 def _refitted(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
     """On a mesh that is made for the parameters, with the noise that they leave."""
     parameters, problem = _rounded(parameters), fitter.problem
-    return fitter.reweighted(problem.linearise(parameters, problem.plan(parameters)), error)
+    return fitter.reweighted(linearised(problem, parameters, problem.plan(parameters)), error)
 
 
 def _flat(value: float, scale: float) -> Block:

@@ -12,9 +12,9 @@ from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.geometry.outline import with_parameters
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Block
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.quasi_newton import Point, QuasiNewton
 from ccbm_fd.observation.probe_noise import SMOOTH_TERMS
 
@@ -37,7 +37,7 @@ def minimise(
     the warnings are the functional's.
     """
     held = {name: Block(block.values) for name, block in fit.parameters.free.items()}
-    start = fit.problem.linearise(fit.parameters.with_blocks(held), fit.plan)
+    start = linearised(fit.problem, fit.parameters.with_blocks(held), fit.plan)
     objective = _Objective(case, start, functional, options)
     first = objective.evaluate(start.posterior.parameters)
     if first is None:
@@ -61,7 +61,7 @@ def minimise(
     optimiser = QuasiNewton(newton, np.inf, newton)
     end = optimiser.run(objective.evaluate, first, factor, finished) if fitter.most_steps else first
     last = fit.parameters.with_outlines(with_parameters(start.outlines, end.parameters))
-    moved = fit.problem.linearise(last, fit.plan)
+    moved = linearised(fit.problem, last, fit.plan)
     return replace(moved, history=np.array(history), stop_reason=reason), objective.problem.warnings
 
 

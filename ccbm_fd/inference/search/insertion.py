@@ -11,8 +11,8 @@ from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.outline import Outline
 from ccbm_fd.geometry.outline_models import disc, wave_spread
 from ccbm_fd.geometry.regions import figure_of
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.posterior import Posterior
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.score_test import ScoreTest
 
 CLEARANCE = 0.03

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
 from ccbm_fd.geometry.outline_models import ELLIPSE, FREE_FORM, disc
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.priors import relative_gap
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.insertion import insertions
 
 ELONGATED = 1.3

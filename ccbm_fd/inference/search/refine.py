@@ -8,8 +8,8 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
 from ccbm_fd.inference.admission import admitted
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search.selection import Hypothesis, Search
 from ccbm_fd.inference.unknowns import Suspects
 from ccbm_fd.mesh.mesher import COARSEST_CELL, Mesher
@@ -98,7 +98,7 @@ def _on_adapted_mesh(
     if (size := _size_for(fit.problem.mesher, noise)) == present:
         return fit, noise
     fitter.problem = finer = fit.problem.resized(size)
-    moved = finer.linearise(fit.parameters, finer.plan(fit.parameters, fit.plan))
+    moved = linearised(finer, fit.parameters, finer.plan(fit.parameters, fit.plan))
     return replace(moved, history=fit.history), _noise(moved, floor * (size / present) ** ORDER)
 
 

@@ -16,8 +16,8 @@ from ccbm_fd.geometry.outline_models import (
     as_model,
 )
 from ccbm_fd.geometry.polygons import overlap
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
-from ccbm_fd.inference.problem import Candidate
 from ccbm_fd.inference.search import proposals
 
 HOPELESS = 7.0

@@ -95,12 +95,13 @@ def findings(case: Case, study: Study) -> tuple[dict[str, Any], list[str]]:
     )
     faults, history = _faults(intervals, structure), np.array([*solution.history, solution.misfit])
     common = None if bound == UNSEEN else resistivity
-    stated = Estimate(case.sheet_resistance or np.nan, None, OHMS_PER_SQUARE, stated=True)
+    stated = Estimate(case.sheet_resistance or np.nan, None, OHMS_PER_SQUARE)
     fields = {
         "mu0": of_length([1, 0, -0.5], -2, 1.0, f"1/{unit}²" if unit else ""),
         "transfer_length": of_length([1, 0, 0], 1, 1.0, unit),
         "contact_resistivity": common,
         "sheet_resistance": of_sheet([0, 1, 0]) if free[LOG_RESISTANCE] else stated,
+        "as_stated": () if free[LOG_RESISTANCE] else ("sheet_resistance",),
         "contacts": _contacts(case, common),
         "fit": Fit(not faults, None, solution.stop_reason, "relative misfit", history, ()),
         "structure": structure,

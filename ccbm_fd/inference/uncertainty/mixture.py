@@ -9,7 +9,7 @@ from scipy.special import softmax
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
 from ccbm_fd.inference.admission import unproven_errors
-from ccbm_fd.inference.problem import Candidate
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.search.refine import Refined
 
 NEGLIGIBLE = 0.002

@@ -14,13 +14,15 @@ from ccbm_fd.geometry.outline import OutlineModel, Outlines
 from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.calibration import calibrated
+from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.locate import greedy
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Name, Parameters
-from ccbm_fd.inference.problem import Candidate, InverseProblem
+from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.functional_fit import minimise
 from ccbm_fd.inference.search.refine import FIRST_ERROR, Refined, refine
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
@@ -145,7 +147,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     )
     return estimates.added_to(assessed), (
         *doubts,
-        *estimates.contradictions(),
+        *contradictions(estimates),
         *assessment.warnings,
     )
 

@@ -1,0 +1,59 @@
+"""The stated values that the data put outside their interval and their tolerance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccbm_fd.data.findings import Estimate
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.estimates import Estimates
+from ccbm_fd.inference.parameters import Name
+
+CLEARLY = 1.5
+"""A value is contradicted from this many times the half-width of the interval."""
+
+
+def contradictions(found: Estimates) -> list[str]:
+    """A warning for each, with both values."""
+    return [
+        f"The data contradict the stated {name}, {given.value:.4g} {given.unit}".rstrip()
+        + f": it was fitted as {fitted.value:.4g}."
+        for key, name, given, fitted in _pairs(found)
+        if given and fitted and _outside(given.value, fitted, found.case.tolerances.get(key, 0.0))
+    ]
+
+
+def _pairs(found: Estimates) -> Iterator[tuple[str, str, Estimate | None, Estimate | None]]:
+    """The key of the tolerance, the name, the stated value and the fitted one."""
+    case, parameters = found.case, found.parameters
+    stated = Estimates(case, found.scaling, unknowns.stated(found.scaling.apply(case)))
+    if case.sheet_resistance is not None:
+        yield (
+            "sheet_resistance",
+            "sheet resistance",
+            stated.sheet_resistance,
+            found.sheet_resistance,
+        )
+    if Name.LOG_LENGTH not in stated.parameters or not stated.parameters.length:
+        return
+    key, given = "contact_resistivity", stated.contact_resistivity()
+    if given is None or not stated.parameters.holds_resistivity:
+        yield key, "mu0", stated.mu0, found.mu0
+    elif Name.SCATTER not in parameters or parameters.drawn:
+        yield key, "contact resistivity", given, found.contact_resistivity()
+    else:  # numbered as in the result, from the largest down
+        by_size = np.argsort([-outline.radius for outline in parameters.outlines]).tolist()
+        for number, k in enumerate(by_size, 1):
+            yield (
+                key,
+                f"contact resistivity of contact {number}",
+                given,
+                found.contact_resistivity(k),
+            )
+
+
+def _outside(value: float, fitted: Estimate, tolerance: float) -> bool:
+    if fitted.interval is None:
+        return False
+    low, high = np.log(fitted.interval)
+    return bool(abs(np.log(value) - (low + high) / 2) > max(CLEARLY * (high - low) / 2, tolerance))
