@@ -46,8 +46,11 @@ def test_what_is_stated_is_kept_if_the_data_agree(sound):
 
 def test_errors_are_fitted_and_named_and_make_no_contact():
     errors = Errors(sheet_resistance=1.05, rise=(0.06, 0), offset=-1e-3, taps=0.4, noise=0.001)
-    result = ccbm.reconstruct(made([ONE], [2 * RHO], errors, pads=(0.3, 0.7), **STATED), **QUICK)
-    assert overlap([contact.outline for contact in result.contacts], [ONE]) > 0.95
+    truth = [ONE, OTHER]  # with one contact, an offset reads as another size and rho_c
+    result = ccbm.reconstruct(
+        made(truth, [2 * RHO] * 2, errors, pads=(0.3, 0.7), **STATED), **QUICK
+    )
+    assert overlap([contact.outline for contact in result.contacts], truth) > 0.95
     assert result.fit.consistent
     assert result.contact_resistivity.value == pytest.approx(2 * RHO, rel=0.1)
     assert result.sheet_resistance.value == pytest.approx(105, rel=0.005)

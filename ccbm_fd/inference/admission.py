@@ -19,6 +19,8 @@ ERROR_ODDS = 3.0
 RESISTIVITY_ODDS = 1.5
 """The same against a wrong rho_c, which is seldom more than a guess."""
 STATED = (Name.LOG_LENGTH, Name.SHEET_RESISTANCE)
+MIMICS = (*STATED, Name.OFFSET, Name.VARIATION)
+"""The errors that another size or place of a contact can stand in for."""
 MOST_TRIALS = 5
 OTHER_SPREAD = 1.5
 """The taps' prior follows the data when they call for this factor in its spread."""
@@ -59,14 +61,14 @@ def widened(fit: Candidate, suspects: Suspects) -> Candidate:
 
 
 def unproven_errors(fit: Candidate, suspects: Suspects) -> Floats:
-    """A column for each stated value that was kept: by how much it may yet mislead the readings.
+    """Columns for each error that was dismissed: by how much it may yet mislead the readings.
 
     The variance is weighted by the root of its probability, as that of a rival outline model is.
     """
     kept = {
-        name: suspects[name]
-        for name in STATED
-        if name in suspects and name not in fit.parameters.free
+        name: block
+        for name, block in suspects.items()
+        if name in MIMICS and name not in fit.parameters.free
     }
     wide, columns = widened(fit, kept), [np.empty((len(fit.fitted), 0))]
     for name in kept:
@@ -74,7 +76,7 @@ def unproven_errors(fit: Candidate, suspects: Suspects) -> Floats:
         point, rows = alone.posterior, alone.parameters.rows_of(name)
         log_odds = point.attainable_log_evidence - fit.posterior.attainable_log_evidence
         chance = expit(log_odds - _odds(fit, frozenset([name])))
-        reach = np.hypot(point.newton_step[rows], np.linalg.norm(point.spread_factor[rows]))
+        reach = np.hypot(point.newton_step[rows], np.linalg.norm(point.spread_factor[rows], axis=1))
         columns.append(alone.jacobian[:, rows] * reach * chance**0.25)
     return np.hstack(columns)
 

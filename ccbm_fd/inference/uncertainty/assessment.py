@@ -15,7 +15,7 @@ from ccbm_fd.inference.search.refine import Refined
 from ccbm_fd.inference.uncertainty.intervals import contact_with_intervals
 from ccbm_fd.inference.uncertainty.mixture import gaussians, mixtures
 
-OUTLINE_DRAWS = 200
+OUTLINE_DRAWS = 500
 GRID_POINTS = 160
 """Across the longest side of the probability map."""
 CLOSE_COUNTS = 0.1
