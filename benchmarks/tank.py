@@ -56,7 +56,7 @@ def main() -> None:
     if args.picture:
         handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=2, frameon=False)
-        figure.savefig(args.picture, dpi=100)
+        figure.savefig(args.picture, dpi=100, bbox_inches="tight")
 
 
 if __name__ == "__main__":
