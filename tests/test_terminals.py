@@ -223,9 +223,9 @@ def test_a_distributed_mesh_gives_the_same_readings_and_contact(monkeypatch):
     rows = named(neighbours(8, (3,)))
     design = wired(DISK, contact, ring_of_pads(8), rows, reference=np.full(len(rows), np.nan))
     case = ccbm.simulate(design, noise=1e-3, resolution=14, comm=MPI.COMM_SELF)
-    alone = ccbm.reconstruct(case, until="locate", count=1, comm=MPI.COMM_SELF)
+    alone = ccbm.reconstruct(case, model="disc", count=1, resolution=10, comm=MPI.COMM_SELF)
     monkeypatch.setattr(parallel, "VERTICES_PER_RANK", 1)
     assert voltages(design, 14, noise=1e-3) == pytest.approx(case.readings[0].voltages, rel=1e-6)
-    shared = ccbm.reconstruct(case, until="locate", count=1)
+    shared = ccbm.reconstruct(case, model="disc", count=1, resolution=10)
     assert overlap(outlines(shared), outlines(alone)) > 0.999
     assert overlap(outlines(shared), [TRUTH]) > 0.9

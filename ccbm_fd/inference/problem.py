@@ -163,8 +163,8 @@ class InverseProblem:
             Name.TAPS: lambda: gain * derivatives.tap_shifts(),
             Name.PAD_IMPEDANCE: lambda: -gain * derivatives.log_conductance(parts[:, areas:]),
         }
-        for name in parameters.free:
-            if name not in GEOMETRIC:
+        for name, block in parameters.free.items():
+            if name not in GEOMETRIC and block.values.size:  # with no contacts, scatter is empty
                 jacobian[:, parameters.rows_of(name)] = columns[name]()
         return jacobian
 
