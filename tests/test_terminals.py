@@ -1,6 +1,7 @@
 """The model of terminals against what is independently true, and the jobs on such cases."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -229,3 +230,9 @@ def test_a_distributed_mesh_gives_the_same_readings_and_contact(monkeypatch):
     shared = ccbm.reconstruct(case, model="disc", count=1, resolution=10)
     assert overlap(outlines(shared), outlines(alone)) > 0.999
     assert overlap(outlines(shared), [TRUTH]) > 0.9
+
+
+def test_contacts_that_are_still_missing_are_not_taken_for_faults():
+    case = ccbm.load_case(Path(__file__).parents[1] / "examples" / "tank" / "case.toml")
+    centres = sorted(c.centroid.tolist() for c in ccbm.reconstruct(case).contacts)
+    assert centres == [pytest.approx([-37.5, 20], abs=2), pytest.approx([35, -30], abs=2)]

@@ -19,7 +19,7 @@ from ccbm_fd.geometry.outline_models import as_model, disc
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Name, Parameters
-from ccbm_fd.inference.priors import outline_prior, relative_gap
+from ccbm_fd.inference.priors import FAULTY_ODDS, outline_prior, relative_gap
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.mesh.minima import find_minima
 
@@ -111,8 +111,10 @@ def _best(
 
     Of a gross misfit it is enough to remove a share.
     """
-    best, to_beat = None, fit.log_evidence + gain
     gross = fit.posterior.chi_square > GROSS_MISFIT * len(fit.fitted)
+    if not (fit.outlines or fit.explains):
+        gain -= FAULTY_ODDS  # what looks like faults may be the contacts that are still missing
+    best, to_beat = None, fit.log_evidence + gain
     if gross:  # so much is missing that one more contact hardly lowers the noise
         to_beat = min(to_beat, fit.log_evidence - CLEAR_GAIN)
     for start in starts:
