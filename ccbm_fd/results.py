@@ -18,9 +18,12 @@ else:
     Comm = Any  # importing it would start MPI
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Findings):
-    """What all results can do. `comm` holds the ranks that computed this one."""
+    """What all results can do. `comm` holds the ranks that computed this one.
+
+    Printing a result gives its summary and its warnings. In a notebook it shows its report.
+    """
 
     _job: ClassVar[str]
     _archive: ClassVar[str] = "arrays.npz"
@@ -32,23 +35,50 @@ class Result(Findings):
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comm": None}  # a communicator means nothing to another process
 
+    def __repr__(self) -> str:
+        from ccbm_fd.report import terminal
+
+        return f"<{type(self).__name__}: {terminal.one_line(self)}>"
+
+    def __str__(self) -> str:
+        from ccbm_fd.report import terminal
+
+        return terminal.with_warnings(self)
+
+    def _repr_html_(self) -> str:
+        from ccbm_fd.report import page
+
+        return page.html(self, self._pictures(), embedded=True)
+
     def summary(self) -> str:
-        """The table that the command prints."""
+        """The text that the command prints: the answer, its doubts, and a few diagnostics.
+
+        It only counts the warnings. `str(result)` is the same text with them in full.
+        """
         from ccbm_fd.report import terminal
 
         return terminal.summary(self)
 
     def figures(self) -> dict[str, "Figure"]:
-        """The Matplotlib figures, by name."""
+        """Draw the figures of the report anew.
+
+        Returns:
+            Matplotlib figures, by the names under which `save` writes them.
+        """
         from ccbm_fd.report import figures
 
         return figures.draw(self)
 
     def save(self, directory: str | Path, *, figures: bool = True, paraview: bool = False) -> None:
-        """Write `result.json`, the arrays, `report.html` and, if asked, figures and fields.
+        """Write `result.json`, the arrays and `report.html`.
 
         An earlier result in `directory` is replaced whole, or after an error left as it was.
         Under MPI every rank of the job must call this: one writes, and its error reaches all.
+
+        Args:
+            directory: The folder to write to. It is made if need be.
+            figures: Whether to draw the figures, as PNG files and in the report.
+            paraview: Whether to write the sheet, the contacts and the fields as VTU files.
         """
         on_root(vars(self)["comm"], lambda: self._write(Path(directory), figures, paraview))
 
@@ -75,23 +105,23 @@ class Result(Findings):
             stale.unlink(missing_ok=True)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Reconstruction(ReconstructionFindings, Result):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Reconstruction(Result, ReconstructionFindings):
     """The contacts that `reconstruct` found, and how sure they are."""
 
     _job = "reconstruct"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StatisticalMap(MapFindings, Result):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class StatisticalMap(Result, MapFindings):
     """The Monte Carlo statistics that `statistical_map` gathered."""
 
     _job = "map"
     _archive = "map.npz"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Resistivity(ResistivityFindings, Result):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Resistivity(Result, ResistivityFindings):
     """The μ0 that `resistivity` estimated, and what follows from it."""
 
     _job = "resistivity"
@@ -101,6 +131,16 @@ AnyResult: TypeAlias = Reconstruction | StatisticalMap | Resistivity
 
 
 def load_result(directory: str | Path) -> AnyResult:
-    """The whole result that `save`, or a command, wrote to `directory`."""
+    """Read back the whole of a result. This needs no Firedrake.
+
+    Args:
+        directory: A folder that `save`, or a command's `--out`, wrote to.
+
+    Returns:
+        A `Reconstruction`, a `StatisticalMap` or a `Resistivity`, as the job was.
+
+    Raises:
+        InputError: The result is missing or damaged, or of a newer format.
+    """
     kinds: tuple[type[AnyResult], ...] = (Reconstruction, StatisticalMap, Resistivity)
     return storage.read(Path(directory), {kind._job: kind for kind in kinds})

@@ -43,4 +43,4 @@ def main(resolution=64, steps=None):
 
 if __name__ == "__main__":
     check, result = main()
-    fd.PETSc.Sys.Print(check, result.summary(), *result.warnings, sep="\n")
+    fd.PETSc.Sys.Print(check, result, sep="\n")

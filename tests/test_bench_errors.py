@@ -69,7 +69,7 @@ def test_unlike_contacts_get_their_own_resistivities_with_nothing_stated():
     own = [contact.contact_resistivity.value for contact in result.contacts]
     assert own == pytest.approx([RHO, 5 * RHO], rel=0.25)
     assert result.sheet_resistance.value == pytest.approx(100, rel=0.005)
-    assert "contact resistivity" in result.summary().splitlines()[3]
+    assert "area (µm²) contact resistivity" in " ".join(result.summary().split())
 
 
 def test_the_user_can_insist_or_give_a_tolerance(sound):

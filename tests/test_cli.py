@@ -126,7 +126,7 @@ def test_a_functional_is_found_in_the_working_folder(tmp_path, monkeypatch, caps
     assert not list(Path("out").glob("*.png"))
     printed = capsys.readouterr()
     assert "warning: the noise is synthetic" in printed.err
-    assert "warning" not in printed.out
+    assert "noise is synthetic" not in printed.out
 
 
 def test_the_collector_is_held_back_only_until_the_first_step():

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -16,17 +17,17 @@ from ccbm_fd.data.findings import Estimate
 from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.report import figures
-from ccbm_fd.report.notation import probability, rounded, with_interval
+from ccbm_fd.report.notation import probability, rounded, with_interval, with_prefix
 
 AWKWARD = "_<script>$\\frac$ & \x1b[2J 接触"
 HOLED = Sheet.from_polygon(handmade.SQUARE.loops[0], (circle(np.array([0.2, -0.25]), 0.15, 24),))
 
 
 class Page(HTMLParser):
-    def __init__(self, path):
+    def __init__(self, source):
         super().__init__()
         self.tags, self.links, self.text = set(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
+        self.feed(source)
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -53,28 +54,86 @@ def colour_at(figure, axes, point):
         (0.123456, 0.0012, "0.1235"),
         (1e6 + 0.25, 0.01, "1000000.250"),
         (-1e-9, 0.01, "0.000"),
-        (1.2341e-7, 2e-9, "1.234e-07"),
+        (1.2341e-7, 2e-9, "1.234e-7"),
         (5432.1, 230, "5430"),
         (2.5, 0, "2.5"),
-        (np.inf, 1, "inf"),
+        (np.inf, 1, "∞"),
+        (0.805791, 0.00078, "0.8058"),
     ],
 )
 def test_digits_follow_the_doubt(value, doubt, text):
     assert rounded(value, doubt) == text
 
 
-def test_an_open_interval_keeps_its_value():
-    assert with_interval(Estimate(1234.0, (800.0, np.inf), "Ω")) == "1230 [800, inf] Ω"
+@pytest.mark.parametrize(
+    ("value", "interval", "unit", "text"),
+    [
+        (120.02, (119.19, 120.87), "Ω/sq", "120.0 ± 0.9 Ω/sq"),
+        (2.006e-6, (1.825e-6, 2.197e-6), "Ω·cm²", "2.01e-6 ± 0.19e-6 Ω·cm²"),
+        (1.3e-6, (0.36e-6, 2.8e-6), "Ω·cm²", "1.3e-6 [0.4e-6, 2.8e-6] Ω·cm²"),
+        (0.0452, (0.0449, 0.0470), "", "0.04520 [0.04490, 0.04700]"),
+        (100.0, (0.02, 5432.0), "", "100 [0.02, 5400]"),
+        (1234.0, (800.0, np.inf), "Ω", "1230 [800, ∞] Ω"),
+        (np.inf, (3.21e-4, np.inf), "Ω·cm²", "above 3.2e-4 Ω·cm²"),
+        (-1e-5, (-2.1e-4, 1.9e-4), "%", "-0.00001 ± 0.00020%"),
+        (3.2e7, (3.1e7, 3.3e7), "", "3.20e7 ± 0.10e7"),
+        (3.0, (3.0, 3.0), "", "3 ± 0"),
+        (3.0, (3.0, 3.5), "", "3.00 [3.00, 3.50]"),
+        (3e-5, None, "Ω·cm²", "3e-5 Ω·cm²"),
+        (100.0, (98.0, 102.0), "1/µm²", "100.0 ± 2.0 per µm²"),
+        (np.nan, None, "Ω", "undefined"),
+    ],
+)
+def test_an_estimate_is_easy_to_read(value, interval, unit, text):
+    assert with_interval(Estimate(value, interval, unit)) == text
+
+
+def test_a_column_shares_one_prefix():
+    amperes = [Estimate(value, (value - 8e-8, value + 8e-8), "A") for value in (8.05791e-4, 0.0)]
+    assert [*map(with_interval, with_prefix(amperes))] == ["805.79 ± 0.08 µA", "0.00 ± 0.08 µA"]
 
 
 def test_the_summary_has_the_findings_in_their_units():
     text = handmade.reconstruction(units=handmade.MICROMETRES).summary()
-    assert "Found 2 contacts" in text
     assert "area (µm²)" in text
-    assert "disc (90%)  -0.2500 ± 0.0024  -0.2000 ± 0.0024  0.0452 [0.0434, 0.0470]" in text
-    assert "Ω·cm²" in handmade.resistivity().summary().splitlines()[0]
+    assert "disc (90%)  -0.2500 ± 0.0024  -0.2000 ± 0.0024  0.0452 ± 0.0018" in text
+    text = handmade.resistivity().summary()
+    assert text.startswith("Estimated contact resistivity: 1.000e-7 ± 0.020e-7 Ω·cm²")
+    assert "1 one 60.0 ± 1.2% 600 ± 12 µA 6.67 ± 0.13 Ω" in " ".join(text.split())
     statistics = handmade.statistical_map()
     assert f"flags {np.mean(statistics.upper < 0):.1%} of 64" in statistics.summary()
+
+
+def test_the_doubts_follow_the_answer_at_once():
+    result = handmade.reconstruction()
+    result = replace(result, fit=replace(result.fit, consistent=False), assumptions=("Flat.",))
+    answer, count, fit, assumption, warnings = result.summary().split("\n\n")[0].splitlines()
+    assert answer == "Found 2 contacts."
+    assert "count is 98.0%; 3 has 2.0%" in count
+    assert "does NOT explain" in fit
+    assert (assumption, warnings) == ("- Flat.", "- Read its 1 warning.")
+    assert "98.0%" not in replace(result, inputs={"count": "2"}).summary()
+    assert "no intervals" in replace(result, count_probabilities={}).summary()
+
+
+@pytest.mark.parametrize("job", handmade.BUILDERS)
+def test_printing_a_result_gives_its_warnings_and_no_arrays(job):
+    result = handmade.BUILDERS[job](detail=30)
+    assert len(repr(result)) < 100
+    assert repr(result).endswith("; 1 warning>")
+    assert result.warnings[0] in str(result)
+    assert len(str(result).splitlines()) < 30
+
+
+def test_a_result_shows_itself_in_a_notebook_and_leaves_the_rest_alone():
+    shown = replace(handmade.resistivity(), warnings=(AWKWARD,))._repr_html_()
+    page = Page(shown)
+    assert page.tags.isdisjoint({"script", "html", "meta", "title"})
+    assert AWKWARD in page.text
+    assert page.text.index("Estimated") < page.text.index(AWKWARD) < page.text.index("reduced χ²")
+    assert [link[:15] for link in page.links] == ["data:image/png;"]
+    rules = re.findall(r"^\s*(.+?) \{.*\}$", shown, re.MULTILINE)
+    assert {each.split()[0] for rule in rules for each in rule.split(",")} == {".ccbm"}
 
 
 @pytest.mark.filterwarnings("error")
@@ -84,7 +143,7 @@ def test_the_page_stands_alone_and_text_stays_text(tmp_path):
     result = replace(result, warnings=(AWKWARD,), inputs={AWKWARD: AWKWARD})
     with matplotlib.rc_context({"text.usetex": True}):  # the user's settings must not matter
         result.save(tmp_path)
-    page = Page(tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "script" not in page.tags
     assert page.text.count(AWKWARD) == 6  # a warning, an input and its name, two contacts, noise
     (link,) = page.links

@@ -9,14 +9,14 @@ import numpy as np
 from ccbm_fd.data.batch import COLUMNS, DONE, Entry
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.structure_findings import UPPER
-from ccbm_fd.report.notation import counted, with_interval
+from ccbm_fd.report.notation import counted, significant, with_interval
 from ccbm_fd.report.tables import Link, Row, Synopsis, Table
 
 UNITS = {"contact_resistivity": "Ω·cm²", "sheet_resistance": "Ω/sq"}
 
 
 def overview(command: str, entries: Sequence[Entry]) -> Synopsis:
-    """Its `tables` sum the cases up, and its `details` list them."""
+    """Its `tables` sum the cases up, and its `listings` list them."""
     counts = Counter(entry.status for entry in entries)
     shown = [
         column
@@ -37,7 +37,7 @@ def overview(command: str, entries: Sequence[Entry]) -> Synopsis:
     ]
     messages = [[entry.folder, message] for entry in entries for message in entry.messages]
     spread = [
-        [_title(name), str(len(values)), *(f"{v:.4g}" for v in np.percentile(values, [0, 50, 100]))]
+        [_title(name), str(len(values)), *map(significant, np.percentile(values, [0, 50, 100]))]
         for name in UNITS
         if (
             values := [
@@ -52,7 +52,7 @@ def overview(command: str, entries: Sequence[Entry]) -> Synopsis:
         f"Overview of ccbm {command}",
         f"{counted(len(entries), 'case')}: {', '.join(f'{n:,} {s}' for s, n in counts.items())}.",
         [Table("Cases that the model explains, and that give more than a bound", spread, header)],
-        [
+        listings=[
             Table("Cases, with 95% intervals", rows, ["", "status", *map(_title, shown)]),
             Table("Mistakes and warnings", messages),
         ],
@@ -86,5 +86,5 @@ def _cell(entry: Entry, column: str) -> str:
     if isinstance(value := entry.values.get(column, ""), str):
         return value
     if is_limit(entry, column):
-        return f"below {entry.values[f'{column}_high']:.2g}"
+        return f"below {significant(float(entry.values[f'{column}_high']), 2)}"
     return with_interval(estimate_of(entry, column) or Estimate(value))

@@ -12,15 +12,15 @@ from ccbm_fd.report.synopsis import synopsis
 from ccbm_fd.report.tables import Synopsis, Table
 
 
-def html(findings: Findings, pictures: Mapping[str, bytes]) -> str:
-    """The page, with the PNG `pictures` inside it."""
+def html(findings: Findings, pictures: Mapping[str, bytes], *, embedded: bool = False) -> str:
+    """The page, with the PNG `pictures` inside it; if `embedded`, as a part of a notebook's."""
     seconds = [(name, f"{value:.2f} s") for name, value in findings.seconds.items()]
     provenance = [
         Table("Inputs", list(findings.inputs.items())),
         Table("Versions", list(findings.versions.items())),
         Table("Time", seconds),
     ]
-    return rendered(synopsis(findings), findings.warnings, pictures, provenance)
+    return rendered(synopsis(findings), findings.warnings, pictures, provenance, embedded=embedded)
 
 
 def rendered(
@@ -28,12 +28,15 @@ def rendered(
     warnings: Sequence[str],
     pictures: Mapping[str, bytes],
     provenance: list[Table],
+    *,
+    embedded: bool = False,
 ) -> str:
     return _template().render(
         synopsis=content,
         warnings=warnings,
         pictures={name: b64encode(picture).decode() for name, picture in pictures.items()},
         provenance=provenance,
+        embedded=embedded,
     )
 
 

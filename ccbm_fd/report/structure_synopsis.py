@@ -3,8 +3,8 @@
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.data.structure_findings import DRAWN, UPPER, DeviceFit, StructureFit
-from ccbm_fd.report.notation import labelled, with_interval
-from ccbm_fd.report.tables import Row, Synopsis, Table
+from ccbm_fd.report.notation import labelled, significant, with_interval, with_unit
+from ccbm_fd.report.tables import Row, Synopsis, Table, verdict
 
 TITLES = {
     "tlm": "Transfer length method",
@@ -12,7 +12,6 @@ TITLES = {
     "kelvin": "Cross-bridge Kelvin resistor",
     DRAWN: "Drawn test structure",
 }
-SMALL = 1e-3
 SCATTER_SOURCES = {"data": "from the data", "stated": "as stated", "assumed": "assumed"}
 
 
@@ -32,7 +31,6 @@ def structure_synopsis(found: ResistivityFindings, structure: StructureFit) -> S
         if value
     ]
     checks = [
-        ["explains the data", "yes" if found.fit.consistent else "NO"],
         ["scatter", f"{100 * structure.scatter:.2g}%, {SCATTER_SOURCES[structure.scatter_source]}"],
         *([["textbook formula", textbook.formula]] if textbook else []),
     ]
@@ -51,12 +49,15 @@ def structure_synopsis(found: ResistivityFindings, structure: StructureFit) -> S
     return Synopsis(
         TITLES[structure.kind],
         headline,
-        [
+        doubts=[verdict(found.fit.consistent), *found.assumptions],
+        tables=[
             Table(
                 "Estimates, with 95% intervals",
                 estimates,
                 ["", "in two dimensions", "textbook"] * bool(textbook),
-            ),
+            )
+        ],
+        checks=[
             Table("Resistances", [_device(device, gaps) for device in structure.devices], header),
             Table("Fit", checks),
         ],
@@ -76,10 +77,7 @@ def _estimate(name: str, ours: Estimate, structure: StructureFit, stated: bool) 
 
 def _limited(estimate: Estimate, structure: StructureFit) -> str:
     if structure.bound == UPPER and estimate.interval:
-        return f"below {estimate.interval[1]:.2g} {estimate.unit}".strip()
-    if estimate.interval and estimate.value < SMALL:  # resistivities are read by their exponent
-        value, (low, high) = estimate.value, estimate.interval
-        return f"{value:.3e} [{low:.3e}, {high:.3e}] {estimate.unit}"
+        return with_unit(f"below {significant(estimate.interval[1], 2)}", estimate.unit)
     return with_interval(estimate)
 
 

@@ -1,7 +1,6 @@
 """The findings in words and tables, for both the terminal and the page."""
 
 from collections import Counter
-from textwrap import wrap
 
 import numpy as np
 
@@ -11,22 +10,27 @@ from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.report.notation import (
     counted,
+    in_percent,
     labelled,
     probability,
     rounded,
+    significant,
     squared,
     with_interval,
     with_margin,
+    with_prefix,
+    with_unit,
 )
 from ccbm_fd.report.structure_synopsis import structure_synopsis
-from ccbm_fd.report.tables import Row, Synopsis, Table
+from ccbm_fd.report.tables import Row, Synopsis, Table, verdict
 
-LINE = 96
 MOST_FLOWS = 12
 """More rows than these are left to the page."""
 Z95 = 1.959964
 PLACE_DOUBT = 1e-3
 """A place with no interval is rounded as if it were known to this share of the sheet's size."""
+RIVAL = 0.01
+"""Another count is named if it has this probability."""
 NOISE_SOURCES = {"stated": "as stated", "repeats": "from the repeats", "data": "from the data"}
 
 
@@ -44,23 +48,13 @@ def synopsis(findings: Findings) -> Synopsis:
 
 
 def _reconstruction(found: ReconstructionFindings) -> Synopsis:
-    length, numbered = found.units.length, list(enumerate(found.contacts, 1))
-    header = ["", "model", labelled("x", length), labelled("y", length)]
-    header.append(labelled("area", squared(length)))
-    contacts = [[str(number), _model(c), *_place_and_area(found, c)] for number, c in numbered]
-    parameters = [
+    numbered = list(enumerate(found.contacts, 1))
+    dimensions = [
         ["" if line else str(number), name, with_interval(estimate)]
         for number, contact in numbered
         for line, (name, estimate) in enumerate(contact.parameters.items())
     ]
-    resistivities = [contact.contact_resistivity for contact in found.contacts]
-    if len(set(resistivities)) > 1:
-        header.append("contact resistivity")
-        for row, own in zip(contacts, resistivities, strict=True):
-            row.append(with_interval(own) if own else "")
     checks = _fit_rows(found.fit)
-    if (chance := found.count_probabilities.get(len(contacts))) is not None:
-        checks.append(["probability of this count", probability(chance)])
     if found.edge_profile_count is not None:
         checks.append(["count from the edge profile", str(found.edge_profile_count)])
     if (missed := found.missed_contact) is not None:
@@ -75,27 +69,56 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
         for number, c in numbered
         if c.model_probabilities
     ]
-    sure = any(contact.area_interval for contact in found.contacts)
+    method = "" if found.method == "auto" else f" by the {found.method} method"
     return Synopsis(
         "Contact reconstruction",
-        f"Found {counted(len(contacts), 'contact')} by the {found.method} method.",
-        [
-            Table("Contacts" + (", with 95% intervals" if sure else ""), contacts, header),
-            Table("Their parameters", parameters),
+        f"Found {counted(len(numbered), 'contact')}{method}.",
+        doubts=[_count_doubt(found), verdict(found.fit.consistent), *found.assumptions],
+        tables=[
+            _contact_table(found),
+            Table("Their dimensions", dimensions),
             Table("Sheet and bench", _material_rows(found)),
-            Table("Fit", checks),
-            Table(
-                "What this rests on",
-                [[line] for text in found.assumptions for line in wrap(text, LINE)],
-            ),
         ],
-        [
+        checks=[Table("Fit", checks)],
+        details=[
             Table("Evidence for each count", counts, ["contacts", "log evidence", "probability"]),
             Table("Probability of each outline model", models),
             _noise_table(found.fit),
             Table("Topological gradient at μ = 0", _gradient_rows(found)),
         ],
     )
+
+
+def _count_doubt(found: ReconstructionFindings) -> str:
+    count, chances = len(found.contacts), found.count_probabilities
+    if "count" in found.inputs:
+        return "The count was given, and not inferred."
+    if count not in chances:
+        return "This run gives no probability of the count, and no intervals."
+    rivals = [
+        f"{other} has {probability(chances[other])}"
+        for other in sorted(chances, key=lambda other: -chances[other])
+        if other != count and chances[other] >= RIVAL
+    ]
+    own = f"The probability of this count is {probability(chances[count])}"
+    return f"{own}; {', '.join(rivals)}. The intervals hold for {count}." if rivals else f"{own}."
+
+
+def _contact_table(found: ReconstructionFindings) -> Table:
+    length = found.units.length
+    header = ["", "shape", labelled("x", length), labelled("y", length)]
+    header.append(labelled("area", squared(length)))
+    rows = [
+        [str(number), _model(contact), *_place_and_area(found, contact)]
+        for number, contact in enumerate(found.contacts, 1)
+    ]
+    resistivities = [contact.contact_resistivity for contact in found.contacts]
+    if len(set(resistivities)) > 1:
+        header.append("contact resistivity")
+        for row, own in zip(rows, resistivities, strict=True):
+            row.append(with_interval(own) if own else "")
+    sure = any(contact.area_interval for contact in found.contacts)
+    return Table("Contacts" + ", with 95% intervals" * sure, rows, header)
 
 
 def _map(found: MapFindings) -> Synopsis:
@@ -125,7 +148,7 @@ def _map(found: MapFindings) -> Synopsis:
             Table("Noise sweep", sweep, ["noise", "flagged", "points in the red zone"]),
             Table("Test functions", projections),
         ],
-        [Table("Topological gradient at μ = 0", _gradient_rows(found))],
+        details=[Table("Topological gradient at μ = 0", _gradient_rows(found))],
     )
 
 
@@ -134,16 +157,8 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
     if found.contact_resistivity is not None:
         estimates = {"contact resistivity": found.contact_resistivity} | estimates
     name, foremost = next(iter(estimates.items()))
-    rows = [[label, with_interval(value)] for label, value in (estimates | found.geometry).items()]
+    rows = _named_rows(estimates | found.geometry)
     rows += _material_rows(found, with_resistivity=False)
-    flows = [
-        [str(number), pattern.name]
-        + [with_interval(row[index]) for row in (c.shares, c.currents, c.resistances) if row]
-        for number, c in enumerate(found.contacts, 1)
-        for index, pattern in enumerate(found.fit.patterns[: len(c.shares)])
-    ]
-    header = ["", "pattern", "share of the current", "current", "resistance"]
-    flow_table = Table("Currents", flows, header[: max(map(len, flows), default=0)])
     statuses = [
         [
             str(number),
@@ -154,20 +169,45 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
         if c.status and len(found.contacts) > 1
     ]
     area = squared(found.units.length)
-    undrawn = [[_place(found, c.centroid), f"{c.area:.3g} {area}".strip()] for c in found.undrawn]
-    brief = len(flows) <= MOST_FLOWS
+    undrawn = [
+        [_place(found, c.centroid), with_unit(significant(c.area, 2), area)] for c in found.undrawn
+    ]
+    flows = _flow_table(found)
+    brief = len(flows.rows) <= MOST_FLOWS
     return Synopsis(
         "Contact resistivity",
         f"Estimated {name}: {with_interval(foremost)}{_faults(found)}",
-        [
+        doubts=[verdict(found.fit.consistent), *found.assumptions],
+        tables=[
             Table("Estimates, with 95% intervals", rows),
             Table("Contacts", statuses, ["", "status", "contact resistivity"]),
             Table("Contacts that were not drawn", undrawn, ["centroid", "area"]),
-            *[flow_table] * brief,
-            Table("Fit", _fit_rows(found.fit)),
+            *[flows] * brief,
         ],
-        [*[flow_table] * (not brief), _noise_table(found.fit)],
+        listings=[flows] * (not brief),
+        checks=[Table("Fit", _fit_rows(found.fit))],
+        details=[_noise_table(found.fit)],
     )
+
+
+def _flow_table(found: ResistivityFindings) -> Table:
+    contacts = found.contacts
+    columns = {
+        "share of the current": in_percent([each for c in contacts for each in c.shares]),
+        "current": with_prefix([each for c in contacts for each in c.currents]),
+        "resistance": with_prefix([each for c in contacts for each in c.resistances]),
+    }
+    columns = {name: column for name, column in columns.items() if column}
+    labels = [
+        [str(number), pattern.name]
+        for number, contact in enumerate(contacts, 1)
+        for pattern in found.fit.patterns[: len(contact.shares)]
+    ]
+    rows = [
+        [*label, *map(with_interval, estimates)]
+        for label, *estimates in zip(labels, *columns.values(), strict=True)
+    ]
+    return Table("Currents", rows, ["", "pattern", *columns])
 
 
 def _faults(found: ResistivityFindings) -> str:
@@ -179,20 +219,18 @@ def _faults(found: ResistivityFindings) -> str:
 
 def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[str]]:
     estimates = {
-        "sheet resistance": found.sheet_resistance,
-        "contact resistivity": found.contact_resistivity if with_resistivity else None,
+        "sheet_resistance": found.sheet_resistance,
+        "contact_resistivity": found.contact_resistivity if with_resistivity else None,
     }
-    rows = [
-        [
-            name,
-            with_interval(value)
-            + (", as stated" if name.replace(" ", "_") in found.as_stated else ""),
-        ]
-        for name, value in estimates.items()
-        if value
+    known = {name: estimate for name, estimate in estimates.items() if estimate}
+    return _named_rows(known | found.systematic_errors, found.as_stated)
+
+
+def _named_rows(estimates: dict[str, Estimate], stated: tuple[str, ...] = ()) -> list[list[str]]:
+    return [
+        [name.replace("_", " "), with_interval(estimate) + ", as stated" * (name in stated)]
+        for name, estimate in estimates.items()
     ]
-    errors = found.systematic_errors.items()
-    return rows + [[name.replace("_", " "), with_interval(value)] for name, value in errors]
 
 
 def _model(contact: Contact) -> str:
@@ -219,15 +257,18 @@ def _place(findings: Findings, point: Floats) -> str:
 
 
 def _fit_rows(fit: Fit) -> list[Row]:
-    verdict = "yes" if fit.consistent else "NO"
-    if fit.reduced_chi_square is not None:
-        verdict += f" (reduced χ² {fit.reduced_chi_square:.3g})"
-    return [["explains the data", verdict], ["stopped", fit.stop_reason]]
+    chi_square = fit.reduced_chi_square
+    rows: list[Row] = [] if chi_square is None else [["reduced χ²", significant(chi_square, 3)]]
+    return [*rows, ["stopped", fit.stop_reason]]
 
 
 def _noise_table(fit: Fit) -> Table:
     rows = [
-        [p.name, f"{100 * p.noise:.3g}%", NOISE_SOURCES.get(p.noise_source, p.noise_source)]
+        [
+            p.name,
+            f"{significant(100 * p.noise, 2)}%",
+            NOISE_SOURCES.get(p.noise_source, p.noise_source),
+        ]
         for p in fit.patterns
     ]
     return Table("Noise of one reading", rows)
@@ -236,5 +277,5 @@ def _noise_table(fit: Fit) -> Table:
 def _gradient_rows(found: ReconstructionFindings | MapFindings) -> list[Row]:
     if (gradient := found.topological_gradient) is None:
         return []
-    minimum = f"{gradient.minimum:.4g} at {_place(found, gradient.position)}"
+    minimum = f"{significant(gradient.minimum)} at {_place(found, gradient.position)}"
     return [["minimum", minimum], ["β", f"{gradient.beta:g}"]]

@@ -26,8 +26,23 @@ class Table:
 
 @dataclass(frozen=True)
 class Synopsis:
+    """In the order in which it is shown: the answer, its doubts, and then the diagnostics."""
+
     title: str
     headline: str
     tables: Sequence[Table]
+    """The answer in full."""
+    doubts: Sequence[str] = ()
+    """Sentences on how far to trust it. They stand right below the headline."""
+    listings: Sequence[Table] = ()
+    """Parts of the answer that are too long for the terminal."""
+    checks: Sequence[Table] = ()
+    """The diagnostics that the terminal shows too."""
     details: Sequence[Table] = ()
-    """Tables for the page alone."""
+    """Those for the page alone."""
+
+
+def verdict(consistent: bool) -> str:
+    if consistent:
+        return "The fit explains the data to within their noise."
+    return "The fit does NOT explain the data, so the answer may be wrong."
