@@ -80,12 +80,18 @@ def test_digits_follow_the_doubt(value, doubt, text):
         (3.0, (3.0, 3.0), "", "3 ± 0"),
         (3.0, (3.0, 3.5), "", "3.00 [3.00, 3.50]"),
         (3e-5, None, "Ω·cm²", "3e-5 Ω·cm²"),
-        (100.0, (98.0, 102.0), "1/µm²", "100.0 ± 2.0 per µm²"),
+        (100.0, (98.0, 102.0), "1/um²", "100.0 ± 2.0 per µm²"),
         (np.nan, None, "Ω", "undefined"),
     ],
 )
 def test_an_estimate_is_easy_to_read(value, interval, unit, text):
     assert with_interval(Estimate(value, interval, unit)) == text
+
+
+def test_a_stated_value_is_not_shown_as_a_fitted_one():
+    stated = Estimate(120.0, (119.687, 120.0), "Ω/sq")
+    text = replace(handmade.resistivity(), sheet_resistance=stated, as_stated=("sheet_resistance",))
+    assert "120 Ω/sq, as stated; the data allow 119.69 to 120.00" in text.summary()
 
 
 def test_a_column_shares_one_prefix():
@@ -217,3 +223,4 @@ def test_paraview_files_hold_the_fields(tmp_path):
 def test_no_probability_is_rounded_to_certainty():
     shown = [probability(chance) for chance in (0.0, 0.0004, 0.5, 0.9996, 1.0)]
     assert shown == ["< 0.1%", "< 0.1%", "50.0%", "> 99.9%", "> 99.9%"]
+    assert probability(0.996, 0) == "> 99%"

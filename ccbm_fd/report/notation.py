@@ -1,6 +1,7 @@
 """Numbers with as many digits as they deserve."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
 from ccbm_fd.data.findings import Estimate
@@ -91,18 +92,35 @@ def _converted(estimate: Estimate, factor: float, unit: str) -> Estimate:
 
 
 def with_unit(number: str, unit: str) -> str:
+    unit = _typeset(unit)
     if unit in ("", "%", "°"):
         return number + unit
     return f"{number} per {unit[2:]}" if unit.startswith("1/") else f"{number} {unit}"
 
 
-def probability(chance: float) -> str:
+def _typeset(unit: str) -> str:
+    return "°" if unit == "deg" else re.sub(r"\bu(?=[mV]²?$)", "µ", unit)
+
+
+def as_stated(estimate: Estimate) -> str:
+    """A value of the case's own, with the range that the data allow if they were asked."""
+    text = f"{with_unit(significant(estimate.value, 6), estimate.unit)}, as stated"
+    if estimate.interval is None:
+        return text
+    low, high = estimate.interval
+    write = _writer(estimate.value, min(high - low, estimate.value) / 2)
+    return f"{text}; the data allow {write(low)} to {write(high)}"
+
+
+def probability(chance: float, decimals: int = 1) -> str:
     """As "97.3%". No estimate is certain, so none is rounded to 0 or to 100%."""
-    return "< 0.1%" if chance < 0.001 else "> 99.9%" if chance > 0.999 else f"{chance:.1%}"
+    least = 10.0 ** -(decimals + 2)
+    sign = "< " if chance < least else "> " if chance > 1 - least else ""
+    return f"{sign}{min(max(chance, least), 1 - least):.{decimals}%}"
 
 
 def labelled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+    return f"{name} ({_typeset(unit)})" if unit else name
 
 
 def squared(unit: str) -> str:

@@ -3,7 +3,7 @@
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.data.structure_findings import DRAWN, UPPER, DeviceFit, StructureFit
-from ccbm_fd.report.notation import labelled, significant, with_interval, with_unit
+from ccbm_fd.report.notation import labelled, rounded, significant, with_interval, with_unit
 from ccbm_fd.report.tables import Row, Synopsis, Table, verdict
 
 TITLES = {
@@ -86,7 +86,6 @@ def _device(device: DeviceFit, with_gap: bool) -> Row:
     return [
         device.name + " (end)" * device.end,
         *[f"{device.gap or 0:g}"] * with_gap,
-        f"{device.measured:.5g}",
-        f"{device.fitted:.5g}",
+        *(rounded(ohms, 1e-3 * abs(device.measured)) for ohms in (device.measured, device.fitted)),
         off + ", outlier" * device.outlier,
     ]

@@ -9,6 +9,7 @@ from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material, Re
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.report.notation import (
+    as_stated,
     counted,
     in_percent,
     labelled,
@@ -65,7 +66,10 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
         for count, evidence in sorted(found.count_log_evidence.items())
     ]
     models = [
-        [str(number), ", ".join(f"{name} {p:.0%}" for name, p in c.model_probabilities.items())]
+        [
+            str(number),
+            ", ".join(f"{m} {probability(p, 0)}" for m, p in c.model_probabilities.items()),
+        ]
         for number, c in numbered
         if c.model_probabilities
     ]
@@ -228,14 +232,14 @@ def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[
 
 def _named_rows(estimates: dict[str, Estimate], stated: tuple[str, ...] = ()) -> list[list[str]]:
     return [
-        [name.replace("_", " "), with_interval(estimate) + ", as stated" * (name in stated)]
+        [name.replace("_", " "), (as_stated if name in stated else with_interval)(estimate)]
         for name, estimate in estimates.items()
     ]
 
 
 def _model(contact: Contact) -> str:
     chance = contact.model_probabilities.get(contact.model)
-    return contact.model if chance is None else f"{contact.model} ({chance:.0%})"
+    return contact.model if chance is None else f"{contact.model} ({probability(chance, 0)})"
 
 
 def _place_and_area(findings: Findings, contact: Contact) -> list[str]:
@@ -253,7 +257,7 @@ def _coordinates(findings: Findings, point: Floats) -> list[str]:
 
 
 def _place(findings: Findings, point: Floats) -> str:
-    return f"({', '.join(_coordinates(findings, point))}) {findings.units.length}".strip()
+    return with_unit(f"({', '.join(_coordinates(findings, point))})", findings.units.length)
 
 
 def _fit_rows(fit: Fit) -> list[Row]:
