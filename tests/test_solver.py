@@ -2,6 +2,7 @@
 
 import firedrake as fd
 import numpy as np
+import petsctools
 import pytest
 from firedrake.petsc import PETSc
 
@@ -81,3 +82,11 @@ def test_an_indefinite_matrix_fails_the_supernodal_cholesky():
         BlockSolver(form, positive=True, options={"pc_factor_mat_solver_type": "cholmod"}).solve(
             loads
         )
+
+
+def test_a_serial_positive_matrix_goes_to_cholmod_wherever_petsc_has_it():
+    form, loads = helmholtz(1.0)
+    solving = BlockSolver(form, positive=True)
+    np.testing.assert_allclose(solving.multiply(solving.solve(loads)), loads, atol=1e-8)
+    expected = "cholmod" if "cholmod" in petsctools.get_external_packages() else "mumps"
+    assert solving.ksp.getPC().getFactorSolverType() == expected

@@ -15,9 +15,6 @@ from ccbm_fd.common.arrays import Floats
 
 SolverOptions: TypeAlias = Mapping[str, object]
 
-SUPERNODAL_ROWS = 30_000
-"""Below this PETSc's own plain Cholesky is about twice as fast as CHOLMOD. On wide blocks it is
-three times slower."""
 OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 """The values of INFOG(1) with which MUMPS asks for a larger margin, ICNTL(14)."""
 WIDER_MARGINS = (200, 2000)
@@ -76,7 +73,7 @@ class BlockSolver(Operator):
     """Factorises at the first solve. After `reassemble` the symbolic factorisation is reused.
 
     `positive` promises a symmetric positive definite matrix, which halves the work. `options` are
-    PETSc's, and are merged over the defaults. `wide` says that most solves have many columns.
+    PETSc's, and are merged over the defaults.
     """
 
     def __init__(
@@ -86,13 +83,12 @@ class BlockSolver(Operator):
         positive: bool,
         bcs: Sequence[fd.DirichletBC] = (),
         options: SolverOptions | None = None,
-        wide: bool = False,
     ) -> None:
         super().__init__(form, bcs)
         if positive:
             self.matrix.setOption(PETSc.Mat.Option.SPD, True)
             self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._prepare({**_direct(self.matrix, positive, wide, options or {}), **(options or {})})
+        self._prepare({**_direct(self.matrix, positive, options or {}), **(options or {})})
 
     def solve(self, block: Floats) -> Floats:
         """The solution for each column of `block`, or a SolveError.
@@ -177,26 +173,19 @@ def _mumps_status(pc: PETSc.PC) -> int:
         return 0
 
 
-def _direct(
-    matrix: PETSc.Mat, positive: bool, wide: bool, chosen: SolverOptions
-) -> dict[str, object]:
-    """Default options, less those that the user's choice of method would leave unused."""
+def _direct(matrix: PETSc.Mat, positive: bool, chosen: SolverOptions) -> dict[str, object]:
+    """Default options, less those that the user's choice of method would leave unused.
+
+    On the small meshes of a search CHOLMOD is three times as fast as MUMPS, but it is serial.
+    """
     if "pc_type" in chosen:
         return {"ksp_rtol": 1e-12}
-    options: dict[str, object] = {
+    cholmod = positive and matrix.comm.size == 1 and PETSc.Sys.hasExternalPackage("cholmod")
+    return {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if positive else "lu",
-        "pc_factor_mat_solver_type": "mumps",
+        "pc_factor_mat_solver_type": "cholmod" if cholmod else "mumps",
     }
-    if positive and matrix.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse"):
-        options["pc_factor_mat_solver_type"] = "cholmod"
-        if (
-            not wide
-            and matrix.size[0] < SUPERNODAL_ROWS
-            and "pc_factor_mat_solver_type" not in chosen
-        ):
-            options |= {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "amd"}
-    return options
 
 
 def _dense(operator: PETSc.Mat, block: Floats) -> PETSc.Mat:

@@ -19,8 +19,6 @@ from ccbm_fd.physics.metals import MetalNetwork, Potentials
 IDEAL = 1e10
 """The μ that stands for an infinite one, and likewise the conductance of an ideal pad. In scaled
 units it holds the sheet to within 1e-8 of its metal's potential."""
-WIDE = 8
-"""From this many sources and pads on, a solver that works on blocks pays."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,8 +169,7 @@ class SheetModel:
 
         if self._solver is None:
             form = forms.conduction(*self._arguments, self.kappa) + self._transfer_form
-            wide = len(self.circuit.sources) + len(impedances) >= WIDE
-            self._solver = BlockSolver(form, positive=True, options=self._options, wide=wide)
+            self._solver = BlockSolver(form, positive=True, options=self._options)
         else:
             self._solver.reassemble()
         touching = np.unique(self._metal_of_part[np.append(mu > 0, impedances >= 0)])
