@@ -8,9 +8,13 @@ from ccbm_fd.data.case import Units
 
 @dataclass(frozen=True)
 class Estimate:
+    """A number, with its unit and how sure it is."""
+
     value: float
     interval: tuple[float, float] | None = None
+    """The lower and upper 95% limits; None if the value was not fitted."""
     unit: str = ""
+    """Empty for a plain number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,7 @@ class Contact:
     """One contact. The classic method and `until="locate"` give no intervals."""
 
     outline: Points
+    """Rows of x and y, anticlockwise. The first is not repeated."""
     centroid: Floats
     area: float
     model: str
@@ -25,8 +30,11 @@ class Contact:
     parameters: dict[str, Estimate] = field(default_factory=dict)
     """The model's radius, or its width, height and angle (degrees, anticlockwise from x)."""
     centroid_covariance: Floats | None = None
+    """Shape (2, 2), in length²."""
     area_interval: tuple[float, float] | None = None
+    """The lower and upper 95% limits."""
     model_probabilities: dict[str, float] = field(default_factory=dict)
+    """The posterior probability of each outline model."""
     band: Floats | None = None
     """Shape (2, n, 2): the inner and outer limit of each outline point, along its normal."""
     contact_resistivity: Estimate | None = None
@@ -42,6 +50,7 @@ class EdgeFit:
 
     name: str
     arc: Floats
+    """The distance of each probe along the edge."""
     points: Points
     measured: Floats
     fitted: Floats | None
@@ -56,9 +65,12 @@ class EdgeFit:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """How well a result explains the data, and how it was reached."""
+
     consistent: bool
     """Whether the result explains the data to within their noise."""
     reduced_chi_square: float | None
+    """The squared residuals over the noise's variance, for each degree of freedom; 1 is ideal."""
     stop_reason: str
     cost: str
     """The name of the cost that was minimised."""

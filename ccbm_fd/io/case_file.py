@@ -49,7 +49,17 @@ Tabled: TypeAlias = tuple[Section, Table | None, Table | None]
 
 
 def load_case(path: str | Path) -> Case:
-    """Read a case file. One InputError lists every mistake in it and in its tables."""
+    """Read a case file, and the tables, sweeps, meshes and masks that it names.
+
+    Args:
+        path: The TOML file. The paths in it are relative to its folder.
+
+    Returns:
+        The case, for any job. Its `warnings` say what was assumed or left out.
+
+    Raises:
+        InputError: It lists every mistake in those files, each with its place.
+    """
     root = Section.read(Path(path))
     _check_format(root)
     if "structure" in root or "sweep" in root:

@@ -32,10 +32,17 @@ ROUNDING = 1e-9
 
 
 def save_case(case: Case, directory: str | Path) -> Path:
-    """Write `case.toml` and a CSV table for each of its tables, and return the path of the first.
+    """Write `case.toml`, and a CSV file for each table. They appear only once all are written.
 
-    The files appear only once all are written. Those that the case was read from are never
-    overwritten.
+    Args:
+        case: Any case, such as one from `simulate`.
+        directory: The folder to write to. It is made if need be.
+
+    Returns:
+        The path of `case.toml`, for `load_case`.
+
+    Raises:
+        InputError: A file that the case was read from would be overwritten.
     """
     directory = Path(directory)
     sections = [_section("", {"format": FORMAT})]

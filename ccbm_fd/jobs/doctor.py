@@ -20,10 +20,14 @@ BUILD = "activate a Firedrake environment, or let `make demo` build one; see doc
 
 @dataclass(frozen=True)
 class Check:
+    """What was found of one part of the installation."""
+
     name: str
     ok: bool
     finding: str
+    """What is installed, or what is wrong with it."""
     remedy: str = ""
+    """How to mend a fault."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Diagnosis:
 
     @property
     def ok(self) -> bool:
+        """Whether every check passed."""
         return all(check.ok for check in self.checks)
 
     def __str__(self) -> str:
@@ -46,7 +51,11 @@ class Diagnosis:
 
 
 def doctor() -> Diagnosis:
-    """Check the extension, Firedrake, h5py, Gmsh, MPI and the versions of the other packages."""
+    """Check the extension, Firedrake, h5py, Gmsh, MPI and the versions of the other packages.
+
+    Returns:
+        A `Diagnosis`, to print or to ask whether it is `ok`. A fault raises no error.
+    """
     return Diagnosis((_extension(), _firedrake(), _h5py(), _gmsh(), _mpi(), _packages()))
 
 

@@ -54,7 +54,8 @@ def reconstruct(
     """Find how many contacts there are, where, of what shape, and how sure that is.
 
     Args:
-        case: The sheet, μ0 and the measurements. Its `initial` outlines replace the first search.
+        case: The sheet and what was measured on it; with one current pattern, μ0 too. Its
+            `initial` outlines replace the first search.
         method: "auto"; "classic" for the published one-shot step and shape descent; or "descent",
             which minimises `functional` over the outlines and their number.
         until: "locate" stops at the starting discs.
@@ -73,6 +74,12 @@ def reconstruct(
         comm: The ranks that take part; all of them by default. Each gets the same result.
         solver_options: PETSc options for the state's linear solves, merged over the defaults.
         callback: Called with a `Step` after every step.
+
+    Returns:
+        The contacts, in the case's units. Read its `warnings` and `fit.consistent` first.
+
+    Raises:
+        InputError: For mistakes in the case or the options, or a checkpoint of another run.
     """
     numbers = {"count": count, "beta": beta, "resolution": resolution, "steps": steps}
     refuse(

@@ -37,11 +37,25 @@ def resistivity(
     solver_options: "SolverOptions | None" = None,
     callback: Callback | None = None,
 ) -> Resistivity:
-    """Estimate μ0 for the case's `outlines`, and all that follows from it; its own μ0 is not used.
+    """Estimate μ0, ρ_c and the transfer length of known contacts, and say which of them are bad.
 
-    `align` also fits one shift and rotation of all outlines together. `fit_size` also fits a bias
-    by which every edge lies outside the drawn one; that takes two different current patterns.
-    A test structure needs no `outlines`: its contacts are its terminals.
+    Args:
+        case: One with `outlines`, with contacts as terminals, or with a [structure]. Any μ0 that
+            it states is only compared with the result.
+        align: Always fit one shift and rotation of all outlines together. By default they are
+            fitted if the data show them.
+        fit_size: Always fit a bias by which every edge lies outside the drawn one. That takes two
+            different current patterns.
+        resolution: Cells across a square of the sheet's area; 48 by default.
+        comm: The ranks that take part; all of them by default. Each gets the same result.
+        solver_options: PETSc options for the linear solves, merged over the defaults.
+        callback: Called with a `Step` after every step of a fit to `outlines`.
+
+    Returns:
+        The estimates, with 95% intervals. Read its `warnings` and `fit.consistent` first.
+
+    Raises:
+        InputError: For mistakes in the case or the options.
     """
     if structure := is_structure(case):
         mistakes = structure_mistakes(case, align or fit_size)

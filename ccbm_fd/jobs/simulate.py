@@ -39,13 +39,29 @@ def simulate(
 ) -> Case:
     """The case with the potentials that its `outlines` give, by P2 elements on a fitted mesh.
 
-    With n standard normal, a reading is u (1 + noise n), or u (1 + noise ‖u‖∞ n) in the
-    "published" model, which depends on the unit of u. `noise` defaults to what each measurement
-    states, or else to none. The probes are those of each table; `probes` spreads that many evenly
-    round the edge instead, as is done where there is no table. With terminals, each row of the
-    readings gets a new voltage, and so does each of a reference. With a `functional`, its own
-    state equations take the place of the sheet model. A [structure] gets `repeats` devices for
-    each sweep, whose resistances scatter by `noise`.
+    With terminals, each row of the readings gets a new voltage, and so does each of a reference.
+    A [structure] gets a resistance for each device.
+
+    Args:
+        case: The sheet, μ0, the currents and the `outlines`; or a [structure] with its material.
+        noise: The level δ; for a [structure], the scatter between its devices. By default it is
+            what each table states, or else none.
+        noise_model: With n standard normal, a reading is u (1 + δ n) if "relative", and
+            u (1 + δ ‖u‖∞ n) if "published", which depends on the unit of u.
+        repeats: Readings at each probe, or devices for each sweep.
+        seed: Of the noise, which is then the same on any number of ranks.
+        probes: Spreads that many evenly round the edge, in place of those of each table. A
+            measurement with no table gets 400.
+        resolution: Cells across the sheet; by default 128, and 96 for a [structure].
+        functional: A Functional, its name, or "module:object". Its own state equations take the
+            place of the sheet model.
+        comm: The ranks that take part; all of them by default.
+
+    Returns:
+        A new case, for any job or for `save_case`. It keeps the `outlines`.
+
+    Raises:
+        InputError: The case lacks what a simulation needs, or an option is out of range.
     """
     numbers = {"noise": noise, "repeats": repeats, "seed": seed, "probes": probes}
     refuse(
