@@ -1,13 +1,13 @@
 # Every target first sets up whatever is missing; docs/install.md says how.
 BIN := .venv/bin
 
-.PHONY: demo test lint paper bench check-install check-lowest setup
+.PHONY: demo test lint docs tutorials paper bench check-install check-lowest setup
 
 demo: setup
 	$(BIN)/ccbm reconstruct examples/demo/case.toml --out out/demo
 
 # Tests of one rank run two at a time; those of several ranks need the cores to themselves.
-test: lint
+test: lint docs
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "parallel[1]"
 	$(BIN)/python -m pytest -m "not parallel[1]"
 
@@ -16,6 +16,14 @@ lint: setup
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+
+# Always from scratch, as the front page and the reference depend on files that Sphinx does not watch.
+docs: setup
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs out/docs
+	@echo "Open out/docs/index.html"
+
+tutorials: setup
+	$(BIN)/python docs/tutorials/refresh.py
 
 paper: setup
 	$(BIN)/python -m examples.paper

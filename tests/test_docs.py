@@ -1,18 +1,23 @@
-"""The manual is true: its Python runs, its commands parse, and its links lead somewhere."""
+"""The manual is true: its Python runs, and its commands parse. Sphinx checks its links."""
 
+import ast
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from sheets import overlap
 
 import ccbm_fd as ccbm
 from ccbm_fd.cli.arguments import parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIALS = [page for page in PAGES if page.parent.name == "tutorials"]
 
 
 def blocks(page, language):
@@ -22,8 +27,8 @@ def blocks(page, language):
     return ["\n" * text.count("\n", 0, block.start(1)) + block[1] for block in found]
 
 
-def pages_with(language):
-    chosen = [page for page in PAGES if blocks(page, language)]
+def pages_with(language, but=()):
+    chosen = [page for page in PAGES if blocks(page, language) and page not in but]
     return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
 
 
@@ -34,7 +39,7 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pages_with("python")
+@pages_with("python", but=TUTORIALS)
 @pytest.mark.usefixtures("checkout")
 def test_the_python_of_a_page_runs_in_order(page):
     names = {"__name__": "__main__"}
@@ -42,7 +47,75 @@ def test_the_python_of_a_page_runs_in_order(page):
         exec(compile(block, page, "exec"), names)
 
 
-@pages_with("toml")
+def script_of(tutorial):
+    return ROOT / "examples" / f"{tutorial.replace('-', '_')}.py"
+
+
+def run(tutorial):
+    return SimpleNamespace(**runpy.run_path(str(script_of(tutorial))))
+
+
+def holds(estimate, truth):
+    """With an interval that is worth having."""
+    low, high = estimate.interval
+    return 0.7 * truth < low < truth < high < 1.3 * truth
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_shows_its_script_and_its_case(page):
+    script = ast.parse(script_of(page.stem).read_text(encoding="utf-8"))
+    del script.body[0]  # the docstring
+    assert ast.unparse(ast.parse("".join(blocks(page, "python")))) == ast.unparse(script)
+    for block in blocks(page, "toml"):
+        (path,) = set(re.findall(r"examples/\w+/case.toml", ast.unparse(script)))
+        lines = {line.split("#")[0].rstrip() for line in block.splitlines()}
+        assert lines <= set((ROOT / path).read_text(encoding="utf-8").splitlines())
+
+
+@pytest.mark.usefixtures("checkout")
+def test_the_tlm_tutorial_holds_the_truth_that_the_textbook_misses():
+    result = run("tlm-sweeps").result
+    assert holds(result.contact_resistivity, 2e-6)
+    assert holds(result.sheet_resistance, 120)
+    assert result.structure.textbook.sheet_resistance.value < 105
+
+
+@pytest.mark.usefixtures("checkout")
+def test_the_bench_tutorial_finds_the_contacts_and_the_material():
+    result = run("find-contacts").result
+    truth = ccbm.load_case("examples/bench/design.toml").outlines
+    assert len(result.contacts) == 2
+    assert overlap([contact.outline for contact in result.contacts], truth) > 0.9
+    assert holds(result.contact_resistivity, 3e-5)
+    assert holds(result.sheet_resistance, 120)
+    assert result.fit.consistent
+
+
+@pytest.mark.usefixtures("checkout")
+def test_the_layout_tutorial_finds_the_open_contact_and_the_slip():
+    script = run("check-layout")
+    assert (script.passed, script.faulty, script.result.fit.consistent) == (False, [5], True)
+    assert script.result.contacts[4].status == "open"
+    shift = [script.result.geometry[f"shift_{axis}"].value for axis in "xy"]
+    assert shift == pytest.approx([0.8, -0.5], abs=0.2)
+
+
+@pytest.mark.usefixtures("checkout")
+def test_the_functional_tutorial_has_right_derivatives_and_finds_the_contacts():
+    script = run("custom-functional")
+    rates = script.check.topological_rate, script.check.shape_rate
+    assert rates == pytest.approx((2, 2), abs=0.02)
+    found = [contact.outline for contact in script.result.contacts]
+    assert len(found) == 2
+    assert overlap(found, ccbm.load_case("examples/demo/design.toml").outlines) > 0.75
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"auto\w+:: (\w+)$", (ROOT / "docs/reference.rst").read_text(), re.M)
+    assert sorted(listed) == sorted(ccbm.__all__)
+
+
+@pages_with("toml", but=TUTORIALS)
 def test_a_complete_case_loads(page, checkout):
     for block in blocks(page, "toml"):
         case = tomllib.loads(block)
@@ -68,6 +141,8 @@ def check_command(words):
             assert options.command == "doctor" or (ROOT / options.case).is_file()
         case ["make", target, *_]:
             assert re.search(rf"^{target}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+        case ["python", "-m", "pytest", file, "-k", word]:
+            assert re.search(rf"^def test_\w*{word}", (ROOT / file).read_text("utf-8"), re.M)
         case ["python", script, *arguments]:
             source = (ROOT / script).read_text(encoding="utf-8")
             assert all(f'"{word}"' in source for word in arguments if word.startswith("--"))
@@ -103,9 +178,3 @@ def test_every_command_of_a_page_is_one_that_exists(page):
 def test_a_wrong_command_would_be_noticed(command):
     with pytest.raises((AssertionError, OSError, ccbm.InputError)):
         check_command(command.split())
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
