@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             options = vars(arguments.parser().parse_args(argv))
         from ccbm_fd.cli import commands
 
-        with launcher.last_words(lambda: _interrupted(options)):
+        with launcher.ending_on_sigterm(lambda: _interrupted(options)):
             return commands.run(dict(options))
     except InputError as error:
         return launcher.fail(BAD_INPUT, "\n".join(f"error: {line}" for line in error.mistakes))

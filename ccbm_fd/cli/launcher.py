@@ -14,9 +14,9 @@ from ccbm_fd.common.ranks import RANK_VARIABLES
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-FAILED = 31_013
+FAILURE_TAG = 31_013
 """The tag of the note that a failing rank sends to the others."""
-PATIENCE = 2.0
+FAILURE_WAIT = 2.0
 """Seconds that a failing rank waits to learn whether the others are failing too."""
 
 
@@ -53,18 +53,18 @@ def fail(status: int, message: str) -> int:
         print(message, file=sys.stderr, flush=True)
     if len(failing) < comm.size:
         if comm.rank != min(failing):
-            time.sleep(PATIENCE)  # let the speaker finish
+            time.sleep(FAILURE_WAIT)  # let the speaker finish
         comm.Abort(status)
     return status
 
 
 def _failing_ranks(comm: "Comm") -> set[int]:
     others = set(range(comm.size)) - {comm.rank}
-    notes = [comm.isend(comm.rank, rank, FAILED) for rank in others]
-    failing, deadline = {comm.rank}, time.monotonic() + PATIENCE
+    notes = [comm.isend(comm.rank, rank, FAILURE_TAG) for rank in others]
+    failing, deadline = {comm.rank}, time.monotonic() + FAILURE_WAIT
     while len(failing) < comm.size and time.monotonic() < deadline:
-        if comm.iprobe(tag=FAILED):
-            failing.add(comm.recv(tag=FAILED))
+        if comm.iprobe(tag=FAILURE_TAG):
+            failing.add(comm.recv(tag=FAILURE_TAG))
         else:
             time.sleep(0.005)
     for note in notes:
@@ -73,7 +73,7 @@ def _failing_ranks(comm: "Comm") -> set[int]:
 
 
 @contextmanager
-def last_words(message: Callable[[], str]) -> Iterator[None]:
+def ending_on_sigterm(message: Callable[[], str]) -> Iterator[None]:
     """End on SIGTERM as on Ctrl-C: a lone process raises, and of many, rank 0 prints `message()`.
 
     mpiexec also passes on a Ctrl-C as SIGTERM.
@@ -89,7 +89,7 @@ def last_words(message: Callable[[], str]) -> Iterator[None]:
         if comm.rank > 0:
             signal.alarm(1)  # ends this rank, but first lets rank 0 out of a collective call
             return
-        if not comm.iprobe(tag=FAILED):  # else this is the abort of a rank that has spoken
+        if not comm.iprobe(tag=FAILURE_TAG):  # else this is the abort of a rank that has spoken
             os.write(sys.stderr.fileno(), f"{message()}\n".encode(errors="replace"))
         os._exit(128 + number)
 

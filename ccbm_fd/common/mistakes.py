@@ -57,6 +57,5 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     if nearest := get_close_matches(str(word).casefold(), by_folded, n=1):
         return f"did you mean '{by_folded[nearest[0]]}'?"
     listed = list(by_folded.values())
-    return f"expected one of {', '.join(listed[:MOST_CHOICES])}" + ", ..." * (
-        len(listed) > MOST_CHOICES
-    )
+    more = ", ..." if len(listed) > MOST_CHOICES else ""
+    return f"expected one of {', '.join(listed[:MOST_CHOICES])}{more}"

@@ -9,7 +9,7 @@ from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case, EdgePart, Measurement
 from ccbm_fd.data.options import FEWEST_PROBES, NEEDS_RESISTANCE
-from ccbm_fd.data.terminals import METAL, Terminal
+from ccbm_fd.data.terminals import METAL, Terminal, all_rows, incidence
 from ccbm_fd.geometry.profile import EdgeProfile
 
 TAP_WIDTH = 1e-4
@@ -34,9 +34,8 @@ def edge_view(case: Case, method: str) -> Case:
         raise InputError(f"{case.source or 'the case'}: {NEEDS_RESISTANCE}")
     if not case.readings:
         return case
-    connections = np.vstack([table.connections for table in case.readings])
-    currents = np.concatenate([table.currents for table in case.readings])
-    resistances = np.concatenate([table.voltages for table in case.readings]) / currents
+    connections, currents, voltages = all_rows(case.readings)
+    resistances = voltages / currents
     measurements, uneven = [], False
     for pair in np.unique(connections[:, :2], axis=0):
         rows = (connections[:, :2] == pair).all(axis=1)
@@ -70,8 +69,7 @@ def forced_view(case: Case) -> tuple[Case, Indices]:
 
     Also which of them each row of the readings belongs to.
     """
-    connections = np.vstack([table.connections for table in case.readings])
-    currents = np.concatenate([table.currents for table in case.readings])
+    connections, currents, _ = all_rows(case.readings)
     forced, of_row = np.unique(np.c_[connections[:, :2], currents], axis=0, return_inverse=True)
     every = np.arange(len(case.terminals))
     patterns = [
@@ -119,8 +117,8 @@ def _against_metal(pairs: Indices, differences: Floats) -> tuple[Indices, Floats
     while len(more := np.union1d(tied, pairs[np.isin(pairs, tied).any(axis=1)])) > len(tied):
         tied = more
     terminals = tied[1:]
-    incidence = 1.0 * (pairs[:, :1] == terminals) - (pairs[:, 1:] == terminals)
-    return terminals, np.linalg.lstsq(incidence, differences, rcond=None)[0]
+    potentials = np.linalg.lstsq(incidence(pairs, terminals), differences, rcond=None)[0]
+    return terminals, potentials.astype(float)
 
 
 def _measurement(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.terminals import distinct_resistances
+from ccbm_fd.data.terminals import all_rows, distinct_resistances, incidence
 
 NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8
@@ -109,9 +109,8 @@ def independent_patterns(case: Case) -> int:
     if case.structure:
         return 1
     if case.readings:
-        pairs = np.unique(np.vstack([table.connections[:, :2] for table in case.readings]), axis=0)
-        terminals = np.arange(len(case.terminals))
-        currents = 1.0 * (pairs[:, :1] == terminals) - (pairs[:, 1:] == terminals)
+        pairs = np.unique(all_rows(case.readings)[0][:, :2], axis=0)
+        currents = incidence(pairs, np.arange(len(case.terminals)))
     else:
         knots = np.unique(np.concatenate([m.current.knots for m in case.measurements]))
         middles, widths = (knots[:-1] + knots[1:]) / 2, np.diff(knots)

@@ -55,13 +55,23 @@ class Readings:
         return bool(np.isfinite(self.voltages).all())
 
 
+def all_rows(tables: Sequence[Readings]) -> tuple[Indices, Floats, Floats]:
+    """The connections, the currents and the voltages of the tables, one after another."""
+    currents, voltages = np.hstack([[table.currents, table.voltages] for table in tables])
+    return np.vstack([table.connections for table in tables]), currents, voltages
+
+
+def incidence(pairs: Indices, terminals: Indices) -> Floats:
+    """A row for each pair, with 1 in the column of its first terminal and -1 in its second's."""
+    return 1.0 * (pairs[:, :1] == terminals) - (pairs[:, 1:] == terminals)
+
+
 def distinct_resistances(tables: Sequence[Readings]) -> tuple[Indices, Floats, Floats]:
     """The connections that differ, with V / I and its standard error, in the order of the rows.
 
     Swapping a pair, or the forced pair with the sensed one, reads the same resistance again.
     """
-    connections = np.vstack([table.connections for table in tables])
-    currents, voltages = np.hstack([[table.currents, table.voltages] for table in tables])
+    connections, currents, voltages = all_rows(tables)
     pairs = connections.reshape(-1, 2, 2)
     keys = np.array([sorted(row) for row in np.sort(pairs).tolist()]).reshape(-1, 4)
     _, first, group, counts = np.unique(keys, True, True, True, axis=0)

@@ -1,12 +1,13 @@
 """Errors that say which functional they come from."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from firedrake.exceptions import ConvergenceError
 from firedrake.petsc import PETSc
 
 from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import located
 from ccbm_fd.fem.solver import SolveError
 
 LONGEST_CAUSE = 300
@@ -29,6 +30,11 @@ def blamed(culprit: object, advice: str = "") -> Iterator[None]:
     except Exception as error:
         cause = f"{type(error).__name__}: {_cause(error)}"
         raise InputError(f"the functional {culprit} failed with {cause}{advice}") from error
+
+
+def naming(functional: object) -> AbstractContextManager[None]:
+    """Say which functional the mistakes of the block's InputError are in."""
+    return located(f"the functional {functional}")
 
 
 def _cause(error: Exception) -> str:

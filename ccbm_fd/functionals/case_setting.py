@@ -28,6 +28,8 @@ WHOLLY = 1 - 1e-2
 
 
 class CaseSetting(Setting):
+    """Takes the probes and the named parts from a scaled case, and not from the mesh."""
+
     def __init__(self, case: Case, edge: EdgeTrace) -> None:
         super().__init__(edge.space.mesh())
         self.frame, self._case, self._edge = case.frame, case, edge

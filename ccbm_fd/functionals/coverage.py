@@ -17,15 +17,9 @@ UNUSUAL_GAP = 3.0
 
 def measured_spans(sheet: Sheet, probes: Floats) -> Floats:
     """The stretches between neighbouring probes that are not unusually far apart."""
-    loop = sheet.loop_of(probes)
-    gaps = np.concatenate([_gaps(sheet, probes[loop == k], k) for k in np.unique(loop)])
+    gaps = sheet.gaps(probes)
     close = gaps <= max(WIDEST_HARMLESS_GAP * sheet.size, UNUSUAL_GAP * float(np.median(gaps)))
     return sheet.unwrapped(probes[close], gaps[close])
-
-
-def _gaps(sheet: Sheet, arc: Floats, loop: int) -> Floats:
-    """From each probe of one loop to the next."""
-    return np.diff(arc, append=arc[0] + np.diff(sheet.loop_starts)[loop])
 
 
 def edge_assumptions(case: Case) -> tuple[str, ...]:
@@ -39,13 +33,11 @@ def edge_assumptions(case: Case) -> tuple[str, ...]:
 
 
 def _assumptions(sheet: Sheet, measurement: Measurement) -> Iterator[str]:
-    loop, lengths = sheet.loop_of(measurement.arc), np.diff(sheet.loop_starts)
-    probed = np.unique(loop)
-    widest = max(_gaps(sheet, measurement.arc[loop == k], k).max() for k in probed)
+    widest = sheet.gaps(measurement.arc).max()
     if widest > WIDEST_HARMLESS_GAP * sheet.size:
         yield (
             f"to be linear between the {len(measurement.arc)} probes; the widest gap is "
             f"{widest / sheet.perimeter:.0%} of the edge"
         )
-    if unprobed := len(lengths) - len(probed):
+    if unprobed := len(sheet.loops) - len(np.unique(sheet.loop_of(measurement.arc))):
         yield f"to equal the mean reading on the {unprobed} of the edge's loops with no probe"

@@ -2,13 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
-from numpy.typing import NDArray
 
-from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.arrays import Complexes, Floats
 from ccbm_fd.data.case import Case
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.fem.edge_loads import ReadingLoads
@@ -18,8 +16,6 @@ from ccbm_fd.functionals.ccbm import CCBM
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.physics.forms import conduction
-
-Complexes: TypeAlias = NDArray[np.complex128]
 
 
 class EmptySheet(ABC):

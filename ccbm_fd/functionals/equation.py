@@ -20,7 +20,7 @@ from ccbm_fd.functionals.inputs import Inputs
 from ccbm_fd.functionals.statement import System
 
 
-class Slopes:
+class Derivatives:
     """The derivatives of an integral. They are kept: deriving takes longer than assembling."""
 
     def __init__(self, form: ufl.Form) -> None:
@@ -70,9 +70,9 @@ class Equation:
         return self._imbalance.assemble().dat.data_ro.reshape(-1, 1)
 
     @cached_property
-    def sensitivities(self) -> Slopes:
+    def sensitivities(self) -> Derivatives:
         """Of -F(u; adjoint)."""
-        return Slopes(-fd.action(self.residual, self.adjoint))
+        return Derivatives(-fd.action(self.residual, self.adjoint))
 
     @cached_property
     def _imbalance(self) -> AbstractFormAssembler:

@@ -15,15 +15,15 @@ from ccbm_fd.functionals.blame import NotFinite, blamed
 from ccbm_fd.functionals.cautions import unit_warnings, zero_warnings
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.inputs import Inputs, follow
-from ccbm_fd.functionals.nudges import nudge
+from ccbm_fd.functionals.perturbations import perturbation
 from ccbm_fd.functionals.recording import Recorder, Recording
 from ccbm_fd.functionals.statement import Reader, Statement
 
 LEAST_LEAK = 1e-3
 """μ |Ω| for a sheet that drains no net current: it fixes the level, and barely bends the field."""
-NUDGE = 1e-2
-"""Of the directions that the Taylor test takes."""
-UNSEEN = 1e-5
+PROBING_STEP = 1e-2
+"""The multiple of a `perturbation` at which J is tested for a dependence that the tape misses."""
+TAPE_TOLERANCE = 1e-5
 """The share of a change of J that the tape may miss, by rounding."""
 NAMES = {"mu": "topological gradient", "shape": "shape derivative"}
 HIDDEN = (
@@ -109,7 +109,7 @@ class Evaluator:
             return True
         assert self.recording is not None
         functional, start = self.statement.functional, float(self.recording.value)
-        with self._nudged(control):
+        with self._perturbed(control):
             if self._differs(statement := self.reader.read(functional)):
                 self.recording, self._assembled = None, False
                 for states in self.recorder.states:
@@ -118,7 +118,8 @@ class Evaluator:
                     float(recorder.record(self._given.mesh).value)
                     for recorder in (self.recorder, Recorder(statement, self.reader, self._options))
                 )
-                if not abs(true - seen) <= UNSEEN * (abs(seen - start) + UNSEEN * abs(start)):
+                change = abs(seen - start) + TAPE_TOLERANCE * abs(start)
+                if not abs(true - seen) <= TAPE_TOLERANCE * change:
                     source = "μ" if control == "mu" else "the geometry"
                     raise InputError(
                         f"the {NAMES[control]} of the functional {functional} would be wrong: it "
@@ -128,10 +129,10 @@ class Evaluator:
         return self.recording is not None
 
     @contextmanager
-    def _nudged(self, control: str) -> Iterator[None]:
+    def _perturbed(self, control: str) -> Iterator[None]:
         field = self.replica.added_mu if control == "mu" else self.replica.mesh.coordinates
         kept = field.dat.data_ro.copy()
-        field.dat.data[:] += NUDGE * nudge(self.replica.mesh, control)
+        field.dat.data[:] += PROBING_STEP * perturbation(self.replica.mesh, control)
         try:
             yield
         finally:

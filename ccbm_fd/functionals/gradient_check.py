@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from pyadjoint import stop_annotating
 
-from ccbm_fd.functionals.nudges import nudge
+from ccbm_fd.functionals.perturbations import perturbation
 from ccbm_fd.functionals.problem import Problem
 
 STEPS = (1e-2, 5e-3, 2.5e-3)
@@ -62,7 +62,7 @@ def check_gradient(problem: Problem) -> GradientCheck:
 
 def _rate(problem: Problem, control: str) -> float:
     """A steep law, such as a diode's, is linear only over shorter steps than the first."""
-    direction, start = nudge(problem.mesh, control), problem.value()
+    direction, start = perturbation(problem.mesh, control), problem.value()
     owned = problem._evaluator.derivative(control).dat.data_ro
     slope = problem.mesh.comm.allreduce(np.sum(owned * direction))
 

@@ -6,8 +6,8 @@ from mpi4py import MPI
 
 from ccbm_fd.data.case import Case
 from ccbm_fd.functionals.case_problem import CaseProblem
-from ccbm_fd.functionals.functional import Functional, leaves
-from ccbm_fd.functionals.own_potential import BUILT_IN
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.own_potential import MISFITS
 from ccbm_fd.functionals.penalties import Area, Perimeter
 from ccbm_fd.mesh.generation import uniform_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
@@ -20,9 +20,7 @@ def identity(functional: Functional, case: Case) -> str:
 
     It is the same on any number of ranks.
     """
-    if all(type(term) in (*BUILT_IN, Area, Perimeter) for term in leaves(functional)) and all(
-        term in leaves(functional) for _, term in functional.terms
-    ):
+    if all(type(term) in (*MISFITS, Area, Perimeter) for _, term in functional.terms):
         return ""
     mesh = SheetMesh(uniform_triangulation(case.sheet, RESOLUTION), MPI.COMM_SELF)
     return CaseProblem(functional, case, mesh).digest(_contents)

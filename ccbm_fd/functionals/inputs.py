@@ -28,6 +28,8 @@ Pattern: TypeAlias = tuple[fd.Function, fd.Function]
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """The mesh, g and f for each current pattern, and the contacts with their material."""
+
     mesh: fd.MeshGeometry
     patterns: tuple[Pattern, ...]
     contacts: fd.Function

@@ -11,7 +11,8 @@ from ccbm_fd.functionals.fields import Fields
 from ccbm_fd.functionals.functional import Functional, leaves
 from ccbm_fd.functionals.misfits import KohnVogelius, LeastSquares
 
-BUILT_IN = (CCBM, LeastSquares, KohnVogelius)
+MISFITS = (CCBM, LeastSquares, KohnVogelius)
+"""The built-in functionals that have a state. All three solve the sheet model."""
 
 
 class OwnPotential(Functional):
@@ -54,4 +55,4 @@ class OwnPotential(Functional):
 def has_own_equations(functional: Functional) -> bool:
     """Whether its first state may obey another law than the sheet model's."""
     first = next((term for term in leaves(functional) if term.unknowns), None)
-    return first is not None and type(first).equations not in (kind.equations for kind in BUILT_IN)
+    return first is not None and type(first).equations not in (kind.equations for kind in MISFITS)

@@ -16,9 +16,10 @@ from ufl.core.expr import Expr
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.functionals.equation import Slopes
+from ccbm_fd.functionals.blame import naming
+from ccbm_fd.functionals.equation import Derivatives
 from ccbm_fd.functionals.inputs import Inputs
-from ccbm_fd.functionals.statement import Quantity, naming
+from ccbm_fd.functionals.statement import Quantity
 from ccbm_fd.mesh.sizing import point_tree
 
 UFUNCS = {
@@ -56,10 +57,16 @@ def evaluate(formula: Expr, numbers: Mapping[Expr, AdjFloat]) -> AdjFloat | floa
 
 
 class Integral:
+    """One integral of J, assembled on the working tape."""
+
     def __init__(self, form: ufl.Form, inputs: Inputs, states: Sequence[fd.Function]) -> None:
         variables = inputs.added_mu, *states
         self._controlled = inputs.mesh, inputs.added_mu
-        self._form, self._assembler, self._slopes = form, get_assembler(form), Slopes(form)
+        self._form, self._assembler, self._derivatives = (
+            form,
+            get_assembler(form),
+            Derivatives(form),
+        )
         self._variables = [form.ufl_domain(), *(v for v in variables if v in form.coefficients())]
 
     def record(self, replayable: bool) -> AdjFloat:
@@ -67,7 +74,7 @@ class Integral:
             return fd.assemble(self._form)
         with stop_annotating():
             value = AdjFloat(self._assembler.assemble())
-        block = _Integration(self._slopes, self._variables, self._controlled)
+        block = _Integration(self._derivatives, self._variables, self._controlled)
         get_working_tape().add_block(block)
         block.add_output(value.block_variable)
         return value
@@ -76,16 +83,18 @@ class Integral:
 class _Integration(Block):
     """Like `FactorisedSolve`: Firedrake's record, less the replay, and deriving only once."""
 
-    def __init__(self, slopes: Slopes, variables: Sequence[Any], controlled: Sequence[Any]) -> None:
+    def __init__(
+        self, derivatives: Derivatives, variables: Sequence[Any], controlled: Sequence[Any]
+    ) -> None:
         super().__init__()
-        self._slopes, self._controlled = slopes, controlled
+        self._derivatives, self._controlled = derivatives, controlled
         for variable in variables:
             self.add_dependency(variable)
 
     def evaluate_adj_component(
         self, inputs: Any, adjoints: Sequence[float], variable: BlockVariable, *_: Any
     ) -> fd.Cofunction | Floats:
-        slope = self._slopes.along(variable.output)
+        slope = self._derivatives.along(variable.output)
         with np.errstate(all="ignore"):
             slope.dat.data[:] *= float(adjoints[0])
         return slope.dat.data if any(variable.output is c for c in self._controlled) else slope

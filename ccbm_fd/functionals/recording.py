@@ -20,15 +20,17 @@ from pyadjoint import (
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.solver import SolverOptions
-from ccbm_fd.functionals.blame import blamed
+from ccbm_fd.functionals.blame import blamed, naming
 from ccbm_fd.functionals.quantities import Integral, PointSums, evaluate
-from ccbm_fd.functionals.statement import Quantity, Reader, Statement, naming
+from ccbm_fd.functionals.statement import Quantity, Reader, Statement
 from ccbm_fd.functionals.states import States
 from ccbm_fd.functionals.transplant import Transplant
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """The tape of one evaluation, with J and the numbers that J was made of."""
+
     tape: Tape
     value: AdjFloat
     controls: dict[str, Control]

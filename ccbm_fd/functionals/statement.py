@@ -16,8 +16,7 @@ from ufl.domain import extract_domains
 
 from ccbm_fd.common.arrays import Points
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.common.mistakes import gathering, refuse
-from ccbm_fd.functionals.blame import blamed
+from ccbm_fd.functionals.blame import blamed, naming
 from ccbm_fd.functionals.digest import digest, local_values
 from ccbm_fd.functionals.fields import Fields, Where
 from ccbm_fd.functionals.functional import Functional, expanded
@@ -50,6 +49,8 @@ class Quantity:
 
 @dataclass(eq=False)
 class Statement:
+    """The forms of a functional. `value` is J, in the symbols of its `quantities`."""
+
     functional: Functional
     roles: dict[Expr, str]
     """The terminals that are the package's. Any others are the author's."""
@@ -161,15 +162,6 @@ class _Surroundings:
         statement.roles[symbol] = f"quantity {len(statement.quantities)}"
         statement.quantities.append(Quantity(self._term, self._pattern, symbol, summand, points))
         return symbol
-
-
-@contextmanager
-def naming(term: Functional) -> Iterator[None]:
-    """Say which functional the mistakes of the block are in."""
-    mistakes: list[str] = []
-    with gathering(mistakes, f"the functional {term}"):
-        yield
-    refuse(mistakes)
 
 
 def _system(term: Functional, state: fd.Function, fields: Fields) -> System:

@@ -14,10 +14,10 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Frame
-from ccbm_fd.functionals.blame import blamed
+from ccbm_fd.functionals.blame import blamed, naming
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.inputs import copy_to
-from ccbm_fd.functionals.statement import Reader, Statement, System, naming
+from ccbm_fd.functionals.statement import Reader, Statement, System
 
 
 class Transplant:

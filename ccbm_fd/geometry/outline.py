@@ -6,13 +6,10 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Complexes, Floats, Points
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.geometry import polygons
-
-Complex = NDArray[np.complex128]
 
 PLACEMENT = 3
 """Every outline's parameters start with its centroid, and the log of its equal-area radius."""
@@ -39,11 +36,11 @@ class OutlineModel(ABC):
         """`count` knots, about evenly spaced and anticlockwise, with one on every corner."""
 
     @abstractmethod
-    def curves(self, forms: Floats, knots: Floats) -> Complex:
+    def curves(self, forms: Floats, knots: Floats) -> Complexes:
         """For each row of `forms`, the vertices of the polygon that best stands for its curve."""
 
     @abstractmethod
-    def form_like(self, curve: Complex) -> Floats:
+    def form_like(self, curve: Complexes) -> Floats:
         """The form nearest to a closed, anticlockwise curve of area π, centred on the origin."""
 
     def dimensions(self, form: Floats, radius: float) -> dict[str, float]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.arrays import Complexes, Floats, Indices
 from ccbm_fd.common.prior import Prior
-from ccbm_fd.geometry.outline import Complex, Outline, OutlineModel, outline_like
+from ccbm_fd.geometry.outline import Outline, OutlineModel, outline_like
 
 ELONGATION_SPREAD = 0.6
 """The prior standard deviation of log(width / height)."""
@@ -35,17 +35,17 @@ class FourierCurve(OutlineModel):
         lengths = _lengths(self._exact(form[None], fine)[0])
         return np.interp(np.arange(count) / count * lengths[-1], lengths, fine)
 
-    def curves(self, forms: Floats, knots: Floats) -> Complex:
+    def curves(self, forms: Floats, knots: Floats) -> Complexes:
         exact = self._exact(forms, knots)
         # Chords cut a curve short. Raising each vertex by the mean gap keeps area and moments.
         return exact - (np.roll(exact, 1, axis=1) + np.roll(exact, -1, axis=1) - 2 * exact) / 12
 
-    def form_like(self, curve: Complex) -> Floats:
+    def form_like(self, curve: Complexes) -> Floats:
         terms = np.fft.fft(_evenly(curve))
         start = terms[1] / abs(terms[1])  # moving the start of t makes the first term real
         return (terms[self.orders] * start ** (-self.orders) / abs(terms[1])).view(float)
 
-    def _exact(self, forms: Floats, t: Floats) -> Complex:
+    def _exact(self, forms: Floats, t: Floats) -> Complexes:
         orders = np.append(1, self.orders)
         terms = np.column_stack([np.ones(len(forms)), forms[:, ::2] + 1j * forms[:, 1::2]])
         areas = np.maximum(np.abs(terms) ** 2 @ orders, 1e-6)  # below zero it is inside out
@@ -67,7 +67,7 @@ class Disc(FourierCurve):
 class Ellipse(FourierCurve):
     name = "ellipse"
 
-    def form_like(self, curve: Complex) -> Floats:
+    def form_like(self, curve: Complexes) -> Floats:
         second, spread = _moments(curve)
         ratio = np.sqrt((spread + abs(second)) / (spread - abs(second)))
         return np.array([(ratio - 1) / (ratio + 1) * np.exp(1j * np.angle(second))]).view(float)
@@ -96,14 +96,14 @@ class Rectangle(OutlineModel):
         counts = [along, count // 2 - along, along, count - count // 2 - along]
         return np.concatenate([side + np.arange(n) / n for side, n in enumerate(counts)])
 
-    def curves(self, forms: Floats, knots: Floats) -> Complex:
+    def curves(self, forms: Floats, knots: Floats) -> Complexes:
         x, y = (
             np.interp(knots, np.arange(5), c) / 2 for c in ([-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1])
         )
         width, height = self._sides(forms)
         return np.exp(1j * forms[:, :1]) * (np.outer(width, x) + 1j * np.outer(height, y))
 
-    def form_like(self, curve: Complex) -> Floats:
+    def form_like(self, curve: Complexes) -> Floats:
         second, spread = _moments(curve)
         points = _evenly(curve)
         angles = np.linspace(0, np.pi / 2, 45, endpoint=False)
@@ -132,17 +132,17 @@ def _box(width: float, height: float, angle: float) -> dict[str, float]:
     return {"width": width, "height": height, "angle": np.degrees(angle) - 90 * quarter_turns}
 
 
-def _lengths(path: Complex) -> Floats:
+def _lengths(path: Complexes) -> Floats:
     return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(path)))])
 
 
-def _evenly(curve: Complex) -> Complex:
+def _evenly(curve: Complexes) -> Complexes:
     closed = np.append(curve, curve[0])
     lengths = _lengths(closed)
     return np.interp(np.arange(SAMPLES) / SAMPLES * lengths[-1], lengths, closed)
 
 
-def _moments(curve: Complex) -> tuple[complex, float]:
+def _moments(curve: Complexes) -> tuple[complex, float]:
     """∫ z² and ∫ |z|² over the inside of a polygon."""
     a, b = curve, np.roll(curve, -1)
     weights = (a.conj() * b).imag / 12

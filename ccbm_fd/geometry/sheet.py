@@ -94,6 +94,17 @@ class Sheet:
         starts, ends = spans.T
         return (ends - starts) % np.diff(self.loop_starts)[self.loop_of(starts)]
 
+    def gaps(self, arc: Floats) -> Floats:
+        """The distance from each of rising arc lengths to the next one round its loop."""
+        loop = self.loop_of(arc)
+        round_again = arc[np.searchsorted(loop, loop)] + np.diff(self.loop_starts)[loop]
+        return np.where(np.diff(loop, append=-1), round_again, np.roll(arc, -1)) - arc
+
+    def path(self, span: Floats, count: int) -> Points:
+        """`count` evenly spaced points on one stretch of the edge, ends included."""
+        steps = np.linspace(0, self.widths(span[None])[0], count)
+        return self.point_at(self.along(np.full(count, span[0]), steps))
+
     def covers(self, spans: Floats, arc: Floats) -> Mask:
         """Whether each of those stretches, ends included, holds each of the arc lengths."""
         loop, margin = self.loop_of(spans[:, :1]), SAME_PLACE * self.perimeter

@@ -5,8 +5,6 @@ import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-import numpy as np
-
 from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.findings import Findings
@@ -38,9 +36,7 @@ def common(
 
 
 def _path(sheet: Sheet, terminal: Terminal) -> Points:
-    width = sheet.widths(terminal.arc[None, [0, -1]])[0]
-    steps = np.linspace(0, width, PAD_POINTS if width else 1)
-    return sheet.point_at(sheet.along(np.full(len(steps), terminal.arc[0]), steps))
+    return sheet.path(terminal.arc[[0, -1]], PAD_POINTS if terminal.kind == "pad" else 1)
 
 
 def _describe(case: Case) -> dict[str, str]:

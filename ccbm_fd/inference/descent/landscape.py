@@ -1,6 +1,5 @@
 """A functional as a function of the outlines, on meshes that follow them."""
 
-from collections import OrderedDict
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import shapely
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.recent import Recent
 from ccbm_fd.data.findings import Indicator
 from ccbm_fd.fem.solver import SolveError
 from ccbm_fd.functionals.blame import NotFinite
@@ -35,15 +35,17 @@ PROBLEMS_KEPT = 2
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Point):
+    """J and its gradient, at one vector of the outlines' parameters."""
+
     misfit: float
     """The part of J that the state could remove. Gains are measured by it, and not by J itself,
     which a penalty or a logarithm would shift."""
-    worn: bool
-    """Whether the mesh should be made anew."""
+    needs_remesh: bool
+    """Whether the motion has spoilt the mesh's cells."""
 
 
 @dataclass(frozen=True)
-class Levels:
+class ErrorLevels:
     """What the errors of the readings add to J."""
 
     noise: float
@@ -69,7 +71,10 @@ class Chart:
 
 
 class Landscape:
-    """Of a scaled case. Nothing is meshed or solved for an answer that `replay` holds."""
+    """The reduced functional: J of the outlines' parameters, on a scaled case.
+
+    Nothing is meshed or solved for an answer that `replay` holds.
+    """
 
     def __init__(self, functional: Functional, problem: InverseProblem, replay: Replay) -> None:
         self.functional, self.problem, self.replay = functional, problem, replay
@@ -80,7 +85,7 @@ class Landscape:
         self.reads_whole_edge = True
         """Whether the functional uses f between all probes. `indicator` finds out."""
         self._smoother: Smoother | None = None
-        self._costs: OrderedDict[DeformableMesh, CaseProblem] = OrderedDict()
+        self._costs: Recent[CaseProblem] = Recent(PROBLEMS_KEPT)
 
     def chart(self, outlines: Outlines, old: Chart | None = None) -> Chart | None:
         """A new mesh; None if the outlines cannot have one. They are valid on `old`."""
@@ -103,8 +108,8 @@ class Landscape:
             except (NotFinite, SolveError) as error:
                 self.failure = error
                 return np.empty(0)
-            worn = not mesh.follow(chart.plan.nodes(parameters.shapes), GOOD_QUALITY)
-            return np.array([value, cost.misfit(), worn, *gradient])
+            needs_remesh = not mesh.follow(chart.plan.nodes(parameters.shapes), GOOD_QUALITY)
+            return np.array([value, cost.misfit(), needs_remesh, *gradient])
 
         if not len(numbers := self.replay.answer(vector, compute)):
             return None
@@ -114,18 +119,16 @@ class Landscape:
         """From now on, about the sheet model at these outlines. Say whether that changes J."""
         model = self.replay.answer(vector, lambda: self._model(chart, vector))
         self._smoother = Smoother(self._observation, model)
-        for cost in self._costs.values():
+        for cost in self._costs:
             self._measure(cost, 0.0)
         return self._smoother.acts
 
-    def levels(self, chart: Chart, point: Evaluation) -> Levels:
+    def levels(self, chart: Chart, point: Evaluation) -> ErrorLevels:
         """By second differences of J along the errors, which are exact if it is quadratic in f."""
 
         def compute() -> Floats:
-            cost, cells = (
-                self._on(chart, point.parameters)[1],
-                self.span / chart.problem.mesher.size,
-            )
+            _, cost = self._on(chart, point.parameters)
+            cells = self.span / chart.problem.mesher.size
             floor = max(MESH_ERROR * (12 / cells) ** 4, LEAST_ERROR)
             errors = disturbances(self._observation, self._model(chart, point.parameters), floor)
             rises = []
@@ -135,9 +138,9 @@ class Landscape:
             self._measure(cost, 0.0)
             return np.maximum(np.reshape(rises, (2, 2)).mean(axis=1), 0)
 
-        return Levels(*self.replay.answer(point.parameters, compute))
+        return ErrorLevels(*self.replay.answer(point.parameters, compute))
 
-    def vacancy(self, chart: Chart, vector: Floats) -> tuple[Floats, float, float]:
+    def insertion_site(self, chart: Chart, vector: Floats) -> tuple[Floats, float, float]:
         """Where δJ promises most to a disc that has room: the place, that room, and δJ.
 
         δJ itself is lowest on the edge. Under a nonlinear law it holds only for a vanishing
@@ -192,12 +195,13 @@ class Landscape:
     def _on(self, chart: Chart, vector: Floats) -> tuple[DeformableMesh, CaseProblem]:
         sheet = chart.problem.sheet
         mesh = sheet.on(chart.at(vector).shapes, chart.plan).mesh
-        if mesh not in self._costs:
-            if len(self._costs) == PROBLEMS_KEPT:
-                self._costs.popitem(last=False)
-            self._costs[mesh] = CaseProblem(self.functional, self.case, mesh, 2, sheet.options)
-            self._measure(self._costs[mesh], 0.0)
-        return mesh, self._costs[mesh]
+
+        def posed() -> CaseProblem:
+            cost = CaseProblem(self.functional, self.case, mesh, 2, sheet.options)
+            self._measure(cost, 0.0)
+            return cost
+
+        return mesh, self._costs.get(mesh, posed)
 
     def _measure(self, cost: CaseProblem, error: Floats | float) -> None:
         readings = self._observation.split(self._observation.measured + error)

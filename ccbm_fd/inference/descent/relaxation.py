@@ -9,7 +9,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import Outline, Outlines, parameters_of, with_parameters
 from ccbm_fd.geometry.outline_models import FourierCurve
-from ccbm_fd.inference.descent.landscape import Chart, Evaluation, Landscape, Levels
+from ccbm_fd.inference.descent.landscape import Chart, ErrorLevels, Evaluation, Landscape
 from ccbm_fd.inference.descent.topology import gaps
 from ccbm_fd.inference.quasi_newton import Point, QuasiNewton
 
@@ -33,7 +33,7 @@ COLLIDED = "two contacts touch, or one has vanished"
 
 
 @dataclass(frozen=True)
-class Patience:
+class StoppingRule:
     """A relaxation ends when so many trials in a row have removed less than `share` of the misfit.
 
     BFGS needs a trial for each stiff direction before it gains at all, so contacts add to them.
@@ -49,9 +49,11 @@ class Patience:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
+    """Where a relaxation ended, with all that a further one needs to go on from there."""
+
     outlines: Outlines
     point: Evaluation
-    levels: Levels
+    levels: ErrorLevels
     chart: Chart
     optimiser: QuasiNewton | None
     history: Floats
@@ -72,7 +74,7 @@ class Relaxation:
     """One run. `stepped` hears of each step, and says whether another may follow."""
 
     landscape: Landscape
-    patience: Patience
+    rule: StoppingRule
     stepped: Callable[[float, Outlines], bool]
     _trials: list[Evaluation] = field(default_factory=list)
     _history: list[float] = field(default_factory=list)
@@ -93,7 +95,7 @@ class Relaxation:
             factor = np.diag(np.concatenate([_unit_moves(o, span) for o in outlines]))
             end = optimiser.run(partial(landscape.evaluate, chart), start, factor, self._finished)
             assert isinstance(end, Evaluation)
-            if not end.worn:
+            if not end.needs_remesh:
                 self._reason = self._reason or SETTLED
             outlines = with_parameters(outlines, end.parameters)
             levels = landscape.levels(chart, end) if self._reason else self._levels
@@ -102,7 +104,7 @@ class Relaxation:
         return relaxed
 
     def _finished(self, point: Point) -> bool:
-        """Also when the mesh is worn, which leaves no reason, so that the run goes on."""
+        """Also when a new mesh is due. That sets no stop reason, so the run goes on."""
         assert isinstance(point, Evaluation)
         outlines = with_parameters(self._like, point.parameters)
         moved = point is not self._trials[-1]
@@ -115,19 +117,19 @@ class Relaxation:
             self._reason = COLLIDED
         else:
             self._reason = self._stalled(point)
-        return bool(self._reason) or point.worn
+        return bool(self._reason) or point.needs_remesh
 
     def _stalled(self, point: Evaluation) -> str:
         errors = self._levels.smooth
-        errors *= self.patience.depth if self._levels.noise < errors else 1.0
+        errors *= self.rule.depth if self._levels.noise < errors else 1.0
         if point.misfit < errors / 2:
             return AT_NOISE
-        window = self.patience.trials + self.patience.per_contact * len(self._like)
+        window = self.rule.trials + self.rule.per_contact * len(self._like)
         if len(self._trials) <= window:
             return ""
         fall = self._trials[-1 - window].value - point.value
         noise = NOISE_SHARE * window * errors
-        slight = self.patience.share * self._levels.excess(point)
+        slight = self.rule.share * self._levels.excess(point)
         if fall < noise + slight:
             return AT_NOISE if noise > slight else SETTLED
         return ""

@@ -13,22 +13,28 @@ from ccbm_fd.common.progress import Callback, Step
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.geometry.outline_models import DISC, disc
 from ccbm_fd.inference.descent import topology
-from ccbm_fd.inference.descent.landscape import Landscape, Levels
+from ccbm_fd.inference.descent.landscape import ErrorLevels, Landscape
 from ccbm_fd.inference.descent.relaxation import (
     COLLIDED,
     STEP_LIMIT,
     TOUCHING,
     VANISHED,
-    Patience,
     Relaxation,
     Relaxed,
+    StoppingRule,
 )
 
-DISCS, FREE, LAST = Patience(2, 2, 0.1), Patience(6, 6, 0.25), Patience(22, 4, 0.1, depth=0.3)
+DISCS, FREE, LAST = (
+    StoppingRule(2, 2, 0.1),
+    StoppingRule(6, 6, 0.25),
+    StoppingRule(22, 4, 0.1, depth=0.3),
+)
+"""When to stop relaxing discs, free outlines, and the result on its finer mesh."""
 DISC_GAIN = 0.1
-"""Of the misfit that is left. One more disc gains little while several are still missing."""
+"""The fall of J that justifies one more disc, over the misfit that is then left. It is small, as a
+disc gains little while several are still missing."""
 CONTACT_GAIN = 3.0
-"""Of the misfit that is left. A false contact beside free outlines seldom gains more."""
+"""The same for a contact beside free outlines, where a false one seldom gains more."""
 FORM_GAINS = (1.0, 3.0)
 """What free forms must gain over discs: of the misfit that is left, and of what the smooth errors
 add to J. They can fit finer errors too, and so gain up to twice that."""
@@ -43,9 +49,11 @@ MOST_CHANGES = 24
 
 @dataclass(eq=False)
 class Search:
+    """Relaxes the outlines, and adds, drops, merges and splits contacts while J gains by it."""
+
     landscape: Landscape
     last_size: float
-    """Of the cells for the last steps."""
+    """The size of the cells for the last steps."""
     most_steps: int
     callback: Callback
     _steps: int = 0
@@ -58,7 +66,7 @@ class Search:
         start = landscape.problem.mesher.made_to_fit(start) or start
         chart, point = landscape.first(start)
         history = np.array([point.value])
-        unmoved = Relaxed(start, point, Levels(0, 0), chart, None, history, STEP_LIMIT)
+        unmoved = Relaxed(start, point, ErrorLevels(0, 0), chart, None, history, STEP_LIMIT)
         current = self._from_discs(start) or unmoved
         for _ in range(MOST_CHANGES):
             if not (changed := next(self._changes(current), None)):
@@ -104,12 +112,12 @@ class Search:
                 return _after(discs, trial)
         return self._freed(discs)
 
-    def _freed(self, current: Relaxed, patience: Patience = FREE) -> Relaxed:
+    def _freed(self, current: Relaxed, rule: StoppingRule = FREE) -> Relaxed:
         """Discs stay discs if no other form gains more than noise would."""
         collided = current.stop_reason == COLLIDED
         if self._explained(current) and not collided:
             return current
-        trial = self._relax(topology.freed(current.outlines), patience)
+        trial = self._relax(topology.freed(current.outlines), rule)
         if trial and (collided or _gains(trial, current, *FORM_GAINS)):
             return _after(current, trial)
         return current
@@ -134,7 +142,7 @@ class Search:
             return None
         self._tried = current
         landscape, span = self.landscape, self.landscape.span
-        centre, room, slope = landscape.vacancy(current.chart, current.point.parameters)
+        centre, room, slope = landscape.insertion_site(current.chart, current.point.parameters)
         if slope >= 0:
             return None
         area = FIRST_GAIN * (current.excess + current.levels.smooth) / (-slope * self._mu0)
@@ -142,19 +150,19 @@ class Search:
         return (*current.outlines, disc(centre, radius)) if radius > 2 * VANISHED * span else None
 
     def _relax(
-        self, start: Outlines, patience: Patience, merge: bool = True, before: Relaxed | None = None
+        self, start: Outlines, rule: StoppingRule, merge: bool = True, before: Relaxed | None = None
     ) -> Relaxed | None:
         """Contacts that vanish are dropped. Those that touch are merged, or end the run."""
         landscape = self.landscape
         fitting = start if before else landscape.problem.mesher.made_to_fit(start)
         if self._steps >= self.most_steps or not fitting:
             return None
-        relaxed = Relaxation(landscape, patience, self._stepped).run(fitting, before)
+        relaxed = Relaxation(landscape, rule, self._stepped).run(fitting, before)
         if not relaxed or relaxed.stop_reason != COLLIDED:
             return relaxed
         left = tuple(o for o in relaxed.outlines if o.radius > VANISHED * landscape.span)
         left = topology.merged(left, TOUCHING) if left and merge else left
-        if 0 < len(left) < len(relaxed.outlines) and (on := self._relax(left, patience, merge)):
+        if 0 < len(left) < len(relaxed.outlines) and (on := self._relax(left, rule, merge)):
             return _after(relaxed, on)
         return relaxed
 

@@ -7,10 +7,11 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.data.structure_findings import DRAWN, Crowding, DeviceFit
-from ccbm_fd.data.terminals import Readings, distinct_resistances, on_driven_terminals
+from ccbm_fd.data.terminals import METAL, Readings, distinct_resistances, on_driven_terminals
 from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.geometry.devices import LONGEST_LENGTH
 from ccbm_fd.geometry.regions import figure_of
-from ccbm_fd.inference.structure.fit import LENGTH, Solution, Survey, fit, levelled
+from ccbm_fd.inference.structure.fit import LENGTH, MaterialProblem, Solution, fit, levelled
 from ccbm_fd.inference.structure.intervals import Intervals
 from ccbm_fd.inference.structure.models import Model, drawn_model
 from ccbm_fd.inference.structure.response import on_lattice
@@ -19,8 +20,7 @@ from ccbm_fd.mesh.borders import LAYER
 
 TRIALS = np.array([0.01, 0.1, 1.0, 10.0])
 """The transfer lengths from which the start is chosen, in sides of a contact."""
-LONGEST = 1e3
-UNSEEN = 3e-3
+LEAST_EFFECT = 3e-3
 """Readings that change by less than this share over all of those say nothing of the contacts."""
 FLOOR = 0.01
 """No reading is weighted as if it were below this share of the largest."""
@@ -28,6 +28,7 @@ MOST_MESHES = 4
 
 
 def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
+    """Fit the material on coarse meshes until one resolves its transfer length, then on a fine."""
     connections, measured, errors = distinct_resistances(case.readings)
     measured, errors = case.units.volts * measured, case.units.volts * errors
     scaling, count = Scaling.of(case), len(measured)
@@ -39,38 +40,40 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
     side = np.sqrt(min(figure_of([each]).area for t in bare.wired for each in t.regions))
     free = np.array([True, case.sheet_resistance is None, False])
 
-    def survey(model: Model) -> Survey:
+    def problem(model: Model) -> MaterialProblem:
         def squares(length: float, ratio: float) -> Floats:
             return model.response.readings(length / unit, ratio)
 
-        lengths = unit * model.response.shortest, unit * LONGEST * side
-        return Survey(measured, errors, sizes, squares, lengths, free)
+        lengths = unit * model.response.shortest, unit * LONGEST_LENGTH * side
+        return MaterialProblem(measured, errors, sizes, squares, lengths, free)
 
     def model(cells: int, resolved: float) -> Model:
         shortest = on_lattice(min(resolved, TRIALS[0] * side) / 2)
         return drawn_model(bare, span / cells, resolved, shortest, options)
 
     resolved = LAYER * span
-    rough = survey(model(resolution // 2, resolved))
+    rough = problem(model(resolution // 2, resolved))
     starts = [first_material(case, unit * on_lattice(trial * side)) for trial in TRIALS]
     trials = np.array([rough.predict(start) for start in starts])
     _check_signs(case, trials, measured)
     largest = np.abs(trials).max(axis=0)
-    seen = (np.ptp(trials, axis=0) > UNSEEN * np.maximum(largest, FLOOR * largest.max())).any()
+    seen = (
+        np.ptp(trials, axis=0) > LEAST_EFFECT * np.maximum(largest, FLOOR * largest.max())
+    ).any()
     free[LENGTH] = seen
     _check_count(case, count, int(free.sum()))
 
     best = min((levelled(rough, start) for start in starts), key=lambda each: each.misfit)
     for _ in range(MOST_MESHES if seen else 0):
-        best = fit(survey(model(resolution // 2, resolved)), best.material)
+        best = fit(problem(model(resolution // 2, resolved)), best.material)
         # By halves, so that dies of like contacts meet on one mesh.
         wanted = max(best.material[LENGTH] / unit, TRIALS[0] * side)
         if wanted >= resolved:
             break
         resolved /= 2 ** np.ceil(np.log2(resolved / wanted))
     fine = model(resolution, resolved)
-    best = fit(survey(fine), best.material)
-    shared = [best.fitted - survey(model(resolution // 2, resolved)).predict(best.material)]
+    best = fit(problem(fine), best.material)
+    shared = [best.fitted - problem(model(resolution // 2, resolved)).predict(best.material)]
     shared.append(of_stated_resistance(case, best))
     if not seen:
         shared.append(best.fitted * np.ptp(trials, axis=0) / np.maximum(largest, 1e-300))
@@ -122,7 +125,7 @@ def _crowding(model: Model, best: Solution, scaling: Scaling) -> Crowding:
 def _warnings(case: Case) -> list[str]:
     pads = np.array([terminal.kind == "pad" for terminal in case.terminals])
     connections = case.readings[0].connections
-    if not on_driven_terminals(np.where(pads[connections], connections, -1)).any():
+    if not on_driven_terminals(np.where(pads[connections], connections, METAL)).any():
         return []
     return [
         "Some readings sense at a pad that carries their current. Pads were taken to be ideal, so "

@@ -21,8 +21,8 @@ DIFFERENCE_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """Resistances in ohms, and their model."""
+class MaterialProblem:
+    """The measured resistances of the devices, in ohms, and the model that is fitted to them."""
 
     measured: Floats
     errors: Floats
@@ -45,7 +45,7 @@ class Survey:
 class Solution:
     """An iterate of `gauss_newton`."""
 
-    survey: Survey
+    problem: MaterialProblem
     material: Floats
     history: tuple[float, ...] = ()
     """The misfit before each step that led here."""
@@ -53,7 +53,7 @@ class Solution:
 
     @cached_property
     def fitted(self) -> Floats:
-        return self.survey.predict(self.material)
+        return self.problem.predict(self.material)
 
     @property
     def misfit(self) -> float:
@@ -67,22 +67,24 @@ class Solution:
             if entry == LOG_RESISTANCE:
                 return self.fitted
             step = DIFFERENCE_STEP * scale
-            moved = self.survey.predict(self.material + step * np.eye(3)[entry])
+            moved = self.problem.predict(self.material + step * np.eye(3)[entry])
             return (moved - self.fitted) / step
 
-        return np.array(list(map(column, np.flatnonzero(self.survey.free).tolist(), self.scales))).T
+        return np.array(
+            list(map(column, np.flatnonzero(self.problem.free).tolist(), self.scales))
+        ).T
 
     @property
     def scales(self) -> Floats:
-        shortest, length = self.survey.lengths[0], self.material[LENGTH]
-        return np.array([abs(length) + 10 * shortest, 1.0, 1.0])[self.survey.free]
+        shortest, length = self.problem.lengths[0], self.material[LENGTH]
+        return np.array([abs(length) + 10 * shortest, 1.0, 1.0])[self.problem.free]
 
     @cached_property
     def working_posterior(self) -> Posterior:
         flat = Prior(np.full(len(self.scales), np.nan), 100 * self.scales)
-        weights = 1 / (NOMINAL_SCATTER * self.survey.sizes[:, None])
+        weights = 1 / (NOMINAL_SCATTER * self.problem.sizes[:, None])
         return Posterior(
-            self.material[self.survey.free],
+            self.material[self.problem.free],
             self._residuals(self.fitted),
             weights * self.jacobian,
             flat,
@@ -91,30 +93,31 @@ class Solution:
 
     def residuals_at(self, vector: Floats) -> Floats | None:
         length, _, log_ratio = material = self._with(vector)
-        if abs(length) > self.survey.lengths[1] or abs(log_ratio) > np.log(WIDEST_RATIO):
+        if abs(length) > self.problem.lengths[1] or abs(log_ratio) > np.log(WIDEST_RATIO):
             return None
-        return self._residuals(self.survey.predict(material))
+        return self._residuals(self.problem.predict(material))
 
     def moved_to(self, vector: Floats) -> "Solution":
-        return Solution(self.survey, self._with(vector), (*self.history, self.misfit))
+        return Solution(self.problem, self._with(vector), (*self.history, self.misfit))
 
     def _with(self, vector: Floats) -> Floats:
         material = self.material.copy()
-        material[self.survey.free] = vector
+        material[self.problem.free] = vector
         return material
 
     def _residuals(self, fitted: Floats) -> Floats:
-        return (fitted - self.survey.measured) / (NOMINAL_SCATTER * self.survey.sizes)
+        return (fitted - self.problem.measured) / (NOMINAL_SCATTER * self.problem.sizes)
 
 
-def levelled(survey: Survey, material: Floats) -> Solution:
+def levelled(problem: MaterialProblem, material: Floats) -> Solution:
     """With an R_s, if that is free, at which the resistances have their measured size."""
-    if not survey.free[LOG_RESISTANCE]:
-        return Solution(survey, material)
-    sizes = [np.abs(r / survey.sizes).sum() for r in (survey.measured, survey.predict(material))]
-    return Solution(survey, material + np.log(sizes[0] / sizes[1]) * np.eye(3)[LOG_RESISTANCE])
+    if not problem.free[LOG_RESISTANCE]:
+        return Solution(problem, material)
+    sizes = [np.abs(r / problem.sizes).sum() for r in (problem.measured, problem.predict(material))]
+    return Solution(problem, material + np.log(sizes[0] / sizes[1]) * np.eye(3)[LOG_RESISTANCE])
 
 
-def fit(survey: Survey, start: Floats) -> Solution:
-    best, reason = gauss_newton(levelled(survey, start), MOST_STEPS, longest=0.8, tolerance=1e-4)
+def fit(problem: MaterialProblem, start: Floats) -> Solution:
+    """The material of least weighted squares, from `start`."""
+    best, reason = gauss_newton(levelled(problem, start), MOST_STEPS, longest=0.8, tolerance=1e-4)
     return replace(best, stop_reason=reason.replace(" that keeps the outlines valid", ""))

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri, ndtri, stdtrit
+from scipy.special import chdtri, stdtrit
 
 from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.inference.structure.fit import LENGTH, LOG_RATIO, Solution
 
-Z95 = float(ndtri(0.975))
 ASSUMED_SCATTER = 0.05
 """Between devices, if none is stated and there are too few to show it."""
 LEAST_SCATTER = 2e-4
@@ -23,7 +23,7 @@ END_STEPS = 8
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Of 95%.
+    """The 95% intervals of the material, and of products of its powers.
 
     A few devices cannot show whether it is their contacts that differ or their whole resistance.
     So the scatter is estimated for each of the `patterns`, and the widest interval is taken.
@@ -59,12 +59,12 @@ class Intervals:
     @cached_property
     def outliers(self) -> Mask:
         """The device, if any, that the others predict far worse than their scatter explains."""
-        count, survey = len(self._residuals), self.solution.survey
+        count, problem = len(self._residuals), self.solution.problem
         if self.freedom < 2:
             return np.zeros(count, bool)
         scores = np.min([self._studentised(pattern) for pattern in self.patterns], axis=0)
         limit = stdtrit(self.freedom - 1, 1 - CHANCE / (2 * count))
-        least = np.maximum(LEAST_OUTLIER * self.patterns[0], 3 * survey.errors)
+        least = np.maximum(LEAST_OUTLIER * self.patterns[0], 3 * problem.errors)
         worst = np.arange(count) == scores.argmax()
         return worst & (scores > limit) & (np.abs(self._residuals) > least)
 
@@ -83,9 +83,9 @@ class Intervals:
         The resistances are not linear in l. So each end is the l whose resistances would move the
         estimate by the margin.
         """
-        material, survey = self.solution.material, self.solution.survey
+        material, problem = self.solution.material, self.solution.problem
         length, factor = float(material[LENGTH]), float(np.exp(powers[1:] @ material[1:]))
-        if survey.free[LOG_RATIO] and length > 0:
+        if problem.free[LOG_RATIO] and length > 0:
             value, low, high = self.of_logarithm(powers)
             return value, low if high < np.e * value else 0.0, high
         row = self._row(np.append(1.0, length * powers[1:]))
@@ -101,14 +101,14 @@ class Intervals:
 
     def _end(self, row: Floats, length: float, shift: float) -> float:
         """By the secant method, kept between `length` and the limits of the model."""
-        survey, others = self.solution.survey, self.solution.material[1:]
-        longest = survey.lengths[1]
+        problem, others = self.solution.problem, self.solution.material[1:]
+        longest = problem.lengths[1]
 
         def moved(to: float) -> float:
-            return float(row @ survey.predict(np.append(to, others)))
+            return float(row @ problem.predict(np.append(to, others)))
 
         start, last, last_miss = moved(length), length, -shift
-        end = float(np.clip(length + shift, 0, min(4 * length + 10 * survey.lengths[0], longest)))
+        end = float(np.clip(length + shift, 0, min(4 * length + 10 * problem.lengths[0], longest)))
         for _ in range(END_STEPS):
             miss = moved(end) - start - shift
             if abs(miss) <= 0.01 * abs(shift) or (end == 0 and miss > 0):
@@ -123,10 +123,10 @@ class Intervals:
 
     def _row(self, slopes: Floats) -> Floats:
         """How a quantity with these slopes along the material follows each resistance."""
-        return slopes[self.solution.survey.free] @ self._gains
+        return slopes[self.solution.problem.free] @ self._gains
 
     def _margin(self, row: Floats) -> float:
-        size, errors = self.patterns[0], self.solution.survey.errors
+        size, errors = self.patterns[0], self.solution.problem.errors
         scatter, source = self.scatter
         known = 0.0 if source == "data" else scatter
         least = np.hypot(errors, np.hypot(known, LEAST_SCATTER) * size)
@@ -155,12 +155,12 @@ class Intervals:
 
     @cached_property
     def _residuals(self) -> Floats:
-        return self.solution.survey.measured - self.solution.fitted
+        return self.solution.problem.measured - self.solution.fitted
 
     @cached_property
     def _gains(self) -> Floats:
         """From the resistances to the free entries. What they leave open gets a huge gain."""
-        sizes, scales = self.solution.survey.sizes, self.solution.scales
+        sizes, scales = self.solution.problem.sizes, self.solution.scales
         weighted = self.solution.jacobian * scales / sizes[:, None]
         left, strengths, right = np.linalg.svd(weighted, full_matrices=False)
         return scales[:, None] * (right.T / np.maximum(strengths, 1e-12)) @ left.T / sizes

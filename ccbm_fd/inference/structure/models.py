@@ -1,17 +1,15 @@
 """The sheet model of each device, and the responses that dies of one geometry share."""
 
 import json
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask, Points
+from ccbm_fd.common.recent import Recent
 from ccbm_fd.data.case import Case
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.devices import Device, sheet_of
@@ -33,26 +31,11 @@ INNER_GROWTH = 2.5
 STRETCH = 1e-3
 """The share by which a dimension is changed to find its effect."""
 
-Value = TypeVar("Value")
-
-
-class _Recent(Generic[Value]):
-    """The values that were last asked for."""
-
-    def __init__(self, most: int) -> None:
-        self._most, self._values = most, OrderedDict[Hashable, Value]()
-
-    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        if key not in self._values:
-            self._values[key] = make()
-            if len(self._values) > self._most:
-                self._values.popitem(last=False)
-        self._values.move_to_end(key)
-        return self._values[key]
-
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """One geometry: its mesh, and its readings for any material."""
+
     response: Response
     mesh: Triangulation
     shown: Indices
@@ -74,8 +57,8 @@ class Model:
         return np.isin(self.mesh.cells, self.shown).all(axis=1) & (self.mesh.regions > 0)
 
 
-_models: _Recent[Model] = _Recent(128)
-_sheets: _Recent[SheetModel] = _Recent(6)
+_models: Recent[Model] = Recent(128)
+_sheets: Recent[SheetModel] = Recent(6)
 
 
 def device_model(

@@ -25,6 +25,8 @@ Solve: TypeAlias = Callable[[float, float], tuple[Floats, Floats]]
 
 @dataclass(frozen=True, eq=False)
 class Response:
+    """Interpolates `solve`, and keeps each solution of the lattice."""
+
     solve: Solve
     shortest: float
     """The shortest transfer length that the mesh resolves."""

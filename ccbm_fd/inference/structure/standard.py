@@ -6,14 +6,15 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.structure import Structure, Sweep
 from ccbm_fd.data.structure_findings import Crowding, DeviceFit, Textbook
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.devices import CIRCULAR, KELVIN, LONGEST_LENGTH, TLM, Device
-from ccbm_fd.inference.structure.fit import LENGTH, LOG_RATIO, Solution, Survey, fit
-from ccbm_fd.inference.structure.intervals import Z95, Intervals
+from ccbm_fd.inference.structure.fit import LENGTH, LOG_RATIO, MaterialProblem, Solution, fit
+from ccbm_fd.inference.structure.intervals import Intervals
 from ccbm_fd.inference.structure.models import STRETCH, Model, device_model
 from ccbm_fd.inference.structure.response import on_lattice
 from ccbm_fd.inference.structure.study import (
@@ -35,6 +36,7 @@ def squares(models: list[Model], depth: float, length: float, ratio: float) -> F
 
 
 def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
+    """Fit the material to the sweeps' resistances, starting from the textbook's line."""
     structure = case.structure
     assert structure is not None
     sweeps, devices = structure.sweeps, [sweep.device for sweep in structure.sweeps]
@@ -49,7 +51,7 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
     models, depth = [device_model(each, resolution, options) for each in devices], devices[0].depth
     # Halfway between equal weights, which suit scatter in the contacts, and relative ones.
     sizes = np.where(ends, measured, np.sqrt(measured * measured[~ends].mean()))
-    survey = Survey(
+    problem = MaterialProblem(
         measured,
         np.array([sweep.error for sweep in sweeps]),
         sizes,
@@ -57,10 +59,10 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
         (depth * max(model.response.shortest for model in models), LONGEST_LENGTH * depth),
         np.array([True, case.sheet_resistance is None, ends.any() and case.conductance_ratio == 1]),
     )
-    start = first_material(case, _first_length(line, devices[0], survey.free[LOG_RATIO]))
-    if survey.free[LOG_RATIO]:
+    start = first_material(case, _first_length(line, devices[0], problem.free[LOG_RATIO]))
+    if problem.free[LOG_RATIO]:
         start[LOG_RATIO] = np.clip(np.log(line.sheet_resistance / line.under_contact), -2, 2)
-    best = fit(survey, start)
+    best = fit(problem, start)
 
     of_contacts = np.abs(best.jacobian[:, LENGTH]) * best.scales[LENGTH]
     shared = [GRID_ERROR * best.fitted, GRID_ERROR * of_contacts, of_stated_resistance(case, best)]
@@ -98,16 +100,14 @@ def _of_dimensions(
     The changes are those at the nearest solve, which is enough for an interval. An end resistance
     can be far from that, so its change is taken as a share.
     """
-    devices, (length, log_resistance, log_ratio) = (
-        [sweep.device for sweep in structure.sweeps],
-        best.material,
-    )
+    devices = [sweep.device for sweep in structure.sweeps]
+    length, log_resistance, log_ratio = best.material
     depth, ratio = devices[0].depth, on_lattice(np.exp(log_ratio))
-    length = depth * on_lattice(max(length, best.survey.lengths[0]) / depth)
+    length = depth * on_lattice(max(length, best.problem.lengths[0]) / depth)
     columns = []
     for name in devices[0].lengths if structure.tolerance else ():
         models = [device_model(device, resolution, options, name) for device in devices]
-        near = best.survey.squares(length, ratio)
+        near = best.problem.squares(length, ratio)
         ohms = np.where([d.end for d in devices], best.fitted / near, np.exp(log_resistance))
         changes = ohms * (squares(models, depth, length, ratio) - near)
         steps = STRETCH * np.array([device.lengths[name] for device in devices])

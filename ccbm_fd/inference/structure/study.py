@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Fit
 from ccbm_fd.data.resistivity_findings import DrainedContact
@@ -20,7 +21,7 @@ from ccbm_fd.data.structure_findings import (
 from ccbm_fd.geometry import polygons, regions
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.structure.fit import LENGTH, LOG_RATIO, LOG_RESISTANCE, Solution
-from ccbm_fd.inference.structure.intervals import Z95, Intervals
+from ccbm_fd.inference.structure.intervals import Intervals
 
 CENTIMETRE, MILLIMETRE = 0.01, 0.001
 OHMS_PER_SQUARE = "Ω/sq"
@@ -32,6 +33,8 @@ LOOSE = 9.0
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """The fit of a structure, standard or drawn, before it is put into the user's units."""
+
     kind: str
     intervals: Intervals
     devices: list[DeviceFit]
@@ -48,7 +51,7 @@ def first_material(case: Case, length: float) -> Floats:
 def of_stated_resistance(case: Case, best: Solution) -> Floats:
     """What a standard deviation of a stated R_s does to the resistances."""
     share = case.tolerances.get("sheet_resistance", 0.0) / Z95
-    if best.survey.free[LOG_RESISTANCE]:
+    if best.problem.free[LOG_RESISTANCE]:
         return 0 * best.fitted
     # It is rho_c that stays, so the transfer length shortens as R_s rises.
     return share * (best.fitted - best.jacobian[:, LENGTH] * best.material[LENGTH] / 2)
@@ -64,7 +67,7 @@ def findings(case: Case, study: Study) -> tuple[dict[str, Any], list[str]]:
     """The fields of `ResistivityFindings`, and the warnings."""
     intervals, unit, metres = study.intervals, case.units.length, case.units.metres
     solution, (scatter, source) = intervals.solution, intervals.scatter
-    free = solution.survey.free
+    free = solution.problem.free
 
     def of_length(powers: list[float], power: int, factor: float, unit: str) -> Estimate:
         if not free[LENGTH]:

@@ -16,6 +16,8 @@ FORMULAS = {
 
 @dataclass(frozen=True, eq=False)
 class Line:
+    """The material that the line of resistance against gap gives, and its fitted resistances."""
+
     sheet_resistance: float
     length: float
     """The transfer length; negative if the intercept is."""

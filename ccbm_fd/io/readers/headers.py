@@ -95,7 +95,7 @@ def known_columns(
     """The columns whose headings mean something here."""
     columns = []
     for index, cell in enumerate(header):
-        if match := schema.heading.fullmatch(_plain(cell)):
+        if match := schema.heading.fullmatch(plain_text(cell)):
             below = _unit_of(unit_row[index]) if index < len(unit_row) else None
             name = next(group for group, found in match.groupdict().items() if found)
             name = match[name].lower() if name == "potential" else name
@@ -140,10 +140,11 @@ def choose_columns(schema: Schema, header: Sequence[Cell], unit_row: Sequence[Ce
     return Columns({c.name: c for c in columns if c not in candidates}, repeats, passed_over)
 
 
-def _plain(cell: Cell) -> str:
+def plain_text(cell: Cell) -> str:
+    """A heading in one spelling, with single blanks and no comment mark."""
     return " ".join(unicodedata.normalize("NFKC", str(cell)[:100]).lstrip("#%").split())
 
 
 def _unit_of(cell: Cell) -> str | None:
-    match = _UNIT_CELL.fullmatch(" " + _plain(cell))
+    match = _UNIT_CELL.fullmatch(" " + plain_text(cell))
     return match and (match["bracketed"] or match["bare"] or "")

@@ -63,11 +63,7 @@ def read_measurement(
 
 
 def relative_noise(value: object) -> float:
-    magnitude, unit = unit_of.quantity(value)
-    noise = magnitude / 100 if unit == "%" else magnitude
-    if unit not in ("", "%") or not 0 <= noise <= 1:
-        raise InputError(f'it is relative, from 0 to 1, as in 0.01 or "1 %"; not {quoted(value)}')
-    return noise
+    return unit_of.share(value, 1)
 
 
 def _converted(table: Table, device: Device) -> Rows:
@@ -80,7 +76,7 @@ def _converted(table: Table, device: Device) -> Rows:
                 raise InputError("it needs a unit, since this table's differ from the case's")
             return device.g_factor(unit)
         if column in columns.potentials:
-            return unit_of.in_si(unit, unit_of.POTENTIAL) / units.volts if unit else 1.0
+            return unit_of.potential_factor(unit, units)
         return unit_of.in_case_lengths(unit, unit_of.LENGTH, units, 1) if unit else 1.0
 
     def stacked(group: Sequence[Column]) -> Floats:
@@ -113,10 +109,8 @@ def _tabulated(
     loops = sheet.loop_of(probes.arc)
     if len(np.unique(loops)) < len(sheet.loops):
         warnings.append(f"{table.path}: g was taken as zero on each edge or hole that has no row")
-    for loop, length in enumerate(np.diff(sheet.loop_starts)):
-        arc = probes.arc[loops == loop]
-        gap = np.diff(arc, append=arc[:1] + length).max(initial=0) / sheet.perimeter
-        if gap > WIDE_GAP:
+    for loop in np.unique(loops):
+        if (gap := sheet.gaps(probes.arc[loops == loop]).max() / sheet.perimeter) > WIDE_GAP:
             warnings.append(
                 f"{table.path}: a stretch of {gap:.0%} of the edge has no row, and g was taken as "
                 "linear across it; rows with an empty f, or pads, can say otherwise"

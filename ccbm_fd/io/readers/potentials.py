@@ -25,14 +25,14 @@ def checked(
     """The measurement without its dead and wild readings, and the probes that have none left."""
     if not np.nansum(np.abs(measurement.potentials)):
         raise InputError(f"{measurement.source}, line {lines.min()}: every potential is zero")
-    measurement = _at(replace(measurement, lines=lines))
+    measurement = _with_readings(replace(measurement, lines=lines))
     dead, wild = suspect_readings(measurement, sheet)
     flags = _flags(measurement, dead, "dead", "next to zero") + _flags(
         measurement, wild, "wild", "far from the readings beside it"
     )
     warnings += abridged(flags, MOST_NAMED)
     potentials = np.where(dead | wild, np.nan, measurement.potentials)
-    measurement = _at(replace(measurement, potentials=potentials))
+    measurement = _with_readings(replace(measurement, potentials=potentials))
     if not len(measurement.arc):
         raise InputError(f"{measurement.source}: every probe is dead or wild")
     if _reversed(measurement, sheet):
@@ -44,7 +44,7 @@ def checked(
     return measurement
 
 
-def _at(measurement: Measurement) -> Measurement:
+def _with_readings(measurement: Measurement) -> Measurement:
     """Only the probes and the repeats that have a reading."""
     measured = np.isfinite(measurement.potentials)
     probes = measured.any(axis=1)

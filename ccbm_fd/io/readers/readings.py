@@ -19,7 +19,7 @@ from ccbm_fd.io.readers.table import Table
 READINGS_KEYS = ("file", "worksheet", "reference", "reference_worksheet", "name", "noise")
 OVERLOAD = 9e37
 """Meters write 9.9e37 or more in place of a reading."""
-LEVELS = 5.0
+REFERENCE_FACTOR = 5.0
 """Contacts do not change the readings, taken together, by this factor."""
 
 
@@ -130,9 +130,7 @@ def _converted(table: Table, units: Units, warnings: list[str]) -> tuple[np.ndar
                 )
             else:
                 unit = column.unit or next(iter(named), "")
-                factors[column] = (
-                    unit_of.in_si(unit, unit_of.POTENTIAL) / units.volts if unit else 1.0
-                )
+                factors[column] = unit_of.potential_factor(unit, units)
     refuse(mistakes)
     if units.length and not current.unit:
         warnings.append(
@@ -184,7 +182,7 @@ def _referred(
     products = np.bincount(theirs, reference.currents * reference.voltages, len(weights))
     voltages = readings.currents * products[ours] / weights[ours]
     ratio = readings.voltages @ voltages / (voltages @ voltages or np.inf)
-    if readings.measured and not 1 / LEVELS < ratio < LEVELS:
+    if readings.measured and not 1 / REFERENCE_FACTOR < ratio < REFERENCE_FACTOR:
         raise InputError(
             f"{reference.source}, line {reference.lines[0]}: the reference does not match: the "
             f"readings are {ratio:.2g} times its voltages. Check the units and the polarity of both"

@@ -7,6 +7,7 @@ if neither the noise, nor the slope beside it, nor the current that enters near 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.normal import MEDIAN_DEVIATION
 from ccbm_fd.data.case import Measurement
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
@@ -19,16 +20,15 @@ FEW = 12
 STEPS = 4.0
 """The dip over a sink at depth d is ln(h / d) / ln 2 times the step between the next two probes,
 at spacing h. This allows for d down to h / 16."""
-RESOLUTION = 0.02
+LAST_DIGIT = 0.02
 """Departures below this share of the potential may be a meter's last digit."""
 DEAD = 1e-2
 """Below this share of both neighbours, a potential that cannot change sign is no potential."""
 OPPOSED = 0.3
 """A reading of the wrong sign that is this share of the mean is no noise round a small value."""
-OVERLOAD = 100.0
+CEILING = 100.0
 """No potential exceeds the typical one by this many times ∫ |g|: the sheet would be as many
 squares long. Meters write 9.9e37 for an overload."""
-MEDIAN_TO_DEVIATION = 1.4826
 NEIGHBOURHOOD = 5
 """A probe is judged by two others on each side."""
 
@@ -38,7 +38,7 @@ def suspect_readings(measurement: Measurement, sheet: Sheet) -> tuple[Mask, Mask
     readings, current = measurement.potentials.copy(), measurement.current
     one_sign = sign_of(current) != 0
     dead = (readings == 0) & one_sign
-    ceiling = OVERLOAD * (np.nanmedian(np.abs(readings)) + current.magnitude.integral)
+    ceiling = CEILING * (np.nanmedian(np.abs(readings)) + current.magnitude.integral)
     wild = np.abs(readings) > ceiling
     readings[dead | wild] = np.nan
     wild |= _stray_repeats(readings)
@@ -97,11 +97,11 @@ def _spikes(arc: Floats, values: Floats, current: EdgeProfile, ends: tuple[float
 def _noise(scatter: Floats, level: Floats) -> Floats:
     """The deviation at each level, whether the noise is relative or absolute: the larger."""
     relative = np.nanmedian(np.abs(scatter) / np.where(level > 0, level, np.inf))
-    return MEDIAN_TO_DEVIATION * np.maximum(relative * level, np.nanmedian(np.abs(scatter)))
+    return np.maximum(relative * level, np.nanmedian(np.abs(scatter))) / MEDIAN_DEVIATION
 
 
 def _threshold(noise: Floats, level: Floats, count: int) -> Floats:
-    return DEVIATIONS * (1 + FEW / count) * noise + RESOLUTION * level
+    return DEVIATIONS * (1 + FEW / count) * noise + LAST_DIGIT * level
 
 
 def _peak(arc: Floats, reach: Floats, current: EdgeProfile, ends: tuple[float, float]) -> Floats:

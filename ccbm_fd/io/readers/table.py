@@ -10,7 +10,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import MOST_TABLE_BYTES
-from ccbm_fd.common.mistakes import abridged, gathering, quoted, refuse
+from ccbm_fd.common.mistakes import abridged, gathering, located, quoted, refuse
 from ccbm_fd.io.readers.files import decode, read_bytes
 from ccbm_fd.io.readers.grid import BLANKS, Grid, Row, starts_as_number, text_grid
 from ccbm_fd.io.readers.headers import Cell, Column, Columns, Schema, choose_columns, is_unit_row
@@ -64,10 +64,8 @@ def tabulate(
     unit_row = rows.pop(0)[1] if rows and is_unit_row(schema, header, rows[0][1]) else ()
     while rows and _is_remark(rows[-1][1], grid.separator):
         warnings.append(f"{path}, line {rows.pop()[0]}: this line has no numbers, and was skipped")
-    try:
+    with located(f"{path}, line {header_line}"):
         columns = choose_columns(schema, header, unit_row)
-    except InputError as error:
-        raise InputError(*(f"{path}, line {header_line}: {m}" for m in error.mistakes)) from None
     warnings += [
         f"{path}, line {header_line}: the potential is column f, so {quoted(c.heading)} is ignored"
         for c in columns.passed_over

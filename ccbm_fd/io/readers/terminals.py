@@ -92,9 +92,7 @@ def _shorts(
         return []
     metals = {f"the contact {quoted(t.name)}": figure_of(t.regions) for t in wired}
     for pad in (terminal for terminal in terminals if terminal.kind == "pad"):
-        steps = np.linspace(0, sheet.widths(pad.arc[None])[0], PAD_SAMPLES)
-        path = sheet.point_at(sheet.along(np.full(PAD_SAMPLES, pad.arc[0]), steps))
-        metals[f"the pad {quoted(pad.name)}"] = shapely.LineString(path)
+        metals[f"the pad {quoted(pad.name)}"] = shapely.LineString(sheet.path(pad.arc, PAD_SAMPLES))
     for outline in outlines:
         x, y = polygons.centroid(outline)
         metals[f"the outline centred at ({x:g}, {y:g})"] = shapely.Polygon(outline)

@@ -29,8 +29,5 @@ def _tolerance(key: str, units: Units, value: object) -> float:
     if key == "taps":
         return unit_of.length(value, units)
     if key == "offset":
-        return magnitude * (unit_of.in_si(unit, unit_of.POTENTIAL) / units.volts if unit else 1.0)
-    share = magnitude / 100 if unit == "%" else magnitude
-    if unit not in ("", "%") or share > WIDEST:
-        raise InputError(f'it is relative, as in 0.02 or "2 %"; not {quoted(value)}')
-    return math.log1p(share)
+        return magnitude * unit_of.potential_factor(unit, units)
+    return math.log1p(unit_of.share(value, WIDEST))

@@ -70,6 +70,17 @@ def quantity(value: object) -> tuple[float, str]:
     raise InputError(f'{quoted(value)} is not a number, or a number and a unit as in "2.5 um"')
 
 
+def share(value: object, largest: float) -> float:
+    """A relative size from 0 to `largest`, as 0.01 or "1 %"."""
+    magnitude, unit = quantity(value)
+    size = magnitude / 100 if unit == "%" else magnitude
+    if unit not in ("", "%") or not 0 <= size <= largest:
+        raise InputError(
+            f'it is relative, from 0 to {largest:g}, as in 0.01 or "1 %"; not {quoted(value)}'
+        )
+    return size
+
+
 def measures(unit: str, dimension: Dimension) -> bool:
     parsed = _parse(unit)
     return parsed is not None and bool(parsed.is_compatible_with(_parse(dimension.si)))
@@ -90,6 +101,11 @@ def in_case_lengths(unit: str, dimension: Dimension, units: Units, power: int) -
     if units.metres is None:
         raise InputError(f'{quoted(unit)} needs the unit of the sheet, as in [domain] unit = "um"')
     return size / units.metres**power
+
+
+def potential_factor(unit: str, units: Units) -> float:
+    """The size of `unit` in the case's unit of potential; 1 for a plain number."""
+    return in_si(unit, POTENTIAL) / units.volts if unit else 1.0
 
 
 def length(value: object, units: Units) -> float:

@@ -42,10 +42,9 @@ def workbook_grid(path: Path, content: bytes, worksheet: str | None, schema: Sch
 def worksheet_rows(path: Path, content: bytes, worksheet: str | None) -> dict[str, list[Row]]:
     """All rows of the named worksheet, or of each. Instruments still write the old format."""
     old, rows, cells = content.startswith(_OLD_EXCEL), {}, 0
+    worksheets = _old_worksheets if old else _worksheets
     with _reading(path, "xls" if old else "xlsx"):
-        for name, sheet in (_old_worksheets if old else _worksheets)(
-            path, content, worksheet
-        ).items():
+        for name, sheet in worksheets(path, content, worksheet).items():
             rows[name] = kept = list[Row]()
             for row in sheet:
                 kept.append(row)

@@ -37,7 +37,7 @@ class Block:
     rows: list[Row] = field(default_factory=list)
 
 
-def readings_of(path: Path, worksheet: str | None) -> Iterator[list[Block]]:
+def blocks_by_separator(path: Path, worksheet: str | None) -> Iterator[list[Block]]:
     """The blocks of the file, for each way in which its lines can be cut into cells."""
     content = read_bytes(path, MOST_TABLE_BYTES)
     if is_workbook(content):

@@ -1,7 +1,6 @@
 """Which columns of a block hold the voltage and the current."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from functools import cached_property, lru_cache
 
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted
-from ccbm_fd.io.readers.headers import Cell
+from ccbm_fd.io.readers.headers import Cell, plain_text
 from ccbm_fd.io.sweeps.blocks import Block, is_number
 
 VOLTAGE, CURRENT = "voltage", "current"
@@ -65,7 +64,7 @@ class Column:
 
     def answers_to(self, choice: str | int) -> bool:
         spellings = (self.heading.casefold(), self.name.casefold())
-        return choice == self.number or _plain(str(choice)).casefold() in spellings
+        return choice == self.number or plain_text(str(choice)).casefold() in spellings
 
     def __str__(self) -> str:
         unit = f" in {self.unit}" if self.unit not in self.heading else ""
@@ -82,8 +81,8 @@ def measure(unit: str) -> tuple[str, float]:
 
 def headed_columns(block: Block) -> tuple[int, list[Column]]:
     """The line of the header, and a column for each heading. None has one if there is no header."""
-    above = [(line, list(map(_plain, cells))) for line, cells in block.above]
-    units = list(map(_plain, block.units))
+    above = [(line, list(map(plain_text, cells))) for line, cells in block.above]
+    units = list(map(plain_text, block.units))
     while above and sum(map(bool, above[-1][1])) < 2:  # a remark between the header and the data
         above.pop()
     if len(above) > 1 and _holds_units(above[-1][1], above[-2][1]):
@@ -139,10 +138,6 @@ def chosen(columns: Sequence[Column], kind: str, choice: str | int | None) -> Co
 
 def _listed(columns: Sequence[Column], joint: str) -> str:
     return joint.join(map(str, columns[:MOST_LISTED])) + ", ..." * (len(columns) > MOST_LISTED)
-
-
-def _plain(cell: Cell) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(cell)[:100]).lstrip("#%").split())
 
 
 def _holds_units(cells: Sequence[str], names: Sequence[str]) -> bool:

@@ -10,7 +10,7 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import abridged, located, quoted, refuse
 from ccbm_fd.io.readers.numerals import Notation
 from ccbm_fd.io.readers.readings import OVERLOAD
-from ccbm_fd.io.sweeps.blocks import GAP, Block, is_number, readings_of
+from ccbm_fd.io.sweeps.blocks import GAP, Block, blocks_by_separator, is_number
 from ccbm_fd.io.sweeps.columns import (
     CURRENT,
     VOLTAGE,
@@ -43,6 +43,8 @@ class Choices:
 
 @dataclass(frozen=True)
 class Measured:
+    """The resistance of a sweep and its standard deviation, in ohms."""
+
     resistance: float
     error: float
     warnings: tuple[str, ...]
@@ -62,11 +64,11 @@ def read_sweep(path: Path, choices: Choices) -> Measured:
     table, warnings = _table(path, choices)
     where, lines = f"{path}, line {table.line}", np.array([line for line, _ in table.block.rows])
     with located(where):
-        pair = chosen(table.columns, VOLTAGE, choices.voltage)
-        used = pair, chosen(table.columns, CURRENT, choices.current)
-        if used[0] is used[1]:
-            raise InputError(f"column {pair} cannot hold both the voltage and the current")
-    voltages, currents = _values(path, table, used)
+        voltage = chosen(table.columns, VOLTAGE, choices.voltage)
+        current = chosen(table.columns, CURRENT, choices.current)
+        if voltage is current:
+            raise InputError(f"column {voltage} cannot hold both the voltage and the current")
+    voltages, currents = _values(path, table, (voltage, current))
 
     kept = np.ones(len(lines), bool)
 
@@ -95,14 +97,14 @@ def read_sweep(path: Path, choices: Choices) -> Measured:
             "shorted, or a probe lifted"
         )
     warnings += (f"{where}: {doubt}" for doubt in _doubts(found, voltages[kept]))
-    unitless = "" if all(column.unit for column in used) else where
+    unitless = "" if voltage.unit and current.unit else where
     return Measured(abs(found.resistance), found.error, tuple(warnings), unitless)
 
 
 def _table(path: Path, choices: Choices) -> tuple[_Table, list[str]]:
     """The table that has both columns; failing that the longest, whose columns can be listed."""
     headed: list[_Table] = []
-    for blocks in readings_of(path, choices.worksheet):
+    for blocks in blocks_by_separator(path, choices.worksheet):
         tables = _joined([_Table(block, *headed_columns(block)) for block in blocks])
         headed += (table for table in tables if table.columns)
         sweeps = [

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.normal import MEDIAN_DEVIATION
 
 FEWEST_POINTS = 5
 """In the narrowest window, if the sweep has so many."""
@@ -14,7 +15,6 @@ PLATEAU = 0.005
 """A meter holds its limit to within this share."""
 CLEAR = 6.0
 """Standard deviations that noise does not reach."""
-NORMAL_MEDIAN = 0.6745
 
 
 @dataclass(frozen=True)
@@ -84,4 +84,4 @@ def _noise(x: Floats, y: Floats) -> float:
     gaps = (xs[:, :, None] - xs[:, None, :]) / np.ptp(xs, axis=1)[:, None, None]
     weights = 1 / (gaps + np.eye(count)).prod(axis=2)
     differences = (weights * ys).sum(axis=1) / np.linalg.norm(weights, axis=1)
-    return float(np.median(np.abs(differences)) / NORMAL_MEDIAN)
+    return float(np.median(np.abs(differences)) / MEDIAN_DEVIATION)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from ccbm_fd.common.arrays import Floats
 
 
-def nudge(mesh: fd.MeshGeometry, control: str) -> Floats:
+def perturbation(mesh: fd.MeshGeometry, control: str) -> Floats:
     """Owned values: for "mu" of P1, about 0.2 / size²; for "shape" about the smallest cell."""
     if control == "mu":
         space = fd.VectorFunctionSpace(mesh, "CG", 1)
