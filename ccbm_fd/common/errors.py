@@ -2,7 +2,14 @@
 
 
 class InputError(ValueError):
-    """Mistakes in a case, a table or an option. Each says where it is and what is wrong."""
+    """Mistakes in a case, a table or an option.
+
+    Args:
+        *mistakes: A message for each, which says where it is and what is wrong.
+
+    Attributes:
+        mistakes: Those messages, as a tuple. The error prints them one to a line.
+    """
 
     def __init__(self, *mistakes: str) -> None:
         super().__init__(*mistakes)

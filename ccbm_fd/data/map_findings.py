@@ -13,25 +13,29 @@ RED_ZONE_MARGIN = 0.05
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScanStatistics:
-    """Statistics of P = ∫ δJ exp(-|x - p|² / width²), with an entry for each scan point p."""
+    """Statistics of ``P = ∫ δJ exp(-|x - p|² / width²) dx``, at each scan point p."""
 
     noise: float | None
     """The level of the synthetic noise; None when the samples are measured repeats."""
     samples: int
+    """The number of samples."""
     critical_value: float
     """The interval is mean ± critical_value x std / √samples."""
     mean: Floats
+    """The mean of P over the samples, less `bias`."""
     std: Floats
-    """Of one sample, not of the mean."""
+    """The standard deviation of one sample, and not of the mean."""
     bias: Floats
     """The quadratic bias that was taken off the plain sample mean to give `mean`."""
 
     @property
     def lower(self) -> Floats:
+        """The lower end of each interval."""
         return self.mean - self._half_width
 
     @property
     def upper(self) -> Floats:
+        """The upper end of each interval."""
         return self.mean + self._half_width
 
     @property
@@ -46,6 +50,7 @@ class ScanStatistics:
 
     @property
     def flagged_share(self) -> float:
+        """The share of the scan points that lie in the `confidence_zone`."""
         return float(self.confidence_zone.mean())
 
     @property
@@ -61,11 +66,13 @@ class Convergence:
     """
 
     samples: Indices
+    """The sizes n of the batches: 1, 2, 4, ..."""
     error: Floats
+    """The distance for each n, once the bias is taken off."""
     uncorrected_error: Floats
     """The same with the quadratic bias left in: it levels off."""
     slope: float
-    """Of log `error` against log `samples`; -0.5 in theory."""
+    """The slope of log `error` against log `samples`; -0.5 in theory."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,17 +80,23 @@ class MapFindings(Findings, ScanStatistics):
     """The statistical map. `x`, `y` and the statistics are flat, over scan points in the sheet."""
 
     x: Floats
+    """The first coordinate of each scan point."""
     y: Floats
+    """The second coordinate."""
     spacing: tuple[float, float] | None
     """The steps in x and y of the grid whose cell centres were scanned; None for given points."""
     width: float
+    """The width of the Gaussians."""
     alpha: float
+    """The intervals have the level 1 - `alpha`."""
     family_wise: bool
     """Whether the intervals hold at all scan points at once, and not just at each."""
     source: str
     """Where the samples came from: "repeats" or "synthetic"."""
     functional: str
+    """The name of the cost."""
     topological_gradient: TopologicalGradient
+    """The lowest δJ of the mean readings, and where it is."""
     convergence: Convergence | None = None
     """None for measured repeats, without noise, and with too few samples."""
     sweep: tuple[ScanStatistics, ...] = ()

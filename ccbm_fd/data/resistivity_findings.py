@@ -14,7 +14,9 @@ class DrainedContact:
     outline: Points
     """As fitted: the drawn outline, after any misalignment and bias."""
     centroid: Floats
+    """The x and y of that outline's centroid."""
     area: float
+    """The area inside it."""
     shares: tuple[Estimate, ...]
     """The fraction of the current that the pattern drives which leaves here."""
     currents: tuple[Estimate, ...] = ()
@@ -23,19 +25,23 @@ class DrainedContact:
     """In ohms: the power lost in and under the contact, over its current squared. This is the
     front resistance of the transmission-line model. Empty without the sheet resistance."""
     contact_resistivity: Estimate | None = None
-    """Its own, or the common one."""
+    """Its own rho_c, or the one that all contacts share."""
     status: str | None = None
     """"good", "poor" or "open", beside the others. None where the data cannot compare them."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ResistivityFindings(Material, Findings):
+    """The material of contacts whose outlines are known."""
+
     mu0: Estimate
     """R_s / rho_c, in 1 / length²."""
     transfer_length: Estimate
     """sqrt(rho_c / R_sk), in the case's length unit. R_sk is R_s unless the case gives it."""
     contacts: tuple[DrainedContact, ...]
+    """The known contacts, in the order of the case."""
     fit: Fit
+    """How well the model explains the readings."""
     structure: StructureFit | None = None
     """For a [structure], or a case whose only contacts are terminals."""
     geometry: dict[str, Estimate] = field(default_factory=dict)

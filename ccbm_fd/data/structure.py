@@ -7,12 +7,16 @@ from ccbm_fd.geometry.devices import KELVIN, Device
 
 @dataclass(frozen=True)
 class Sweep:
+    """The resistance of one device of a test structure, at small signal."""
+
     device: Device
+    """The device, with its dimensions."""
     resistance: float
     """In ohms, with the leads. NaN if it is only to be simulated."""
     error: float = 0.0
     """Its standard deviation, from the noise of the sweep."""
     name: str = ""
+    """The name under which the report lists it."""
     source: str = ""
     """Its file, or its place in the case file."""
 
@@ -24,15 +28,20 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Structure:
+    """A TLM, a circular TLM or a Kelvin resistor, and what was measured on it."""
+
     sweeps: tuple[Sweep, ...]
+    """One for each measured device."""
     tolerance: float = 0.0
     """How far each dimension may lie from the stated one, with 95% confidence."""
     lead_resistance: float = 0.0
     """In ohms, of both leads and probes together."""
     lead_tolerance: float = 0.0
+    """How far that may lie from the truth, with 95% confidence."""
     scatter: float | None = None
     """The relative standard deviation from one device to the next, if the user states it."""
 
     @property
     def kind(self) -> str:
+        """ "tlm", "circular-tlm" or "kelvin"."""
         return self.sweeps[0].device.kind

@@ -15,9 +15,12 @@ METAL_NAME = "metal"
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
+    """A place at which an instrument can force a current or sense a potential."""
+
     name: str
+    """The name by which the readings refer to it."""
     kind: str
-    """"pad" for metal along the edge, "tap" for a point of it, or "contact"."""
+    """Its form: "pad" for metal along the edge, "tap" for a point of it, or "contact"."""
     arc: Floats
     """The arc length of a tap; or those at which a pad starts and ends, going forward. For
     a contact, that of the nearest point of the edge."""
@@ -25,6 +28,7 @@ class Terminal:
     """The known contacts that its metal joins."""
 
     def rescaled(self, origin: Floats, length: float) -> "Terminal":
+        """The terminal in the coordinates (x - `origin`) / `length`."""
         regions = tuple(tuple((loop - origin) / length for loop in each) for each in self.regions)
         return replace(self, arc=self.arc / length, regions=regions)
 
@@ -34,6 +38,7 @@ class Readings:
     """One table. Each row forces a current between two terminals, and senses between two."""
 
     name: str
+    """The name under which the report lists the table."""
     connections: Indices
     """The columns from, to, plus and minus, as indices of the case's terminals or `METAL`."""
     currents: Floats
@@ -49,9 +54,11 @@ class Readings:
     source: str = ""
     """That table's file."""
     reference_source: str = ""
+    """The file of the reference."""
 
     @property
     def measured(self) -> bool:
+        """Whether every row has a voltage."""
         return bool(np.isfinite(self.voltages).all())
 
 

@@ -150,10 +150,20 @@ class CaseProblem(Problem):
 def problem_from_case(
     functional: Functional, case: Case, *, resolution: int = 16, comm: MPI.Comm | None = None
 ) -> Problem:
-    """The Problem that a job would pose: scaled, and with the case's probes and named parts.
+    """The `Problem` that a job would pose: scaled, and with the case's probes and named parts.
 
-    The contacts are the case's `initial` outlines, or else its `outlines`. `resolution` is the
-    number of cells across the longest side, and the elements are P2.
+    Args:
+        functional: The cost and its state equations.
+        case: A case with potentials and a finite μ0. The contacts are its `initial` outlines, or
+            else its `outlines`.
+        resolution: Cells across the sheet's longest side.
+        comm: The MPI ranks that share the mesh; by default all.
+
+    Returns:
+        The problem, with P2 elements. Its sheet's longest side and its mean potential are 1.
+
+    Raises:
+        InputError: If the case lacks something, or the functional cannot be evaluated on it.
     """
     refuse(
         case_mistakes(case, mu0=True, potentials=True), range_mistakes({"resolution": resolution})

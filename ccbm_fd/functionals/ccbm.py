@@ -15,9 +15,16 @@ from ccbm_fd.physics.forms import sheet_operator
 
 @dataclass(frozen=True)
 class CCBM(Functional):
-    """J = ∫ u_i², where -div(κ grad u) + μu = 0 and ∂u/∂ν + iβu = g + iβf.
+    """The coupled complex boundary method: J = ∫ u_i².
 
-    The state is (u_r, u_i), since pyadjoint cannot tape complex numbers. β is in 1 / length.
+    The state solves -div(κ grad u) + μu = 0 with ∂u/∂ν + iβu = g + iβf. It is held as the pair
+    (u_r, u_i), since pyadjoint cannot tape complex numbers.
+
+    Args:
+        beta: The coupling constant β, in 1 / length. In a job the sheet's longest side is 1.
+
+    Raises:
+        InputError: If `beta` is not from 1e-6 to 1e9.
     """
 
     beta: float = 200.0

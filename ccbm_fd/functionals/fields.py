@@ -26,7 +26,10 @@ class Surroundings(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """What a functional may depend on, as UFL expressions, for one current pattern."""
+    """What a functional may depend on, as UFL expressions, for one current pattern.
+
+    A `Problem` or a job makes these, and passes them to the methods of a `Functional`.
+    """
 
     mu: "Expr"
     """μ0 in the contacts and 0 outside."""
@@ -61,19 +64,50 @@ class Fields:
         return self._around.measured()
 
     def ds(self, part: str | int) -> "Measure":
-        """The measure of a named or marked part of the edge."""
+        """A part of the edge, to integrate over.
+
+        Args:
+            part: "outer", "hole 1", "left", "right", "bottom", "top", the name of a terminal, or
+                the name or marker of a curve of the mesh.
+
+        Returns:
+            Its UFL measure.
+        """
         return self._around.ds(part)
 
     def integral(self, form: "Form") -> "Expr":
-        """An integral as a number, for a cost that is a function of integrals."""
+        """An integral as a number, for a cost that is a function of integrals.
+
+        Args:
+            form: A UFL integral with no test function.
+
+        Returns:
+            A scalar for the cost. It cannot go into another integral, or into the equations.
+        """
         return self._around.integral(form)
 
     def probe_sum(self, value: "Expr") -> "Expr":
-        """The sum of `value` over the probes, as a number. In it, f is each probe's reading."""
+        """A sum over the probes.
+
+        Args:
+            value: A scalar expression without gradients. In it, f is each probe's reading.
+
+        Returns:
+            The sum, as a scalar like that of `integral`.
+        """
         return self._around.point_sum(value, None)
 
     def at(self, where: Where, value: "Expr") -> "Expr":
-        """`value` at a terminal, or at a point of the edge, as a number."""
+        """The value at one point of the edge.
+
+        Args:
+            where: The point (x, y), in the case's unit; or the name of a terminal or another part
+                of the edge, which stands for its middle.
+            value: A scalar expression without gradients.
+
+        Returns:
+            The value, as a scalar like that of `integral`.
+        """
         return self._around.point_sum(value, where)
 
     @property

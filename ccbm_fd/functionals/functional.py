@@ -22,8 +22,9 @@ Operand: TypeAlias = "Functional | Expr | float"
 class Functional(ABC):
     """A cost J(u, μ), where the state u solves `equations`. pyadjoint supplies the derivatives.
 
-    The cost is summed over the current patterns, or counted once if there are no unknowns.
-    Functionals combine as numbers do: `CCBM() + 1e-7 * Perimeter()`, `(a / b).log()`, `sum(terms)`.
+    A subclass defines `cost`, and if it has a state also `unknowns` and `equations`. The cost is
+    summed over the current patterns, or counted once if there are no unknowns. Functionals combine
+    as numbers do: ``CCBM() + 1e-7 * Perimeter()``, ``(a / b).log()``, ``sum(terms)``.
     """
 
     unknowns: ClassVar[int] = 0
@@ -32,18 +33,40 @@ class Functional(ABC):
     """The powers of potential and of length in J, by which jobs report it in the case's units."""
 
     def equations(self, u: "Expr", v: "Expr", fields: Fields) -> "Form":
-        """The weak residual of the state equations, linear in the test function v."""
+        """The state equations, for one current pattern.
+
+        Args:
+            u: The state, with a component for each unknown.
+            v: The test function, of the same shape.
+            fields: The material, the data and the sheet.
+
+        Returns:
+            The weak residual. It is linear in `v`, and need not be in `u`.
+        """
         raise InputError(f"the functional {self} has unknowns, so it must define `equations`")
 
     def dirichlet(self, fields: Fields) -> Mapping[int, "Expr"]:
-        """The values on the edge of those unknowns that are fixed there, by index."""
+        """The unknowns that are fixed on the edge; by default none.
+
+        Args:
+            fields: The material, the data and the sheet.
+
+        Returns:
+            The value on the edge of each such unknown, by its index in the state.
+        """
         return {}
 
     @abstractmethod
     def cost(self, u: "Expr", fields: Fields) -> "Form | Expr":
-        """J: an integral, or a function of the numbers that `fields` makes.
+        """J, for one current pattern.
 
-        Without unknowns, u is None.
+        Args:
+            u: The state, or None if there are no unknowns.
+            fields: The material, the data and the sheet.
+
+        Returns:
+            An integral; or an expression in the numbers that `Fields.integral`, `Fields.probe_sum`
+            and `Fields.at` give.
         """
 
     @property
@@ -52,16 +75,23 @@ class Functional(ABC):
         return ((1.0, self),)
 
     def unit(self, scaling: Scaling) -> float:
-        """The unit of J, and of δJ. A sum has that of its first term."""
+        """The unit of J and of δJ, from `dimension`. A sum has that of its first term.
+
+        Args:
+            scaling: The length and the potential that a job takes as 1.
+
+        Returns:
+            The factor that takes a job's value to the case's units.
+        """
         potential, length = self.dimension
         return scaling.potential**potential * scaling.length**length
 
     def sqrt(self) -> "Functional":
-        """The square root of J."""
+        """The functional whose value is the square root of J."""
         return self**0.5
 
     def log(self) -> "Functional":
-        """The natural logarithm of J, in the units of the mesh or of the job."""
+        """The functional whose value is ln J, with J in the units of the mesh or of the job."""
         return Formula("log", self)
 
     def __add__(self, other: Operand) -> "Functional":

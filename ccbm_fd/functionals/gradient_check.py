@@ -23,15 +23,22 @@ LEAST_CHANGE = 1e-5
 
 @dataclass(frozen=True)
 class GradientCheck:
-    """The order at which J(m + h d) - J(m) - h dJ[d] falls; infinite where J is linear in m."""
+    """What `check_gradient` found. Printing it gives a verdict on each derivative.
+
+    A rate is the order at which J(m + h d) - J(m) - h dJ[d] falls with h. It is 2 for a right
+    derivative, 1 for a wrong one, and infinite where J is linear in m.
+    """
 
     topological_rate: float
+    """The rate for a change of μ."""
     shape_rate: float
+    """The rate for a motion of the mesh."""
     warnings: tuple[str, ...] = ()
     """Those of the problem. A term that is zero has the right derivatives, and tests nothing."""
 
     @property
     def passed(self) -> bool:
+        """Whether both rates are at least 1.9."""
         return self.topological_rate >= LEAST_RATE and self.shape_rate >= LEAST_RATE
 
     def __str__(self) -> str:
@@ -51,10 +58,16 @@ class GradientCheck:
 
 
 def check_gradient(problem: Problem) -> GradientCheck:
-    """Compare both derivatives with the values of the functional nearby.
+    """Taylor tests of the topological gradient and the shape derivative.
 
-    Each value comes from forms that are built anew on a copy of the mesh. Replaying the tape would
-    repeat whatever the tape missed, and would leave the mesh at the last trial point.
+    Each value of J comes from forms that are built anew on a copy of the mesh. Replaying the tape
+    would repeat whatever the tape missed, and would leave the mesh at the last trial point.
+
+    Args:
+        problem: The functional, on the mesh and the data at which it is tested.
+
+    Returns:
+        Both rates, and whether they passed.
     """
     with stop_annotating():
         return GradientCheck(_rate(problem, "mu"), _rate(problem, "shape"), problem.warnings)

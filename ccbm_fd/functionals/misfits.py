@@ -24,7 +24,10 @@ class LeastSquares(Functional):
 
 
 class KohnVogelius(Functional):
-    """J = ∫ κ |∇w|² + μ w², where w is the potential that g drives less the one that equals f."""
+    """J = ∫ κ ∇w·∇w + μ w², where w = u[0] - u[1].
+
+    u[0] is the potential that the current g drives, and u[1] the one that equals f on the edge.
+    """
 
     unknowns = 2
     dimension = (2, 0)

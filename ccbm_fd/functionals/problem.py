@@ -20,15 +20,27 @@ DEGREES = Range(1, 5, whole=True)
 
 
 class Problem:
-    """`functional` on `mesh`, with μ = mu0 x `contacts`, in the mesh's own units.
+    """A functional on your own mesh, with its value, state and derivatives in that mesh's units.
 
-    `g` and `f` are numbers, UFL expressions or Functions, or lists of them for several current
-    patterns. `contacts` is 1 in the contacts and 0 outside, cell by cell. Every method follows the
-    mesh's coordinates, the Constants and Functions in those arguments, and whatever the functional
-    reads; it solves only if one of them changed. The data move with the mesh.
+    Every method follows the mesh's coordinates, the Constants and Functions in the arguments, and
+    whatever the functional reads; it solves only if one of them changed. The data move with the
+    mesh. The work is done on a copy, so neither the mesh nor the caller's tape is touched. Every
+    method is collective over the mesh's ranks.
 
-    The work is done on a copy, so neither the mesh nor the caller's tape is touched. Every method
-    is collective. `solver_options` are PETSc's, and are merged over the defaults.
+    Args:
+        functional: The cost and its state equations.
+        mesh: A plane Firedrake mesh of triangles or quadrilaterals.
+        g: The current ∂u/∂ν on the edge: a number, a UFL expression or a Function; or a list of
+            them, one for each current pattern.
+        f: The measured potential on the edge, given in the same way.
+        mu0: μ in the contacts, in 1 / length².
+        contacts: 1 in the contacts and 0 outside, cell by cell. By default the sheet is empty.
+        conductance_ratio: κ under the contacts; it is 1 outside.
+        degree: The degree of the Lagrange elements, from 1 to 5.
+        solver_options: PETSc options, merged over those of a direct solver.
+
+    Raises:
+        InputError: For a wrong argument, or a functional that cannot be evaluated.
     """
 
     def __init__(
@@ -75,16 +87,32 @@ class Problem:
         return tuple(dict.fromkeys(self._evaluator.warnings))
 
     def value(self) -> float:
-        """J."""
+        """Evaluate the cost.
+
+        Returns:
+            J, summed over the current patterns.
+        """
         return float(self._current().value)
 
     def state(self, pattern: int = 0, term: int = 0) -> fd.Function:
-        """u, with a component for each unknown. `term` counts the terms that have a state."""
+        """Solve the state equations.
+
+        Args:
+            pattern: The index of the current pattern.
+            term: For a sum of functionals, the index among the terms that have a state.
+
+        Returns:
+            A copy of u, with a component for each unknown.
+        """
         self._current()
         return copy_to(self.mesh, self._evaluator.statement.systems[term][pattern].state)
 
     def topological_gradient(self) -> fd.Function:
-        """δJ, projected onto P1: a small contact B changes J by μ0 |B| δJ, if κ is uniform."""
+        """Differentiate J with respect to μ.
+
+        Returns:
+            δJ, projected onto P1. If κ is uniform, a small contact of area A changes J by μ0 A δJ.
+        """
         load, moves = self._derivative("mu").dat.data_ro, self._evaluator.moves
         space = self._given.added_mu.function_space()
         with stop_annotating():
@@ -96,14 +124,23 @@ class Problem:
         return gradient
 
     def shape_derivative(self) -> fd.Cofunction:
-        """dJ with respect to the mesh's coordinates; zero on the edge, which is held fixed."""
+        """Differentiate J with respect to the mesh's coordinates.
+
+        Returns:
+            dJ, on the space of the coordinates. It is zero on the edge, which is held fixed.
+        """
         return self._derivative("shape")
 
     def reduced_functional(self, control: Literal["shape", "mu"] = "shape") -> ReducedFunctional:
-        """J, for pyadjoint's optimisers, as a function of a Function on the mesh that starts at 0.
+        """J in the form that pyadjoint's optimisers take.
 
-        For "shape" that is the displacement of the mesh, ignored on the edge; for "mu" it is added
-        to μ. The result has a tape and a mesh of its own, and does not follow later changes.
+        Args:
+            control: "shape" for a displacement of the mesh, which is ignored on the edge; or "mu"
+                for a P1 field that is added to μ. Either starts at zero.
+
+        Returns:
+            J as a function of that control. It has a tape and a mesh of its own, and does not
+            follow later changes.
         """
         refuse(choice_mistakes("control", control, ("shape", "mu")))
         self._ready(control)

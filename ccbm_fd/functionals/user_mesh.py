@@ -29,10 +29,22 @@ def case_from_mesh(
     f: Scalar | Sequence[Scalar],
     mu0: float,
 ) -> Case:
-    """The case whose sheet is this mesh of straight triangles, with a probe at each edge vertex.
+    """A case from your own mesh and data, for the jobs.
 
-    `g` and `f` are as for a Problem. The jobs mesh the sheet anew, but keep the markers of its
-    edge. Every rank gets the whole case.
+    The jobs mesh the sheet anew, but keep the markers of its edge.
+
+    Args:
+        mesh: A plane Firedrake mesh of straight triangles, in one piece.
+        g: The current ∂u/∂ν on the edge: a number, a UFL expression or a Function; or a list of
+            them, one for each current pattern.
+        f: The measured potential on the edge, given in the same way.
+        mu0: μ in the contacts, in 1 / length².
+
+    Returns:
+        The whole case, on every rank, with a probe at each vertex of the edge.
+
+    Raises:
+        InputError: For another kind of mesh, or data that are not finite scalars on it.
     """
     refuse(input_mistakes(mesh, {"mu0": mu0}))
     sheet = _sheet_of(mesh)

@@ -42,31 +42,40 @@ class Cut:
 
 @dataclass(frozen=True)
 class Device:
-    """What one sweep measures. It has the `DIMENSIONS` of its kind."""
+    """One device of a test structure, in the case's unit. Dimensions of other kinds are zero."""
 
     kind: str
+    """"tlm", "circular-tlm" or "kelvin"."""
     gap: float = 0.0
+    """The distance between the two contacts of a TLM, or of a circular one."""
     end: bool = False
     """Whether a third contact of a TLM, one more gap on, is sensed against the second."""
     width: float = 0.0
+    """TLM: the extent of a contact across the current."""
     contact_length: float = 0.0
+    """TLM: the extent of a contact along the current."""
     margin: float = 0.0
+    """TLM: how far the sheet reaches beyond the contacts."""
     radius: float = 0.0
+    """Circular TLM: the radius of the inner contact."""
     contact: float = 0.0
+    """Kelvin: the side of the square contact."""
     overlap: float = 0.0
+    """Kelvin: how far the sheet reaches beyond the contact."""
 
     @property
     def lengths(self) -> dict[str, float]:
-        """Those that are not zero."""
+        """The dimensions that are not zero, by name."""
         names = ("gap", *DIMENSIONS[self.kind])
         return {name: value for name in names if (value := getattr(self, name))}
 
     @property
     def depth(self) -> float:
-        """Of the contact, along the current."""
+        """The extent of the contact along the current."""
         return self.contact_length or self.radius or self.contact
 
     def stretched(self, name: str, factor: float) -> "Device":
+        """The device with the dimension `name` multiplied by `factor`."""
         return replace(self, **{name: getattr(self, name) * factor})
 
     @property
@@ -81,7 +90,7 @@ class Device:
         return Sheet.from_rectangle(-margin, -half - margin, length + margin, half + margin)
 
     def cut(self, unit: float) -> Cut:
-        """With lengths in units of `unit`."""
+        """The part that symmetry leaves to be solved, with lengths in units of `unit`."""
         depth, gap = self.depth / unit, self.gap / unit
         if self.kind == CIRCULAR:
             # The metal all round ends where the longest transfer length has died away.

@@ -11,15 +11,14 @@ from ccbm_fd.geometry.sheet import Sheet
 
 @dataclass(frozen=True, eq=False)
 class EdgeProfile:
-    """A function of arc length that is linear between knots, and may jump at them.
-
-    `knots` rises from 0 to the perimeter and includes the start of every loop. On piece k the
-    function runs from `starts[k]` to `ends[k]`.
-    """
+    """A function of arc length that is linear between knots, and may jump at them."""
 
     knots: Floats
+    """Arc lengths that rise from 0 to the perimeter, and include the start of every loop."""
     starts: Floats
+    """The value at the start of each piece between two knots."""
     ends: Floats
+    """The value at its end."""
 
     @staticmethod
     def through(sheet: Sheet, arc: Floats, values: Floats) -> "EdgeProfile":
@@ -41,12 +40,14 @@ class EdgeProfile:
         return EdgeProfile(knots, values, values)
 
     def __call__(self, arc: Floats) -> Floats:
+        """The values at the arc lengths `arc`."""
         piece = np.searchsorted(self.knots[1:-1], arc, side="right")
         fraction = (arc - self.knots[piece]) / np.diff(self.knots)[piece]
         return self.starts[piece] + fraction * (self.ends - self.starts)[piece]
 
     @property
     def integral(self) -> float:
+        """The integral over the whole edge."""
         return float(np.diff(self.knots) @ (self.starts + self.ends) / 2)
 
     @property

@@ -24,24 +24,28 @@ class Sheet:
     """
 
     loops: tuple[Points, ...]
+    """The vertices of each loop, as rows of x and y. The first is not repeated."""
 
     @staticmethod
     def from_polygon(outer: Points, holes: tuple[Points, ...] = ()) -> "Sheet":
-        """A sheet from loops of either orientation."""
+        """The sheet inside the loop `outer` and outside the `holes`, which may run either way."""
         loops = [polygons.anticlockwise(np.asarray(loop, float)) for loop in (outer, *holes)]
         return Sheet((loops[0], *(hole[::-1].copy() for hole in loops[1:])))
 
     @staticmethod
     def from_rectangle(xmin: float, ymin: float, xmax: float, ymax: float) -> "Sheet":
+        """The rectangle from (`xmin`, `ymin`) to (`xmax`, `ymax`)."""
         return Sheet((np.array([[xmin, ymin], [xmax, ymin], [xmax, ymax], [xmin, ymax]], float),))
 
     @staticmethod
     def from_disk(x: float, y: float, radius: float) -> "Sheet":
+        """The disk of this `radius` round (`x`, `y`)."""
         centre = np.array([x, y], float)
         return DiskSheet((polygons.circle(centre, radius, DISK_VERTICES),), centre, radius)
 
     @cached_property
     def polygon(self) -> shapely.Polygon:
+        """The sheet as Shapely holds it."""
         polygon = shapely.Polygon(self.loops[0], self.loops[1:])
         shapely.prepare(polygon)
         return polygon
@@ -68,6 +72,7 @@ class Sheet:
 
     @property
     def perimeter(self) -> float:
+        """The length of the whole edge, with that of the holes."""
         return float(self.loop_starts[-1])
 
     @property
@@ -81,6 +86,7 @@ class Sheet:
         return np.concatenate([polygons.turning_angles(loop) for loop in self.loops])
 
     def loop_of(self, arc: Floats) -> Indices:
+        """The index of the loop on which each of the arc lengths `arc` lies."""
         return np.searchsorted(self.loop_starts[1:-1], arc, side="right")
 
     def along(self, arc: Floats, distance: Floats | float) -> Floats:
@@ -90,7 +96,7 @@ class Sheet:
         return np.where(distance, start + (arc - start + distance) % length, arc)
 
     def widths(self, spans: Floats) -> Floats:
-        """Of stretches of the edge. Each row holds where one starts and ends, going forward."""
+        """The length of each stretch of the edge. A row of `spans` holds its start and its end."""
         starts, ends = spans.T
         return (ends - starts) % np.diff(self.loop_starts)[self.loop_of(starts)]
 
@@ -112,6 +118,7 @@ class Sheet:
         return (beyond <= self.widths(spans)[:, None] + 2 * margin) & (self.loop_of(arc) == loop)
 
     def point_at(self, arc: Floats) -> Points:
+        """The x and y at each of the arc lengths `arc`."""
         side = self._side_of(arc)
         along = arc - self._side_starts[side]
         return self._vertices[side] + along[:, None] * self._tangents[side]
@@ -129,6 +136,7 @@ class Sheet:
         return np.vstack([np.column_stack([starts, np.minimum(ends, last)]), beyond])
 
     def inward_normal_at(self, arc: Floats) -> Points:
+        """The unit normal that points into the sheet, at each of the arc lengths `arc`."""
         return self._tangents[self._side_of(arc)][:, ::-1] * [-1, 1]
 
     def locate(self, points: Points) -> tuple[Floats, Floats]:

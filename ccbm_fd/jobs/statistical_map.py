@@ -58,13 +58,45 @@ def statistical_map(
     solver_options: Mapping[str, object] | None = None,
     callback: Callback | None = None,
 ) -> StatisticalMap:
-    """Statistics of ∫ δJ exp(-|x - p|² / width²) at each scan point p, over samples of the data.
+    """The published Monte Carlo test of the sign of the topological gradient δJ.
 
-    The samples are the measured repeats if every pattern has some. Otherwise they are `samples`
-    (100) copies of the data with `noise` (as the case states it, or 0.1) added. `scan` is the side
-    of a grid, or points in the case's unit. `width`, `correlation_length` and 1 / `beta` are in
-    units of the sheet's longest side. Each of `test_functions` takes the position, in the case's
-    unit, to a UFL expression φ, and gets an interval for ∫ δJ φ. docs/map.md has the other options.
+    It gives the statistics of ``∫ δJ exp(-|x - p|² / width²) dx`` at each scan point p, over
+    samples of the data. Those are the measured repeats if every current pattern has some, and
+    otherwise noisy copies of the mean readings.
+
+    Args:
+        case: A case that gives the current and the potential along the edge. It needs no μ0.
+        samples: The number of noisy copies; 100 by default.
+        scan: The side of a grid whose cell centres are scanned; or the points themselves, as rows
+            of x and y in the case's unit.
+        width: The width of the Gaussians, in units of the sheet's longest side.
+        noise: The level δ of the added noise; by default as the case states it, or else 0.1.
+        noise_model: "relative" for f (1 + δ n), with n standard normal; or "published" for
+            f (1 + δ ‖u‖∞ n).
+        correlation_length: That of n along the edge, in units of the longest side; 0 is white.
+        kernel: The form of that correlation: "gaussian" or "exponential".
+        sweep: Further levels of noise, each mapped in full from the same draws.
+        alpha: The intervals have the level 1 - `alpha`.
+        family_wise: Whether that level holds at all scan points at once, by Bonferroni's bound.
+        correct_bias: Whether to take off the shift that noise gives the mean. The paper does not.
+        seed: The seed of the noise.
+        beta: The coupling constant of CCBM, in 1 / longest side.
+        resolution: Cells across the sheet's longest side.
+        functional: The cost, as an object, a built-in name or "module:object"; by default CCBM.
+        test_functions: Further functions φ to integrate δJ against, by name. Each takes the
+            position, in the case's unit, to a UFL scalar.
+        mesh_ranks: The MPI ranks that share each mesh; by default as few as its size allows.
+        checkpoint: A file in which the progress is kept.
+        resume: Whether to go on from that file, if it exists.
+        comm: The MPI ranks that take part; by default all.
+        solver_options: PETSc options, merged over those of a direct solver.
+        callback: Called with a `Step` as the samples are done.
+
+    Returns:
+        The means and intervals at the scan points, in the case's units; the same on every rank.
+
+    Raises:
+        InputError: For mistakes in the case or the options, or a checkpoint of another run.
     """
     options = MapOptions(
         samples=samples,
