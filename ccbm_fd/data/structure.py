@@ -43,5 +43,5 @@ class Structure:
 
     @property
     def kind(self) -> str:
-        """ "tlm", "circular-tlm" or "kelvin"."""
+        """That of its devices: "tlm", "circular-tlm" or "kelvin"."""
         return self.sweeps[0].device.kind

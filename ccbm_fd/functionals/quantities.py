@@ -62,11 +62,8 @@ class Integral:
     def __init__(self, form: ufl.Form, inputs: Inputs, states: Sequence[fd.Function]) -> None:
         variables = inputs.added_mu, *states
         self._controlled = inputs.mesh, inputs.added_mu
-        self._form, self._assembler, self._derivatives = (
-            form,
-            get_assembler(form),
-            Derivatives(form),
-        )
+        self._form, self._assembler = form, get_assembler(form)
+        self._derivatives = Derivatives(form)
         self._variables = [form.ufl_domain(), *(v for v in variables if v in form.coefficients())]
 
     def record(self, replayable: bool) -> AdjFloat:

@@ -10,7 +10,7 @@ from ccbm_fd.common.limits import MOST_MEASUREMENTS
 from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
-from ccbm_fd.io.readers.currents import Device, in_amperes
+from ccbm_fd.io.readers.currents import Specimen, in_amperes
 from ccbm_fd.io.readers.gmsh_sheet import MarkedSheet
 from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
@@ -111,8 +111,9 @@ def read_case(
     tolerances = read_tolerances(root.table("tolerance"), units)
     outlines = read_outlines(contact, "outlines", sheet, units)
     initial = read_outlines(contact, "initial", sheet, units)
-    device = Device(sheet, units, 1.0 if per_ohm else material.sheet_resistance) if sheet else None
-    measurements = () if wired else _measurements(tabled, device)
+    resistance = 1.0 if per_ohm else material.sheet_resistance
+    specimen = Specimen(sheet, units, resistance) if sheet else None
+    measurements = () if wired else _measurements(tabled, specimen)
     if sheet is None:
         raise InputError(*dict.fromkeys(root.mistakes))
     case = Case(
@@ -165,9 +166,9 @@ def _listed(root: Section, key: str) -> list[Section]:
     return sections
 
 
-def _measurements(tabled: Sequence[Tabled], device: Device | None) -> tuple[Measurement, ...]:
+def _measurements(tabled: Sequence[Tabled], specimen: Specimen | None) -> tuple[Measurement, ...]:
     read = [
-        read_measurement(section, number, table, device)
+        read_measurement(section, number, table, specimen)
         for number, (section, table, _) in enumerate(tabled, start=1)
     ]
     if read and all(measurement and _balanced(measurement) for measurement in read):

@@ -37,7 +37,7 @@ def write(findings: Findings, directory: Path, *, job: str, archive: str) -> Non
     np.savez(directory / archive, allow_pickle=False, **arrays)
     document["archive"] = {"file": archive, "sha256": _digest((directory / archive).read_bytes())}
     document["files"] = sorted(file.name for file in directory.iterdir())
-    (directory / RESULT).write_text(_layout(document) + "\n", encoding="utf-8")
+    (directory / RESULT).write_text(_indented(document) + "\n", encoding="utf-8")
 
 
 def read(directory: Path, kinds: Mapping[str, type[Kind]]) -> Kind:
@@ -118,12 +118,14 @@ def _decode(data: Any, kind: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:
     return np.array(data, float) if isinstance(data, list) else data
 
 
-def _layout(data: Any, indent: str = "") -> str:
+def _indented(data: Any, indent: str = "") -> str:
     """Indented JSON in which an array of numbers keeps to one line."""
     inner = indent + "  "
     if isinstance(data, dict) and data and "array" not in data:
-        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in data.items()]
+        lines = [
+            f"{inner}{json.dumps(key)}: {_indented(item, inner)}" for key, item in data.items()
+        ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(data, list) and data and isinstance(data[0], dict | str):
-        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in data) + f"\n{indent}]"
+        return "[\n" + ",\n".join(inner + _indented(item, inner) for item in data) + f"\n{indent}]"
     return json.dumps(data, allow_nan=False)

@@ -24,11 +24,9 @@ from ccbm_fd.inference.descent.relaxation import (
     StoppingRule,
 )
 
-DISCS, FREE, LAST = (
-    StoppingRule(2, 2, 0.1),
-    StoppingRule(6, 6, 0.25),
-    StoppingRule(22, 4, 0.1, depth=0.3),
-)
+DISCS = StoppingRule(trials=2, per_contact=2, share=0.1)
+FREE = StoppingRule(trials=6, per_contact=6, share=0.25)
+LAST = StoppingRule(trials=22, per_contact=4, share=0.1, depth=0.3)
 """When to stop relaxing discs, free outlines, and the result on its finer mesh."""
 DISC_GAIN = 0.1
 """The fall of J that justifies one more disc, over the misfit that is then left. It is small, as a

@@ -57,9 +57,8 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
     trials = np.array([rough.predict(start) for start in starts])
     _check_signs(case, trials, measured)
     largest = np.abs(trials).max(axis=0)
-    seen = (
-        np.ptp(trials, axis=0) > LEAST_EFFECT * np.maximum(largest, FLOOR * largest.max())
-    ).any()
+    effects = np.ptp(trials, axis=0)
+    seen = (effects > LEAST_EFFECT * np.maximum(largest, FLOOR * largest.max())).any()
     free[LENGTH] = seen
     _check_count(case, count, int(free.sum()))
 
@@ -76,7 +75,7 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
     shared = [best.fitted - problem(model(resolution // 2, resolved)).predict(best.material)]
     shared.append(of_stated_resistance(case, best))
     if not seen:
-        shared.append(best.fitted * np.ptp(trials, axis=0) / np.maximum(largest, 1e-300))
+        shared.append(best.fitted * effects / np.maximum(largest, 1e-300))
     stated = [each.noise for each in case.readings if each.noise is not None]
     patterns = np.array([sizes, np.sqrt(sizes * sizes.mean())])
     names = (", ".join(map(case.terminal_name, row)) for row in connections)

@@ -70,9 +70,8 @@ class Solution:
             moved = self.problem.predict(self.material + step * np.eye(3)[entry])
             return (moved - self.fitted) / step
 
-        return np.array(
-            list(map(column, np.flatnonzero(self.problem.free).tolist(), self.scales))
-        ).T
+        entries = np.flatnonzero(self.problem.free).tolist()
+        return np.array(list(map(column, entries, self.scales))).T
 
     @property
     def scales(self) -> Floats:

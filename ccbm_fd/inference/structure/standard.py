@@ -124,7 +124,7 @@ def _textbook(case: Case, line: Line, with_end: bool) -> Textbook:
     factor, unit = resistivity_unit(case)
     positive, resistivity = line.length > 0, factor * line.under_contact * line.length**2
     return Textbook(
-        FORMULAS[case.structure.kind] + ", R_c / R_end = cosh(L / l)" * with_end,
+        FORMULAS[case.structure.kind] + (", R_c / R_end = cosh(L / l)" if with_end else ""),
         Estimate(line.sheet_resistance, None, OHMS_PER_SQUARE),
         Estimate(resistivity, None, unit) if positive else None,
         Estimate(line.length, None, case.units.length) if positive else None,

@@ -24,8 +24,8 @@ _WITH_UNIT = re.compile(r"(.*)\[([^\[\]]+)\]\s*", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Device:
-    """What it takes to place and convert the numbers of a measurement."""
+class Specimen:
+    """The sheet that was measured, with what it takes to convert a current into g."""
 
     sheet: Sheet
     units: Units
@@ -82,9 +82,9 @@ def _split_unit(value: object) -> tuple[float | str, str]:
     return (value, "") if unit and not unit[0].isalpha() else (constant, unit)  # "1/x" divides
 
 
-def stated_g(value: object, device: Device) -> StatedProfile:
+def stated_g(value: object, specimen: Specimen) -> StatedProfile:
     """A constant or a formula, on the whole edge."""
-    sheet = device.sheet
+    sheet = specimen.sheet
     g, unit = _split_unit(value)
     if isinstance(g, str):
         even = np.linspace(0, sheet.perimeter, FORMULA_PIECES, endpoint=False)
@@ -99,11 +99,11 @@ def stated_g(value: object, device: Device) -> StatedProfile:
     else:
         knots = sheet.loop_starts
         starts = ends = np.full(len(sheet.loops), g)
-    factor = device.g_factor(unit)
+    factor = specimen.g_factor(unit)
     return StatedProfile(knots, factor * starts, factor * ends, {"g": value})
 
 
-def stated_pads(value: object, device: Device) -> StatedProfile:
+def stated_pads(value: object, specimen: Specimen) -> StatedProfile:
     """Each pad spreads its current evenly over the shorter way between its two points."""
     if not isinstance(value, list) or not 0 < len(value) <= MOST_PADS:
         raise InputError(
@@ -114,9 +114,9 @@ def stated_pads(value: object, device: Device) -> StatedProfile:
     spans = []
     for number, entry in enumerate(value, start=1):
         with gathering(mistakes, f"pad {number}"):
-            spans.append(_pad(entry, device))
+            spans.append(_pad(entry, specimen))
     refuse(abridged(mistakes))
-    g = EdgeProfile.spread(device.sheet, *map(np.array, zip(*spans, strict=True)))
+    g = EdgeProfile.spread(specimen.sheet, *map(np.array, zip(*spans, strict=True)))
     return StatedProfile(g.knots, g.starts, g.ends, {"pads": value})
 
 
@@ -126,15 +126,15 @@ def sign_of(current: EdgeProfile) -> int:
     return int(values.max() > 0) - int(values.min() < 0)
 
 
-def _pad(entry: object, device: Device) -> tuple[Floats, float]:
+def _pad(entry: object, specimen: Specimen) -> tuple[Floats, float]:
     """The arc lengths at which a pad starts and ends, going forward, and its ∫ g ds."""
     pad = inline_table(entry, ("from", "to", "current"))
-    points = np.array([point(pad[key], device.units) for key in ("from", "to")])
-    ends = stretch_between(device.sheet, points)
+    points = np.array([point(pad[key], specimen.units) for key in ("from", "to")])
+    ends = stretch_between(specimen.sheet, points)
     current, unit = unit_of.quantity(pad["current"])
     if unit:
         current *= unit_of.in_si(unit, unit_of.CURRENT)
-    elif device.units.length or device.units.potential:
+    elif specimen.units.length or specimen.units.potential:
         raise InputError(f'in a case with units, the current needs one too, as in "{current:g} mA"')
-    total = device.potential_of(current) if unit or device.sheet_resistance else current
+    total = specimen.potential_of(current) if unit or specimen.sheet_resistance else current
     return ends, total

@@ -72,10 +72,8 @@ def read_material(
     if 0 in (transfer_length, resistivity):
         mu0 = math.inf
 
-    for key in (
-        UNDER_CONTACT,
-        *["contact_resistivity"] * (not (terminals or g_per_ohm) and mu0 != math.inf),
-    ):
+    stands_alone = terminals or g_per_ohm or mu0 == math.inf  # R_s is fitted, or not needed
+    for key in (UNDER_CONTACT,) if stands_alone else (UNDER_CONTACT, "contact_resistivity"):
         if key in contact and "sheet_resistance" not in contact:
             contact.complain(f"{key} needs sheet_resistance beside it", key)
     contact.get("metal", lambda value: refuse(choice_mistakes("it", value, METALS)))

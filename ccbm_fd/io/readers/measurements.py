@@ -10,7 +10,7 @@ from ccbm_fd.common.mistakes import gathering, quoted, refuse
 from ccbm_fd.data.case import Measurement
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.io.readers import units as unit_of
-from ccbm_fd.io.readers.currents import Device, stated_g, stated_pads
+from ccbm_fd.io.readers.currents import Specimen, stated_g, stated_pads
 from ccbm_fd.io.readers.headers import Column
 from ccbm_fd.io.readers.potentials import WIDE_GAP, checked
 from ccbm_fd.io.readers.probes import Probes, Rows, place_probes
@@ -21,9 +21,9 @@ MEASUREMENT_KEYS = ("file", "worksheet", "name", "noise", "g", "pads")
 
 
 def read_measurement(
-    section: Section, number: int, table: Table | None, device: Device | None
+    section: Section, number: int, table: Table | None, specimen: Specimen | None
 ) -> Measurement | None:
-    """None if a mistake, here or in the device, stands in the way."""
+    """None if a mistake, here or in [domain], stands in the way."""
     noise = section.get("noise", relative_noise)
     name = section.get("name", text) or (table.path.stem if table else f"pattern-{number}")
     sources = [key for key in ("g", "pads") if key in section]
@@ -36,16 +36,16 @@ def read_measurement(
         )
     elif not sources and "file" not in section:
         section.complain("[[measurement]] needs a file, and a current: g, pads or a column g")
-    if device is None:
+    if specimen is None:
         return None
 
-    current: EdgeProfile | None = section.get("g", lambda value: stated_g(value, device))
-    current = section.get("pads", lambda value: stated_pads(value, device)) or current
+    current: EdgeProfile | None = section.get("g", lambda value: stated_g(value, specimen))
+    current = section.get("pads", lambda value: stated_pads(value, specimen)) or current
     probes = Probes(np.empty(0, np.int64), np.empty(0), None, np.empty((0, 0)))
     with gathering(section.mistakes):
         if table:
-            probes = place_probes(_converted(table, device), device.sheet, section.warnings)
-            current = current or _tabulated(table, probes, device, section.warnings)
+            probes = place_probes(_converted(table, specimen), specimen.sheet, section.warnings)
+            current = current or _tabulated(table, probes, specimen, section.warnings)
         if current is None or len(sources) > 1 or (table is None and "file" in section):
             return None
         if not current.magnitude.integral:
@@ -58,7 +58,7 @@ def read_measurement(
             nothing = probes.potentials[:, :0]
             return Measurement(name, current, probes.arc, nothing, noise, probes.lines, source)
         measured = Measurement(name, current, probes.arc, probes.potentials, noise, None, source)
-        return checked(measured, probes.lines, device.sheet, section.warnings)
+        return checked(measured, probes.lines, specimen.sheet, section.warnings)
     return None
 
 
@@ -66,15 +66,15 @@ def relative_noise(value: object) -> float:
     return unit_of.share(value, 1)
 
 
-def _converted(table: Table, device: Device) -> Rows:
-    columns, units = table.columns, device.units
+def _converted(table: Table, specimen: Specimen) -> Rows:
+    columns, units = table.columns, specimen.units
     place, g_column = [columns.named["x"], columns.named["y"]], columns.named.get("g")
 
     def factor(column: Column, unit: str) -> float:
         if column is g_column:
             if not unit and set(factors.values()) != {1.0}:
                 raise InputError("it needs a unit, since this table's differ from the case's")
-            return device.g_factor(unit)
+            return specimen.g_factor(unit)
         if column in columns.potentials:
             return unit_of.potential_factor(unit, units)
         return unit_of.in_case_lengths(unit, unit_of.LENGTH, units, 1) if unit else 1.0
@@ -100,11 +100,11 @@ def _converted(table: Table, device: Device) -> Rows:
 
 
 def _tabulated(
-    table: Table, probes: Probes, device: Device, warnings: list[str]
+    table: Table, probes: Probes, specimen: Specimen, warnings: list[str]
 ) -> EdgeProfile | None:
     if probes.g is None:
         return None
-    sheet = device.sheet
+    sheet = specimen.sheet
     current = EdgeProfile.through(sheet, probes.arc, probes.g)
     loops = sheet.loop_of(probes.arc)
     if len(np.unique(loops)) < len(sheet.loops):

@@ -137,7 +137,8 @@ def chosen(columns: Sequence[Column], kind: str, choice: str | int | None) -> Co
 
 
 def _listed(columns: Sequence[Column], joint: str) -> str:
-    return joint.join(map(str, columns[:MOST_LISTED])) + ", ..." * (len(columns) > MOST_LISTED)
+    more = ", ..." if len(columns) > MOST_LISTED else ""
+    return joint.join(map(str, columns[:MOST_LISTED])) + more
 
 
 def _holds_units(cells: Sequence[str], names: Sequence[str]) -> bool:
