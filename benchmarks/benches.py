@@ -16,8 +16,8 @@ from ccbm_fd.observation import observe
 SIDE, SHEET_RESISTANCE, CURRENT = 100.0, 100.0, 1e-3
 CORNERS = SIDE * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 TAPS = (0.07, 0.18, 0.42, 0.58, 0.82, 0.93)
-RESOLUTION = 40
-"""Of the data. No inversion in these studies has that mesh."""
+RESOLUTION = 32
+"""Of the data. Every inversion in these studies has a coarser mesh."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,13 @@ def bench(
     errors: Errors,
     random: np.random.Generator,
     pads: tuple[float, ...] = (0.3,),
+    needles: bool = False,
     **contact: object,
 ) -> ccbm.Case:
-    """The case as its user would write it, with the keys `contact`. Resistivities are in Ω·cm²."""
+    """The case as its user would write it, with the keys `contact`. Resistivities are in Ω·cm².
+
+    `pads` are their places along each side. With `needles`, the current enters at points there.
+    """
 
     def along(share: float | Floats) -> Floats:
         return np.transpose([np.interp(share, range(5), axis) for axis in CORNERS.T])
@@ -60,7 +64,8 @@ def bench(
     def written(tap_shifts: Floats, voltages: Floats | None, keys: dict) -> ccbm.Case:
         centres, places = (np.add.outer(range(4), shares).ravel() for shares in (pads, TAPS))
         sources = {
-            f"P{k}": {"pad": along(c + np.array([-0.03, 0.03]))} for k, c in enumerate(centres)
+            f"P{k}": {"tap": along(c)} if needles else {"pad": along(c + np.array([-0.03, 0.03]))}
+            for k, c in enumerate(centres)
         }
         taps = {
             f"T{k}": {"tap": point} for k, point in enumerate(along(places + tap_shifts / SIDE))
@@ -85,6 +90,26 @@ def bench(
     )
     voltages = exact * random.normal(1, errors.noise, len(exact)) + errors.offset
     return written(0 * shifts, voltages, contact)
+
+
+def square(x: float, y: float, half: float = 5.0) -> Points:
+    return np.array([x, y]) + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+
+
+def large_array(across: int = 10) -> ccbm.Case:
+    """A layout check of `across`² squares. The first is open, and the last is poor."""
+    pitch = 0.8 * SIDE / across
+    places = SIDE / 2 + pitch * (np.arange(across) - (across - 1) / 2)
+    drawn = [square(x, y, pitch / 4) for x in places for y in places]
+    return bench(
+        [outline + np.array([0.3, -0.2]) for outline in drawn[1:]],
+        np.append(np.full(len(drawn) - 2, 1e-4), 4e-4),
+        Errors(1.03, (0.02, -0.01), 2e-5, 0.1, noise=0.001),
+        np.random.default_rng(0),
+        pads=(0.3, 0.7),
+        sheet_resistance=SHEET_RESISTANCE,
+        outlines=drawn,
+    )
 
 
 def _voltages(case: ccbm.Case, scatter: Floats, rise: tuple[float, float]) -> Floats:

@@ -4,11 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mpi4py import MPI
+from scipy.special import ndtri
 from sheets import CASES, disc, overlap
 
 import ccbm_fd as ccbm
-from benchmarks.benches import Errors, bench
+from benchmarks.benches import Errors, bench, square
 from ccbm_fd.data.edge_view import edge_view
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.candidate import linearised
+from ccbm_fd.inference.parameters import Name, gaussian
+from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.resistivity.drains import _drains, _slopes
+from ccbm_fd.inference.unknowns import Z95
+from ccbm_fd.inference.unproven import half_width
+from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS
+from ccbm_fd.observation import observe
 
 RHO = 3e-5
 ONE, OTHER = disc(35, 60, 13, 96), disc(70, 30, 10, 96)
@@ -17,17 +29,13 @@ STATED = {"sheet_resistance": 100, "contact_resistivity": f"{RHO} ohm*cm^2"}
 
 
 def made(contacts, resistivities, errors=None, **stated):
-    return bench(
-        contacts, np.array(resistivities), errors or Errors(), np.random.default_rng(0), **stated
-    )
+    """With needles for the current, unless asked otherwise: pads take a far finer mesh."""
+    random, keys = np.random.default_rng(0), {"needles": True} | stated
+    return bench(contacts, np.array(resistivities), errors or Errors(), random, **keys)
 
 
 def holds(estimate, truth):
     return estimate.interval[0] <= truth <= estimate.interval[1]
-
-
-def square(x, y, half=5):
-    return np.array([x, y]) + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +44,7 @@ def sound():
 
 
 def test_what_is_stated_is_kept_if_the_data_agree(sound):
-    result = ccbm.reconstruct(sound, **QUICK)
+    result = ccbm.reconstruct(replace(sound, tolerances={"offset": 0}), **QUICK)
     assert (result.systematic_errors, result.warnings, result.assumptions) == ({}, (), ())
     assert result.as_stated == ("sheet_resistance", "contact_resistivity")
     for estimate, value in ((result.contact_resistivity, RHO), (result.sheet_resistance, 100)):
@@ -64,8 +72,33 @@ def test_errors_are_fitted_and_named_and_make_no_contact():
     ]
 
 
+def test_an_offset_that_passes_for_another_size_is_within_the_intervals():
+    case = made([ONE], [RHO], Errors(offset=-1e-3), sheet_resistance=100)
+    result = ccbm.reconstruct(case, count=1, **QUICK)
+    (contact,) = result.contacts
+    assert holds(contact.contact_resistivity, RHO)
+    assert contact.area_interval[0] < np.pi * 13**2 < contact.area_interval[1]
+    assert "neither show nor rule out an offset" in result.summary()
+
+
+def test_a_dismissed_error_widens_the_intervals_unless_the_user_rules_it_out(sound):
+    def area_width(**tolerances):
+        result = ccbm.reconstruct(replace(sound, tolerances=tolerances), count=1, **QUICK)
+        assert (result.systematic_errors, len(result.as_stated)) == ({}, 2)
+        return np.ptp(result.contacts[0].area_interval)
+
+    assert area_width() > 3 * area_width(**dict.fromkeys(TOLERANCE_KEYS, 0.0))
+
+
+def test_an_interval_holds_95_percent_of_the_noise_plus_the_dismissed_errors():
+    normal = ndtri((np.arange(4000) + 0.5) / 4000)
+    assert half_width(3 * Z95, 4 * normal) == pytest.approx(5 * Z95, rel=1e-3)
+    one_in_ten = 100.0 * (np.arange(4000) < 400)
+    assert half_width(Z95, one_in_ten) == pytest.approx(100, rel=1e-3)
+
+
 def test_unlike_contacts_get_their_own_resistivities_with_nothing_stated():
-    result = ccbm.reconstruct(made([ONE, OTHER], [RHO, 5 * RHO]), **QUICK)
+    result = ccbm.reconstruct(made([ONE, OTHER], [RHO, 5 * RHO], needles=False), **QUICK)
     own = [contact.contact_resistivity.value for contact in result.contacts]
     assert own == pytest.approx([RHO, 5 * RHO], rel=0.25)
     assert result.sheet_resistance.value == pytest.approx(100, rel=0.005)
@@ -80,7 +113,7 @@ def test_the_user_can_insist_or_give_a_tolerance(sound):
     assert insisted.contact_resistivity.value == pytest.approx(2 * RHO)
     assert insisted.contact_resistivity.interval is None
     loose = ccbm.reconstruct(
-        replace(wrong, tolerances={"contact_resistivity": np.log(3)}), count=1, **QUICK
+        replace(wrong, tolerances={"contact_resistivity": np.log(3), "offset": 0}), count=1, **QUICK
     )
     assert loose.contact_resistivity.value == pytest.approx(RHO, rel=0.1)
     assert not loose.warnings
@@ -103,7 +136,8 @@ def test_one_pattern_says_what_it_rests_on_or_what_would_settle_it():
         ccbm.reconstruct(replace(case, mu0=None))
 
 
-def test_currents_in_amperes_need_no_sheet_resistance(sound, tmp_path):
+def test_currents_in_amperes_need_no_sheet_resistance(tmp_path):
+    sound = made([ONE], [RHO], needles=False, **STATED)
     view = edge_view(sound, "the test")
     text = '[domain]\nunit = "um"\nrectangle = [0, 0, 100, 100]\n[tolerance]\noffset = "2 mV"\n'
     for k, measurement in enumerate(view.measurements):
@@ -152,3 +186,14 @@ def test_neighbours_that_cannot_be_told_apart_are_named():
     result = ccbm.resistivity(case, resolution=12)
     assert [contact.status for contact in result.contacts] == ["good"] * 3
     assert any("Contacts 1 and 2 cannot be told apart" in warning for warning in result.warnings)
+
+
+def test_the_slopes_of_the_drains_match_differences():
+    case = made(DRAWN[:2], [RHO] * 2, needles=False, outlines=DRAWN[:2], **STATED)
+    scaled = Scaling.of(case).apply(case)
+    problem = InverseProblem.of(observe(scaled), 1 / 6, MPI.COMM_SELF)
+    blocks = {Name.SCATTER: gaussian([0.0, 1.0], 1.0), Name.SHEET_RESISTANCE: gaussian([0.2], 1.0)}
+    at = replace(unknowns.stated(scaled), drawn=scaled.outlines).with_blocks(blocks)
+    fit, step = linearised(problem, at, problem.plan(at)), np.array([1e-5, -2e-5, 1e-5])
+    ahead, behind = (_drains(fit, at.moved_to(at.vector + s)) for s in (step, -step))
+    assert _slopes(fit, _drains(fit, at)) @ step == pytest.approx((ahead - behind) / 2, rel=1e-3)

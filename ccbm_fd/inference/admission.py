@@ -3,11 +3,10 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 
 import numpy as np
-from scipy.special import expit
 
-from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
@@ -18,9 +17,9 @@ ERROR_ODDS = 3.0
 """The log odds against each error, before the data are seen."""
 RESISTIVITY_ODDS = 1.5
 """The same against a wrong rho_c, which is seldom more than a guess."""
-STATED = (Name.LOG_LENGTH, Name.SHEET_RESISTANCE)
-MIMICS = (*STATED, Name.OFFSET, Name.VARIATION)
-"""The errors that another size or place of a contact can stand in for."""
+HIDDEN_ODDS = -1.0
+"""The same against an offset, if a lone contact's rho_c is fitted. All current passes through that
+contact, so an offset reads as its resistance, and only the data can dismiss it."""
 MOST_TRIALS = 5
 OTHER_SPREAD = 1.5
 """The taps' prior follows the data when they call for this factor in its spread."""
@@ -34,15 +33,13 @@ def admitted(fitter: Fitter, fit: Candidate, suspects: Suspects) -> Candidate:
     rejected: set[frozenset[Name]] = set()
     for _ in range(MOST_TRIALS if suspects else 0):
         fit = _with_spread_of_taps(fitter, fit)
-        present, wide = (
-            frozenset(suspects).intersection(fit.parameters.free),
-            widened(fit, suspects),
-        )
+        present = frozenset(suspects).intersection(fit.parameters.free)
+        wide = widened(fit, suspects)
         names = [name for name in suspects if name in wide.parameters.free]
         if (chosen := _likeliest(wide, names, present, rejected)) == present:
             break
         start = _held(wide.parameters, set(names) - chosen)
-        to_beat = fit.log_evidence - _odds(fit, present) + _odds(fit, chosen)
+        to_beat = fit.log_evidence - _odds(fit, present, names) + _odds(fit, chosen, names)
         if (trial := fitter.fit(start, fit, to_beat)) and trial.log_evidence > to_beat:
             fit, rejected = trial, rejected | {present}
         else:
@@ -60,50 +57,32 @@ def widened(fit: Candidate, suspects: Suspects) -> Candidate:
     return linearised(fit.problem, fit.parameters.with_blocks(held), fit.plan) if held else fit
 
 
-def unproven_errors(fit: Candidate, suspects: Suspects) -> Floats:
-    """Columns for each error that was dismissed: by how much it may yet mislead the readings.
-
-    The variance is weighted by the root of its probability, as that of a rival outline model is.
-    """
-    kept = {
-        name: block
-        for name, block in suspects.items()
-        if name in MIMICS and name not in fit.parameters.free
-    }
-    wide, columns = widened(fit, kept), [np.empty((len(fit.fitted), 0))]
-    for name in kept:
-        alone = _linearly_held(wide, set(kept) - {name})
-        point, rows = alone.posterior, alone.parameters.rows_of(name)
-        log_odds = point.attainable_log_evidence - fit.posterior.attainable_log_evidence
-        chance = expit(log_odds - _odds(fit, frozenset([name])))
-        reach = np.hypot(point.newton_step[rows], np.linalg.norm(point.spread_factor[rows], axis=1))
-        columns.append(alone.jacobian[:, rows] * reach * chance**0.25)
-    return np.hstack(columns)
-
-
 def _likeliest(
     wide: Candidate, names: list[Name], start: frozenset[Name], rejected: set[frozenset[Name]]
 ) -> frozenset[Name]:
-    """Admit or dismiss one error at a time, while that helps."""
+    """Admit or dismiss one error at a time while that helps, and else two: some mimic others."""
 
     @cache
     def log_odds(chosen: frozenset[Name]) -> float:
         narrow = _linearly_held(wide, set(names) - chosen)
-        return narrow.posterior.attainable_log_evidence - _odds(wide, chosen)
+        return narrow.posterior.attainable_log_evidence - _odds(wide, chosen, names)
 
-    chosen = start
-    while True:
-        others = [other for name in names if (other := chosen ^ {name}) not in rejected]
-        if (best := max([chosen, *others], key=log_odds)) == chosen:
-            return chosen
-        chosen = best
+    chosen, changes = start, 1
+    while changes <= 2:
+        others = (chosen.symmetric_difference(some) for some in combinations(names, changes))
+        best = max([chosen, *(other for other in others if other not in rejected)], key=log_odds)
+        chosen, changes = best, changes + 1 if best == chosen else 1
+    return chosen
 
 
-def _odds(fit: Candidate, chosen: frozenset[Name]) -> float:
-    """A lone contact cannot differ from the others: that would only stand in for a wrong rho_c."""
-    lone = Name.SCATTER in chosen and len(fit.parameters.shapes) < 2
-    odds = (RESISTIVITY_ODDS if name is Name.LOG_LENGTH else ERROR_ODDS for name in chosen)
-    return sum(odds) + 3 * ERROR_ODDS * lone
+def _odds(fit: Candidate, chosen: frozenset[Name], suspects: Collection[Name]) -> float:
+    """The prior log odds against the `chosen` ones of the `suspects`."""
+    parameters, odds = fit.parameters, {Name.LOG_LENGTH: RESISTIVITY_ODDS}
+    if len(parameters.shapes) < 2:
+        odds[Name.SCATTER] = 4 * ERROR_ODDS  # it would only stand in for a wrong rho_c
+        if parameters.outlines and Name.LOG_LENGTH in chosen | (parameters.free.keys() - suspects):
+            odds[Name.OFFSET] = HIDDEN_ODDS
+    return sum(odds.get(name, ERROR_ODDS) for name in chosen)
 
 
 def _held(parameters: Parameters, names: Collection[Name]) -> Parameters:
@@ -114,6 +93,7 @@ def _held(parameters: Parameters, names: Collection[Name]) -> Parameters:
 
 
 def _linearly_held(fit: Candidate, names: Collection[Name]) -> Candidate:
+    """The fit with these blocks `_held`, and its readings changed to first order."""
     parameters, held = fit.parameters, _held(fit.parameters, names)
     fitted, kept = fit.fitted, np.ones(len(parameters.vector), bool)
     for name in sorted(names):

@@ -11,16 +11,22 @@ from ccbm_fd.inference.parameters import Name
 
 CLEARLY = 1.5
 """A value is contradicted from this many times the half-width of the interval."""
+OR_THE_BENCH = " An error of the bench that the data cannot rule out may be the cause instead."
 
 
 def contradictions(found: Estimates) -> list[str]:
     """A warning for each, with both values."""
-    return [
-        f"The data contradict the stated {name}, {given.value:.4g} {given.unit}".rstrip()
-        + f": it was fitted as {fitted.value:.4g}."
-        for key, name, given, fitted in _pairs(found)
-        if given and fitted and _outside(given.value, fitted, found.case.tolerances.get(key, 0.0))
-    ]
+    warnings = []
+    pairs = zip(_pairs(found.on_a_sound_bench), _pairs(found), strict=True)
+    for (key, name, given, fitted), (*_, hedged) in pairs:
+        tolerance = found.case.tolerances.get(key, 0.0)
+        if given and fitted and hedged and _outside(given.value, fitted, tolerance):
+            warnings.append(
+                f"The data contradict the stated {name}, {given.value:.4g} {given.unit}".rstrip()
+                + f": it was fitted as {fitted.value:.4g}."
+                + ("" if _outside(given.value, hedged, tolerance) else OR_THE_BENCH)
+            )
+    return warnings
 
 
 def _pairs(found: Estimates) -> Iterator[tuple[str, str, Estimate | None, Estimate | None]]:

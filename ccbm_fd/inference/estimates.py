@@ -1,7 +1,8 @@
-"""From scaled parameters to what an engineer asked for, in the case's units and with intervals."""
+"""From scaled parameters to R_s, rho_c and the bench's errors, in the case's units."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,13 +11,26 @@ from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.inference.admission import STATED, unproven_errors, widened
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
-from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.inference.unknowns import Z95, Suspects
+from ccbm_fd.inference.unproven import (
+    Unproven,
+    Variants,
+    half_width,
+    unproven_errors,
+    with_other_models,
+)
 
 CENTIMETRE = 0.01
 DIFFERENCE_STEP = 1e-6
+CANCELLED = 1e-8
+"""What rounding leaves of such differences, where they should add up to zero."""
+UNCLEAR_OFFSET = (
+    "The data can neither show nor rule out an offset of the voltages, which would pass for "
+    "another size and resistivity, so the intervals allow for one of usual size. If you know its "
+    "limit, give `offset` in [tolerance]."
+)
 
 Quantity = Callable[[Parameters], float]
 
@@ -34,36 +48,40 @@ def margins(fit: Candidate, error: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """What depends on no free parameter was taken as stated."""
+    """Quantities of a fit, each with its 95% interval. Without `margins` they have none."""
 
     case: Case
     scaling: Scaling
     parameters: Parameters
     margins: Floats | None = None
-    checked: "Estimates | None" = None
-    """With R_s and rho_c free, if they were kept as stated only because the data agree."""
+    unproven: Unproven | None = None
+    """What was dismissed but may be so. It gives an interval even to a value kept as stated."""
     typical: Indices | None = None
     """The contacts whose rho_c make the common one, if they differ. By default, all."""
 
     @staticmethod
     def of(
-        case: Case, scaling: Scaling, fit: Candidate, error: Floats, suspects: Suspects
+        case: Case,
+        scaling: Scaling,
+        fit: Candidate,
+        error: Floats,
+        suspects: Suspects,
+        variants: Variants | None = None,
     ) -> "Estimates":
-        """`error` is the mesh's."""
-        wide = widened(fit, {name: block for name, block in suspects.items() if name in STATED})
-        checked = None
-        if wide is not fit:
-            best = wide.parameters.vector + wide.posterior.newton_step
-            checked = Estimates(case, scaling, wide.parameters.moved_to(best), margins(wide, error))
-        errors = np.column_stack([error, unproven_errors(fit, suspects)])
-        return Estimates(case, scaling, fit.parameters, margins(fit, errors), checked)
+        """With intervals for the noise, the mesh's `error`, the `suspects` and the `variants`."""
+        unproven = with_other_models(unproven_errors(fit, suspects), fit, variants or {})
+        return Estimates(case, scaling, fit.parameters, margins(fit, error), unproven)
+
+    @property
+    def on_a_sound_bench(self) -> "Estimates":
+        """With intervals that take every dismissed error to be absent."""
+        return replace(self, unproven=None)
 
     @property
     def sheet_resistance(self) -> Estimate | None:
         if not self._in_ohms:
             return None
-        own = self._exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
-        return self._widened(own, self.checked.sheet_resistance if self.checked else None)
+        return self._exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
 
     @property
     def mu0(self) -> Estimate:
@@ -76,7 +94,7 @@ class Estimates:
 
     def length(self, parameters: Parameters, contact: int | None = None) -> float:
         """1 / √μ0 of one of the parameters' `shapes`, or the common one."""
-        scatter = parameters.values(Name.SCATTER, len(parameters.shapes))
+        scatter = parameters.values(Name.SCATTER, len(parameters.drawn) + len(parameters.outlines))
         if (rows := self.typical if contact is None else [contact]) is not None:
             scatter = scatter[rows]
         return float(parameters.length * np.exp(scatter.mean() / 2 if len(scatter) else 0.0))
@@ -91,14 +109,12 @@ class Estimates:
 
         metres, ohms = self.case.units.metres, self.scaling.resistance
         area, unit = (1.0, "Ω·length²") if metres is None else ((metres / CENTIMETRE) ** 2, "Ω·cm²")
-        own = self._power(root, 2, ohms * area, unit)
-        return self._widened(
-            own, self.checked.contact_resistivity(contact) if self.checked else None
-        )
+        return self._power(root, 2, ohms * area, unit)
 
     @property
     def as_stated(self) -> tuple[str, ...]:
-        plain = replace(self, checked=None)
+        """The names of the estimates that are the case's own values."""
+        plain = self.on_a_sound_bench
         both = {
             "sheet_resistance": plain.sheet_resistance,
             "contact_resistivity": plain.contact_resistivity(),
@@ -106,8 +122,17 @@ class Estimates:
         return tuple(name for name, estimate in both.items() if estimate and not estimate.interval)
 
     @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Says so if an offset was fitted only because it could not be ruled out."""
+        if Name.OFFSET not in self.parameters or "offset" in self.case.tolerances:
+            return ()
+        (offset,) = self.parameters.values(Name.OFFSET)
+        unclear = abs(offset) < self.margin(lambda p: p.values(Name.OFFSET)[0])
+        return (UNCLEAR_OFFSET,) if unclear else ()
+
+    @property
     def systematic_errors(self) -> dict[str, Estimate]:
-        """What else was fitted of the bench."""
+        """The errors of the bench that were fitted, apart from R_s and rho_c."""
         units, scaling, parameters, found = self.case.units, self.scaling, self.parameters, {}
         if Name.SHEET_RESISTANCE in parameters and not self._in_ohms:
             found["gain"] = self._exponential(lambda p: np.log(p.gain), 1.0, "")
@@ -121,9 +146,7 @@ class Estimates:
             )
         if Name.OFFSET in parameters:
             found["offset"] = self.entry(Name.OFFSET, 0, scaling.potential, units.potential)
-        if (
-            Name.VARIATION in parameters
-        ):  # the block is of the conductance, which falls as R_s rises
+        if Name.VARIATION in parameters:  # of the conductance, which falls as R_s rises
             sides = np.ptp(self.case.sheet.bounds, axis=0) / scaling.length
             for k, axis in enumerate("xy"):
                 found[f"rise_of_sheet_resistance_along_{axis}"] = self.entry(
@@ -137,17 +160,17 @@ class Estimates:
 
     def added_to(self, outcome: Outcome) -> Outcome:
         """With R_s, rho_c and the errors of the bench."""
-        own = Name.SCATTER in self.parameters
         return replace(
             outcome,
             contacts=tuple(
-                replace(contact, contact_resistivity=self.contact_resistivity(k if own else None))
+                replace(contact, contact_resistivity=self.contact_resistivity(k))
                 for k, contact in enumerate(outcome.contacts)
             ),
             sheet_resistance=self.sheet_resistance,
             contact_resistivity=self.contact_resistivity(),
             systematic_errors=self.systematic_errors,
             as_stated=self.as_stated,
+            assumptions=(*outcome.assumptions, *self.assumptions),
         )
 
     def entry(self, name: Name, index: int, factor: float, unit: str) -> Estimate:
@@ -160,25 +183,33 @@ class Estimates:
 
     def margin(self, quantity: Quantity) -> float:
         """The half-width of its 95% interval."""
-        parameters = self.parameters
-        if self.margins is None or not len(parameters.vector):
+        if self.margins is None:
             return 0.0
-        steps, value = DIFFERENCE_STEP * parameters.scales, quantity(parameters)
-        moved = [quantity(parameters.moved_to(parameters.vector + s)) for s in np.diag(steps)]
-        changes = np.array(moved) - value
-        changes[np.abs(changes) < 1e-14 * abs(value)] = 0.0  # rounding is no dependence
-        return float(np.linalg.norm(changes / steps @ self.margins))
+        own = float(np.linalg.norm(self._slopes.of(quantity) @ self.margins))
+        if self.unproven is None:
+            return own
+        departures = self.unproven.departures @ self._wide_slopes.of(quantity)
+        return half_width(own, departures) if np.abs(departures).max() > CANCELLED else own
+
+    def all_margins(self, fit: Candidate) -> Floats:
+        """`margins`, with columns for the errors that were dismissed from this `fit`."""
+        assert self.margins is not None
+        assert self.unproven is not None
+        shifts = fit.posterior.shifts(fit.problem.noise.whiten(self.unproven.columns))
+        return np.hstack([self.margins, Z95 * shifts])
+
+    @cached_property
+    def _slopes(self) -> "_Slopes":
+        return _Slopes(self.parameters)
+
+    @cached_property
+    def _wide_slopes(self) -> "_Slopes":
+        assert self.unproven is not None
+        return _Slopes(self.unproven.parameters)
 
     @property
     def _in_ohms(self) -> bool:
         return self.case.sheet_resistance is not None or self.case.fits_sheet_resistance
-
-    @staticmethod
-    def _widened(own: Estimate, checked: Estimate | None) -> Estimate:
-        if own.interval:
-            return own
-        ends = [own.value, *checked.interval] if checked and checked.interval else [own.value]
-        return replace(own, interval=_interval(min(ends), max(ends)))
 
     def _exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate:
         value = factor * np.exp(logarithm(self.parameters))
@@ -197,6 +228,20 @@ class Estimates:
         shortest = max(value - margin, min(value, SHORTEST_LENGTH) / 10)
         estimate, *ends = (factor * np.array([value, shortest, value + margin]) ** power).tolist()
         return Estimate(estimate, _interval(min(ends), max(ends)), unit)
+
+
+class _Slopes:
+    """Of any quantity along each free parameter, by differences."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self._steps = parameters, DIFFERENCE_STEP * parameters.scales
+        self._moved = [parameters.moved_to(parameters.vector + s) for s in np.diag(self._steps)]
+
+    def of(self, quantity: Quantity) -> Floats:
+        value = quantity(self._parameters)
+        changes = np.array([quantity(moved) - value for moved in self._moved])
+        changes[np.abs(changes) < 1e-14 * max(abs(value), 1)] = 0.0  # rounding is no dependence
+        return changes / self._steps
 
 
 def _interval(low: float, high: float) -> tuple[float, float] | None:

@@ -151,6 +151,21 @@ class SheetModel:
         total = self.sheet_mesh.comm.allreduce
         return total(inside @ self.transfer) @ patterns.T, total(inside @ powers)
 
+    def drain_slopes(self, patterns: Floats) -> Floats:
+        """Of `drains` along each contact's ln μ, in the shape (2, contact, pattern, contact)."""
+        inside, total = self.parts[:, : self.contacts].T, self.sheet_mesh.comm.allreduce
+        drops, transfer = self.drops(self.fields) @ patterns.T, self.transfer @ patterns.T
+        self._power_matrix.reassemble()
+
+        def along(contact: Floats) -> list[Floats]:
+            load = (contact @ inside)[:, None] * transfer
+            fall = self.drops(self.network.solve(load, -total(self.lift.T @ load)))
+            currents = load - self._transfer_matrix.multiply(fall)
+            powers = drops * (load - 2 * self._power_matrix.multiply(fall))
+            return [inside @ currents, inside @ powers]
+
+        return total(np.stack(list(map(along, np.eye(self.contacts))), axis=-1))
+
     def _factorise(self, coefficients: Coefficients) -> None:
         mu = np.append(coefficients.mu, np.full(len(self.circuit.wired), coefficients.wired_mu))
         impedances = coefficients.pad_impedances

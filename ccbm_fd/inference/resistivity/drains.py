@@ -7,7 +7,7 @@ from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.resistivity_findings import DrainedContact
 from ccbm_fd.geometry import polygons
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.estimates import Estimates, margins, quantile
+from ccbm_fd.inference.estimates import Estimates, quantile
 from ccbm_fd.inference.parameters import Name, Parameters
 from ccbm_fd.inference.resistivity.fit import Extraction
 
@@ -21,7 +21,7 @@ OUTSIDE_THE_SHEET = (Name.OFFSET, Name.TAPS)
 def drained_contacts(extraction: Extraction, estimates: Estimates) -> tuple[DrainedContact, ...]:
     """Floating contacts take no current, and so have no shares."""
     case, scaling, fit = estimates.case, estimates.scaling, extraction.fit
-    values, widths = _with_margins(extraction)
+    values, widths = _with_margins(extraction, estimates.all_margins(fit))
     driven = np.array([pattern.driven for pattern in fit.problem.observation.patterns])
     ohms = scaling.resistance if estimates.sheet_resistance else None
     amperes = ohms and scaling.potential * case.units.volts / ohms
@@ -49,22 +49,31 @@ def drained_contacts(extraction: Extraction, estimates: Estimates) -> tuple[Drai
     )
 
 
-def _with_margins(extraction: Extraction) -> tuple[Floats, Floats]:
-    """The slopes come from the coarse mesh, which is enough for an interval."""
-    fit, coarse, parameters = extraction.fit, extraction.coarse, extraction.fit.parameters
-    values, rough = _drains(fit, parameters), _drains(coarse, parameters)
+def _with_margins(extraction: Extraction, margins: Floats) -> tuple[Floats, Floats]:
+    """`_drains` and their half-widths. The coarse mesh's slopes are enough for an interval."""
+    fit, coarse = extraction.fit, extraction.coarse
+    values, rough = _drains(fit, fit.parameters), _drains(coarse, fit.parameters)
+    own = np.linalg.norm(_slopes(coarse, rough) @ margins, axis=-1)
+    return values, np.hypot(own, quantile(fit) * (values - rough))
+
+
+def _slopes(fit: Candidate, drains: Floats) -> Floats:
+    """Of the fit's `_drains`, along each free parameter."""
+    parameters = fit.parameters
     steps, rows = DIFFERENCE_STEP * parameters.scales, np.arange(len(parameters.vector))
-    rates = np.zeros((*values.shape, len(rows)))
-    idle = [
-        k for n in OUTSIDE_THE_SHEET if n in parameters.free for k in rows[parameters.rows_of(n)]
-    ]
-    for k in np.setdiff1d(rows, idle):
+    slopes, by_differences = np.zeros((*drains.shape, len(rows))), np.ones(len(rows), bool)
+    for name in parameters.free.keys() & {*OUTSIDE_THE_SHEET, Name.SCATTER}:
+        by_differences[parameters.rows_of(name)] = False
+    if Name.SCATTER in parameters.free:  # a difference would take a factorisation for each contact
+        currents, resistances = drains[..., None]
+        of_current, of_power = -fit.solved().model.drain_slopes(fit.problem.observation.drives)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            of_resistance = parameters.gain * of_power / currents - 2 * resistances * of_current
+            slopes[..., parameters.rows_of(Name.SCATTER)] = of_current, of_resistance / currents
+    for k in rows[by_differences]:
         moved = parameters.moved_to(parameters.vector + steps * (rows == k))
-        rates[..., k] = (_drains(coarse, moved) - rough) / steps[k]
-    return values, np.hypot(
-        np.linalg.norm(rates @ margins(fit, extraction.error), axis=-1),
-        quantile(fit) * (values - rough),
-    )
+        slopes[..., k] = (_drains(fit, moved) - drains) / steps[k]
+    return slopes
 
 
 def _drains(near: Candidate, parameters: Parameters) -> Floats:

@@ -13,7 +13,7 @@ from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.contradictions import contradictions
-from ccbm_fd.inference.estimates import Estimates, margins
+from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
@@ -66,11 +66,10 @@ def findings(
     estimates = Estimates.of(case, scaling, best, extraction.error, extraction.suspects)
     contacts, doubts = drained_contacts(extraction, estimates), []
     if own is not None:
-        spread = margins(own, extraction.error)
-        statuses, each = (
-            Statuses(own.parameters, spread),
-            Estimates(case, scaling, own.parameters, spread),
-        )
+        each = estimates
+        if own is not best:
+            each = Estimates.of(case, scaling, own, extraction.error, extraction.suspects)
+        statuses = Statuses(own.parameters, each.all_margins(own))
         estimates, doubts = replace(estimates, typical=statuses.sound), statuses.warnings
         contacts = tuple(
             replace(
@@ -92,6 +91,7 @@ def findings(
         "sheet_resistance": estimates.sheet_resistance,
         "systematic_errors": estimates.systematic_errors,
         "as_stated": estimates.as_stated,
+        "assumptions": estimates.assumptions,
         "contacts": contacts,
         "fit": scaling.physical_fit(fit),
         "geometry": _geometry(estimates),

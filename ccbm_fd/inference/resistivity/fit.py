@@ -19,6 +19,7 @@ from ccbm_fd.inference.locate.greedy import grow
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Block, Name, Parameters, gaussian
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.mesh.mesher import MeshPlan
 from ccbm_fd.observation.noise import FINEST_READING
 from ccbm_fd.observation.observation import Observation
 
@@ -48,6 +49,8 @@ FAULT = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
+    """The fits from which `resistivity` reports."""
+
     fit: Candidate
     coarse: Candidate
     """The same parameters on a mesh of half the resolution.
@@ -58,6 +61,7 @@ class Extraction:
     own: Candidate | None
     """With a rho_c for each contact, even if they are alike. None if they cannot differ."""
     suspects: Suspects
+    """The errors that widen the intervals even if they were dismissed."""
 
     @property
     def error(self) -> Floats:
@@ -66,7 +70,6 @@ class Extraction:
 
 def as_drawn(observation: Observation, align: bool, fit_size: bool) -> tuple[Parameters, Suspects]:
     """The start, and the errors to suspect. Whatever μ0 the case states is set aside."""
-
     case = observation.case
     parameters, suspects = unknowns.to_fit(observation, stated_length=False)
     blocks = {Name.LOG_LENGTH: _log_length(_first_length(case))}
@@ -106,16 +109,15 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
     rough = np.hypot(floor, FINEST_READING * coarse.observation.typical)
     fit = fitter.reweighted(fit, rough)
     if several and (free := insertions(fit, error)) and free.test.p_value < STRAY_LEVEL:
-        fit = _approached(
-            fitter, grow(fitter, fit, DISC, ELLIPSE, None, rough)[0].parameters, rough
-        )
+        fit = grow(fitter, fit, DISC, ELLIPSE, None, rough)[0]
+        fit = _approached(fitter, fit.parameters, rough, fit.plan)
     for _ in range(MOST_CHOICES):
         if (chosen := admitted(fitter, fit, suspects)) is fit:
             break
-        fit = _approached(fitter, chosen.parameters, rough)
+        fit = _approached(fitter, chosen.parameters, rough, chosen.plan)
 
     fitter.problem = fine
-    best = _refitted(fitter, _linear_in_length(fit.parameters), floor)
+    best = _refitted(fitter, _linear_in_length(fit.parameters), floor, fit.plan)
     fitter.problem = fitter.problem.with_noise(best.estimate_noise(floor))
     best = replace(best, problem=fitter.problem)
     own = best if Name.SCATTER in best.parameters else None
@@ -123,15 +125,18 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
         length = _log_length(best.parameters.values(Name.LENGTH)[0])
         blocks = {Name.LENGTH: None, Name.LOG_LENGTH: length, Name.SCATTER: suspects[Name.SCATTER]}
         own = fitter.refit(best.parameters.with_blocks(blocks), best)
+    suspects.pop(Name.BIAS, None)  # rho_c is that of the drawn area, unless the data prove another
     return Extraction(best, linearised(coarse, best.parameters, fit.plan), own, suspects)
 
 
-def _approached(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
+def _approached(
+    fitter: Fitter, parameters: Parameters, error: Floats | float, plan: MeshPlan | None = None
+) -> Candidate:
     """Fit, weigh and mesh anew until that changes little."""
     for _ in range(MOST_MESHES):
-        fit = _refitted(fitter, parameters, error)
+        fit = _refitted(fitter, parameters, error, plan)
         moves = (fit.parameters.vector - parameters.vector) / parameters.scales
-        parameters = _with_room_for_faults(fit.parameters)
+        parameters, plan = _with_room_for_faults(fit.parameters), fit.plan
         if np.abs(moves).max() < MESH_REACH and parameters is fit.parameters:
             break
     return fit
@@ -149,10 +154,15 @@ def _with_room_for_faults(parameters: Parameters) -> Parameters:
     return parameters.with_blocks({Name.SCATTER: replace(block, prior=wider)})
 
 
-def _refitted(fitter: Fitter, parameters: Parameters, error: Floats | float) -> Candidate:
-    """On a mesh that is made for the parameters, with the noise that they leave."""
+def _refitted(
+    fitter: Fitter, parameters: Parameters, error: Floats | float, old: MeshPlan | None
+) -> Candidate:
+    """On a mesh that is made for the parameters, with the noise that they leave.
+
+    They are valid on the `old` one, which a stray that leans on a drawn contact may only just be.
+    """
     parameters, problem = _rounded(parameters), fitter.problem
-    return fitter.reweighted(linearised(problem, parameters, problem.plan(parameters)), error)
+    return fitter.reweighted(linearised(problem, parameters, problem.plan(parameters, old)), error)
 
 
 def _flat(value: float, scale: float) -> Block:
@@ -164,7 +174,10 @@ def _log_length(length: float) -> Block:
 
 
 def _linear_in_length(parameters: Parameters) -> Parameters:
-    """For the interval's sake. The scatter would trade against such a length along a curve."""
+    """With the length in place of its logarithm, which gives a truer interval.
+
+    Not if the contacts differ: their scatter would trade against such a length along a curve.
+    """
     if Name.SCATTER in parameters:
         return parameters
     length = max(np.exp(parameters.values(Name.LOG_LENGTH)[0]), SHORTEST_LENGTH / 2)

@@ -8,9 +8,9 @@ from scipy.special import softmax
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
-from ccbm_fd.inference.admission import unproven_errors
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.search.refine import Refined
+from ccbm_fd.inference.unproven import unproven_errors
 
 NEGLIGIBLE = 0.002
 """A model less probable than this cannot move a 95% interval."""
@@ -85,7 +85,8 @@ def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
     best = refined.hypothesis.best
     contacts = range(len(best.outlines))
-    biases = best.biases(np.column_stack([refined.error, unproven_errors(best, refined.suspects)]))
+    unproven = unproven_errors(best, refined.suspects)
+    biases = best.biases(np.column_stack([refined.error, unproven.columns]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
     best_corrections = _curvature_corrections(best)
     parts = []

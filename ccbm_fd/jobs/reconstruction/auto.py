@@ -143,7 +143,12 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     )
     best = refined.hypothesis.best
     estimates = Estimates.of(
-        settings.original, settings.scaling, best, refined.error, located.suspects
+        settings.original,
+        settings.scaling,
+        best,
+        refined.error,
+        located.suspects,
+        refined.hypothesis.variants,
     )
     return estimates.added_to(assessed), (
         *doubts,

@@ -1,0 +1,161 @@
+"""The errors that a fit leaves out, averaged over the sizes that the data still allow them.
+
+An error that is not proven may yet be there, and a contact of another size can hide it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import brentq
+from scipy.special import ndtr, softmax
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.prior import posterior_factor
+from ccbm_fd.geometry.outline import OutlineModel
+from ccbm_fd.inference.admission import widened
+from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference.posterior import Posterior
+from ccbm_fd.inference.unknowns import Z95, Suspects
+
+SIZES = (1.0, 0.2, 0.0)
+"""An error is as large as its prior says, or small, or absent, with equal odds. With the first size
+alone, data that rule out a large error would seem to rule out a small one too."""
+DRAWS = 4000
+FAINT = 0.02
+"""A shift of so many standard deviations widens no interval."""
+
+Variants: TypeAlias = Mapping[int, Mapping[OutlineModel, Candidate]]
+"""For each contact, fits that differ only in the model of its outline."""
+
+
+@dataclass(frozen=True, eq=False)
+class Unproven:
+    """Draws of the dismissed errors from their posterior, and what they do to a fit."""
+
+    parameters: Parameters
+    """Those of the fit, with the errors free as well."""
+    departures: Floats
+    """A row for each draw of the errors: how the best `parameters` change with it."""
+    columns: Floats
+    """Gaussian errors of the readings that give the fit the same 95% limits as the draws do, along
+    each of the principal directions in which they move it."""
+
+
+def unproven_errors(fit: Candidate, suspects: Suspects) -> Unproven:
+    """Those of the `suspects` that `fit` holds fixed, on one linearisation with them all free."""
+    wide = widened(fit, suspects)
+    point, parameters = fit.posterior, wide.parameters
+    names = [name for name in parameters.free if name not in fit.parameters.free]
+    held = np.zeros(len(parameters.vector), bool)
+    for name in names:
+        held[parameters.rows_of(name)] = True
+    if not held.any():
+        return Unproven(parameters, np.zeros((DRAWS, len(held))), np.empty((len(fit.fitted), 0)))
+
+    factor = block_diag(*(_prior_factor(parameters, name) for name in names))
+    effects = wide.jacobian[:, held] @ factor
+    responses = fit.problem.noise.whiten(effects)
+    draws = _draws(point, responses, {name: len(parameters.values(name)) for name in names})
+    departures = np.empty((len(draws), len(held)))
+    departures[:, held], departures[:, ~held] = draws @ factor.T, draws @ point.shifts(responses).T
+    in_deviations = np.linalg.solve(point.spread_factor, departures[:, ~held].T).astype(float)
+    amplitudes = draws.T @ _like_a_gaussian(in_deviations.T)
+    return Unproven(parameters, departures, effects @ amplitudes)
+
+
+def with_other_models(unproven: Unproven, fit: Candidate, variants: Variants) -> Unproven:
+    """With the choice of each outline's model drawn as well.
+
+    A contact of another shape has another area, and so another rho_c. The models are weighted by
+    the roots of their probabilities, as they are for the area.
+    """
+    departures, random = unproven.departures.copy(), np.random.default_rng(1)
+    for contact, fits in variants.items():
+        chosen = fits[fit.outlines[contact].model]
+        picks = random.choice(
+            len(fits), DRAWS, p=softmax([other.log_evidence / 2 for other in fits.values()])
+        )
+        for k, other in enumerate(fits.values()):
+            if other is chosen:
+                continue
+            spread = other.posterior.spread_factor
+            draws = random.standard_normal((DRAWS, len(spread)))[picks == k] @ spread.T
+            for name, block in other.parameters.free.items():
+                shift = block.values - chosen.parameters.values(name)
+                own = draws[:, other.parameters.rows_of(name)]
+                departures[picks == k, unproven.parameters.rows_of(name)] += shift + own
+    return replace(unproven, departures=departures)
+
+
+def half_width(margin: float, departures: Floats) -> float:
+    """Of the 95% interval about zero, for a Gaussian of this `margin` plus one of `departures`."""
+    if not departures.any():
+        return margin
+    deviation = max(margin / Z95, FAINT * float(departures.std()), FAINT * abs(departures.mean()))
+
+    def excess(limit: float) -> float:
+        inside = ndtr((limit - departures) / deviation) - ndtr((-limit - departures) / deviation)
+        return float(inside.mean()) - 0.95
+
+    most = np.abs(departures).max() + 2 * deviation
+    return float(brentq(excess, 0.0, most, xtol=1e-12 * most))
+
+
+def _prior_factor(parameters: Parameters, name: Name) -> Floats:
+    prior = parameters.free[name].prior
+    assert prior is not None
+    if name is Name.SCATTER and prior.factor.size:  # what all contacts share is rho_c's own error
+        return prior.factor - prior.factor.mean(axis=0)
+    return prior.factor
+
+
+def _sizes(name: Name) -> tuple[float, ...]:
+    """An error of the bench may be absent, but no stated value is exact."""
+    return SIZES[:-1] if name in (Name.LOG_LENGTH, Name.SHEET_RESISTANCE) else SIZES
+
+
+def _draws(point: Posterior, responses: Floats, counts: dict[Name, int]) -> Floats:
+    """Of the amplitudes of the `responses`, from the mixture over every choice of the `SIZES`.
+
+    `counts` says how many of them belong to each error.
+    """
+    shifts = point.shifts(responses)
+    left = (responses + point.jacobian @ shifts) / point.inflations[:, None]
+    left = np.vstack([left, point.prior.whitener @ shifts])
+    misfit = np.append(point.residuals / point.inflations, point.prior.residuals(point.parameters))
+    information, pull = left.T @ left, -left.T @ misfit
+
+    def given(sizes: tuple[float, ...]) -> tuple[Floats, Floats, float]:
+        """F and m, such that the amplitudes are F (m + standard normal); and the log evidence."""
+        scales = np.repeat(sizes, list(counts.values()))
+        factor = posterior_factor(information * np.outer(scales, scales))
+        mean = factor.T @ (scales * pull)
+        return scales[:, None] * factor, mean, mean @ mean / 2 + np.log(factor.diagonal()).sum()
+
+    choices = list(product(*map(_sizes, counts)))
+    chances = softmax([given(sizes)[2] for sizes in choices])
+    ends = np.round(DRAWS * np.cumsum(chances)).astype(int)
+    normal = np.random.default_rng(0).standard_normal((DRAWS, len(pull)))
+    draws = []
+    for sizes, part in zip(choices, np.split(normal, ends[:-1]), strict=True):
+        if len(part):
+            factor, mean, _ = given(sizes)
+            draws.append((mean + part) @ factor.T)
+    return np.vstack(draws)
+
+
+def _like_a_gaussian(shifts: Floats) -> Floats:
+    """Weights of the draws, a column for each principal direction of their `shifts`.
+
+    Those are in the fit's standard deviations, so a standard normal error adds to each.
+    """
+    patterns, strengths, _ = np.linalg.svd(shifts, full_matrices=False)
+    clear = strengths > FAINT * np.sqrt(len(shifts))
+    patterns, strengths = patterns[:, clear], strengths[clear]
+    limits = np.array([half_width(Z95, along) for along in (patterns * strengths).T])
+    return patterns * np.sqrt(np.maximum((limits / Z95) ** 2 - 1, 0)) / strengths
