@@ -48,12 +48,14 @@ def placed(curve: np.ndarray, x: float, y: float, radius: float, angle: float = 
     return (points - polygon.centroid.coords[0]) * radius * np.sqrt(np.pi / polygon.area) + [x, y]
 
 
-def random_layout(count: int, random: np.random.Generator) -> list[Points]:
+def random_layout(
+    count: int, random: np.random.Generator, kinds: dict[str, float] = KINDS
+) -> list[Points]:
     largest = 0.22 / count**0.45
     while True:
         outlines = []
         for _ in range(count):
-            kind = random.choice(list(KINDS), p=list(KINDS.values()))
+            kind = random.choice(list(kinds), p=list(kinds.values()))
             stretch = 1.0 if kind == "box" and random.random() < 0.3 else random.uniform(1.2, 2.4)
             x, y = random.uniform(-0.42, 0.42, 2)
             radius = random.uniform(0.5, 1) * largest
