@@ -1,5 +1,7 @@
 """The outline models: disc, ellipse, rectangle and free-form."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ccbm_fd.common.arrays import Complexes, Floats, Indices
@@ -15,6 +17,7 @@ WAVE_DECAY = 1.5
 """Finer waves fall off with this power: between an outline with corners (2) and a ragged one."""
 FORWARD_SHARE = 0.7
 SAMPLES = 256
+CENTROID_SAMPLES = np.linspace(0, 2 * np.pi, 3 * MOST_WAVES, endpoint=False)
 
 
 class FourierCurve(OutlineModel):
@@ -51,10 +54,15 @@ class FourierCurve(OutlineModel):
         areas = np.maximum(np.abs(terms) ** 2 @ orders, 1e-6)  # below zero it is inside out
         terms /= np.sqrt(areas)[:, None]
         # The centroid is ∮ z Im(conj(z) dz) / 3π, which this many even samples give exactly.
-        waves = np.exp(2j * np.pi * np.outer(orders, np.arange(3 * MOST_WAVES)) / (3 * MOST_WAVES))
+        waves = self._waves(CENTROID_SAMPLES.tobytes())
         z, speed = terms @ waves, (terms * orders) @ waves
         centroids = 2 / 3 * (z * (z.conj() * speed).real).mean(axis=1, keepdims=True)
-        return terms @ np.exp(1j * np.outer(orders, t)) - centroids
+        return terms @ self._waves(t.tobytes()) - centroids
+
+    @lru_cache(maxsize=64)  # noqa: B019 (the models last as long as the process)
+    def _waves(self, t: bytes) -> Complexes:
+        """e^(ikt) for each order k. A fit asks for the same knots at every step."""
+        return np.exp(1j * np.frombuffer(t)) ** np.append(1, self.orders)[:, None]
 
 
 class Disc(FourierCurve):

@@ -6,7 +6,7 @@ serves every reading and every parameter.
 """
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 
 import firedrake as fd
 import numpy as np
@@ -30,6 +30,7 @@ class Derivatives:
     def __init__(self, model: SheetModel) -> None:
         self._model = model
         mesh, v = model.sheet_mesh.mesh, fd.TestFunction(model.space)
+        self._whole = _MovedTerm(model, lambda u: forms.sheet_operator(u, v, model.kappa, model.mu))
         self._conduction = _MovedTerm(model, lambda u: forms.conduction(u, v, model.kappa))
         self._transfer = _MovedTerm(model, lambda u: forms.transfer(u, v, model.mu))
         self._amplitudes = fd.Constant(np.zeros(forms.VARIATION_TERMS))
@@ -48,19 +49,30 @@ class Derivatives:
         model, fields = self._model, self._model.fields
         by_motion = motions.shape[-1] < fields.sheet.shape[1]
         loads = _MovedTerm.by_motion if by_motion else _MovedTerm.by_field
-        along = loads(self._conduction, fields.sheet, motions)
-        if model.ideal:  # no potential is lost across the contacts
-            changes = self._changes(((load, None) for load in along), motions.shape[-1])
-        else:
+        # Contacts on the common metal lose all of the potential, and ideal ones none of it.
+        if model.circuit.floating and not model.ideal:
+            along = loads(self._conduction, fields.sheet, motions)
             across = loads(self._transfer, model.drops(fields), motions)
             changes = self._changes(zip(along, across, strict=True), motions.shape[-1])
+        else:
+            term = self._conduction if model.ideal else self._whole
+            along = loads(term, fields.sheet, motions)
+            changes = self._changes(((load, None) for load in along), motions.shape[-1])
         return model.read(np.stack(changes, axis=2 if by_motion else 1))
 
     def log_conductance(self, groups: Floats) -> Floats:
         """As ln μ, or ln(1 / z), of the parts changes by each column of `groups`."""
         model = self._model
-        loads = ((None, (model.parts @ group)[:, None] * model.transfer) for group in groups.T)
-        return model.read(np.stack(self._changes(loads, groups.shape[1]), axis=2))
+        weights = (model.parts @ groups).T
+        if self._by_loads(len(weights)):
+            fields = (self._fields_of(None, w[:, None] * model.transfer) for w in weights)
+            return -model.read(np.stack(list(map(model.at_sensors, fields)), axis=2))
+        drops = model.drops(model.sensor_fields)
+        changes = [
+            -drops[rows].T @ (weight[rows, None] * model.transfer[rows])
+            for weight, rows in zip(weights, map(np.flatnonzero, weights), strict=True)
+        ]
+        return model.read(model.sheet_mesh.comm.allreduce(np.stack(changes, axis=2)))
 
     def variation(self) -> Floats:
         """Along each term of the sheet's variation."""
@@ -109,7 +121,7 @@ class Derivatives:
         return -np.column_stack([self._model.read(sensed[c].T @ forced[c]) for c in inside])
 
     def _changes(
-        self, loads: Iterable[tuple[Floats | None, Floats | None]], parameters: int
+        self, loads: Iterable[tuple[Floats, Floats | None]], parameters: int
     ) -> list[Floats]:
         """At the sensors, for each pair of blocks of loads: from conduction, and from transfer.
 
@@ -118,12 +130,10 @@ class Derivatives:
         model, total = self._model, self._model.sheet_mesh.comm.allreduce
         if self._by_loads(parameters):
             return [-model.at_sensors(self._fields_of(*pair)) for pair in loads]
-        weights = model.sensor_fields.sheet, model.drops(model.sensor_fields)
+        sensed, drops = model.sensor_fields, cache(lambda: model.drops(model.sensor_fields))
         return [
-            -total(
-                sum(w.T @ load for w, load in zip(weights, pair, strict=True) if load is not None)
-            )
-            for pair in loads
+            -total(sensed.sheet.T @ along + (0 if across is None else drops().T @ across))
+            for along, across in loads
         ]
 
     def _by_loads(self, parameters: int) -> bool:

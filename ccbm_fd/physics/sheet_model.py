@@ -85,7 +85,7 @@ class SheetModel:
         """Which owned nodes lie under which metal."""
         self._solver: BlockSolver | None = None
         self._solved_for: tuple[Floats, Coefficients] | None = None
-        self._wire(0.0)
+        self._choose_sensors()
 
     def solve(self, coefficients: Coefficients) -> Floats:
         """The readings."""
@@ -199,24 +199,36 @@ class SheetModel:
         matrix.setDiagonal(leak, PETSc.InsertMode.ADD_VALUES)
         leak.destroy()
 
+    def _choose_sensors(self) -> None:
+        sensed = self.circuit.sensed
+        on_nodes = sensed @ self._port_loads(0.0)
+        self._senses_nodes = len(np.unique(on_nodes.indices)) < len(np.unique(sensed.indices))
+        if not self._senses_nodes:
+            self._weigh_sensors(sensed)
+        self._wire(0.0)
+
     def _wire(self, tap_shifts: Floats | float) -> None:
-        self._tap_shifts, self._ports = tap_shifts, self._port_loads(tap_shifts)
-        weights, sensors = self.circuit.sensed, self._ports
-        if len(np.unique((by_node := weights @ sensors).indices)) < len(np.unique(weights.indices)):
-            weights, sensors = by_node, sparse.eye_array(sensors.shape[1], format="csr")
-        used = np.unique(weights.indices)
-        self._sensors, self.sensor_weights = sensors[used], weights[:, used]
+        self._tap_shifts = tap_shifts
+        self._ports = sensors = self._port_loads(tap_shifts)
+        if self._senses_nodes:
+            self._weigh_sensors(self.circuit.sensed @ self._ports)
+            sensors = sparse.eye_array(sensors.shape[1], format="csr")
+        self._sensors = sensors[self._used]
+
+    def _weigh_sensors(self, weights: sparse.csr_array) -> None:
+        self._used = np.unique(weights.indices)
+        self.sensor_weights = weights[:, self._used]
         """The weight of each sensor in each reading."""
         self._reader = self.circuit.reader(self.sensor_weights)
 
     def _port_loads(self, tap_shifts: Floats | float) -> sparse.csr_array:
         """The load of a unit current into each port, on the edge's nodes and then the pads."""
-        circuit = self.circuit
+        circuit, (currents, electrodes) = self.circuit, self._fixed_loads
         shifts = np.zeros(len(circuit.taps))
         shifts[circuit.sensing_taps] = tap_shifts
         taps = self.edge.at(circuit.sheet.along(circuit.taps, shifts))
-        on_edge = sparse.vstack([self._current_loads, taps])
-        return sparse.block_diag([on_edge, sparse.eye_array(circuit.electrodes)], format="csr")
+        taps.resize((len(shifts), currents.shape[1]))
+        return sparse.vstack([currents, taps, electrodes], format="csr")
 
     def _fields_of(self, loads: sparse.csr_array) -> Potentials:
         on_edge, on_pads = np.split(loads.toarray().T, [len(self.edge.arc)])
@@ -255,9 +267,14 @@ class SheetModel:
         return pads[: facets.node_set.size]
 
     @cached_property
-    def _current_loads(self) -> sparse.csr_array:
-        loads = [self.edge.load(current) for current in self.circuit.currents]
-        return sparse.csr_array(np.reshape(loads, (-1, len(self.edge.arc))))
+    def _fixed_loads(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The `_port_loads` of the currents, and of the electrodes."""
+        nodes, electrodes = len(self.edge.arc), self.circuit.electrodes
+        loads = np.reshape(list(map(self.edge.load, self.circuit.currents)), (-1, nodes))
+        return (
+            sparse.csr_array(np.pad(loads, ((0, 0), (0, electrodes)))),
+            sparse.eye_array(electrodes, nodes + electrodes, k=nodes, format="csr"),
+        )
 
     @property
     def _arguments(self) -> tuple[fd.Argument, fd.Argument]:
