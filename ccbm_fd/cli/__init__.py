@@ -14,6 +14,7 @@ FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    own_process = argv is None
     if argv is None:
         argv = sys.argv[1:]
         del sys.argv[1:]  # PETSc would take them for its own
@@ -24,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with redirect_stdout(sys.stdout if launcher.is_root() else io.StringIO()):
             options = vars(arguments.parser().parse_args(argv))
+        if own_process and "functional" not in options:
+            # Firedrake loads all of pyplot if it can, for plots that only a user's code might want.
+            sys.modules.setdefault("firedrake.pyplot", None)  # type: ignore[arg-type]
         from ccbm_fd.cli import commands
 
         with launcher.ending_on_sigterm(lambda: _interrupted(options)):
