@@ -15,6 +15,7 @@ from ccbm_fd.fem import parallel
 from ccbm_fd.geometry.outline_models import MODELS
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.jobs.reconstruct import MODEL_NAMES
 from ccbm_fd.physics import moving_sheet
 
@@ -245,3 +246,18 @@ def test_a_distributed_mesh_is_remade_and_gives_the_same_contacts(monkeypatch):
     distributed = ccbm.reconstruct(load("two-discs-noise1"), until="locate")
     assert overlap(outlines(distributed), outlines(located)) > 0.999
     np.testing.assert_array_equal(distributed.indicator.basins, located.indicator.basins)
+
+
+@pytest.mark.parallel(2)
+def test_ranks_share_the_rival_fits_and_change_nothing(monkeypatch):
+    case, fits, run = load("32-probes-noise1"), [], Fitter._run
+    monkeypatch.setattr(Fitter, "_run", lambda *arguments: fits.append(0) or run(*arguments))
+    steps_alone, steps_together = [], []
+    alone = ccbm.reconstruct(case, comm=MPI.COMM_SELF, callback=steps_alone.append)
+    fits_alone = len(fits)
+    together = ccbm.reconstruct(case, callback=steps_together.append)
+    assert len(fits) - fits_alone < fits_alone
+    np.testing.assert_allclose(outlines(together), outlines(alone), atol=1e-9)
+    (first,), (second,) = alone.contacts, together.contacts
+    assert second.model_probabilities == pytest.approx(first.model_probabilities)
+    assert [step.index for step in steps_together] == [step.index for step in steps_alone]

@@ -1,15 +1,16 @@
 """Fits of an inverse problem: their meshes, their record, and when to give one up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback, Step, ignore
-from ccbm_fd.inference.candidate import Candidate, linearised
+from ccbm_fd.inference.candidate import UNEXPLAINED, Candidate, linearised
 from ccbm_fd.inference.gauss_newton import gauss_newton
 from ccbm_fd.inference.journal import Journal
+from ccbm_fd.inference.lookahead import Lookahead, Report, Trial
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 
@@ -36,47 +37,31 @@ class Fitter:
     """A factor on the falls of the cost at which a fit has converged."""
     steps_taken: int = 0
 
+    def __post_init__(self) -> None:
+        self._lookahead = Lookahead(self.problem)
+
     def fit(
-        self, start: Parameters, parent: Candidate | None = None, to_beat: float = -np.inf
+        self,
+        start: Parameters,
+        parent: Candidate | None = None,
+        to_beat: float = -np.inf,
+        upcoming: Iterable[Trial] = (),
     ) -> Candidate | None:
         """The best parameters near `start`, or None if its outlines do not fit in the sheet.
 
         The mesh of `parent` is moved if it can be. The fit is cut short once it is clear that its
-        log evidence cannot reach `to_beat`.
+        log evidence cannot reach `to_beat`. Spare ranks run the `upcoming` trials meanwhile.
         """
-        problem = self.problem
-        if (parameters := self._made_to_fit(start)) is None:
+        if (trial := next(self._made_to_fit([Trial(start, parent, to_beat)]), None)) is None:
             return None
-        if recalled := self.journal.recall(problem, parameters):
+        if recalled := self.journal.recall(self.problem, trial.start):
             return recalled
-        shapes, length = parameters.shapes, problem.transfer_length(parameters)
-        plan = (
-            problem.sheet.carried_over(shapes, length, parent.parameters.shapes, parent.plan)
-            if parent
-            else problem.plan(parameters)
-        )
-        if problem.mesher.misplaced(shapes, plan.nodes(shapes)).any():
-            return None
-
-        def watch(before: Candidate, after: Candidate) -> str:
-            self.steps_taken += 1
-            cost = self.cost(after)
-            self.callback(Step(self.stage, self.steps_taken, None, cost, after.parameters.polygons))
-            hope = after.log_evidence + PROGRESS_TO_COME * (
-                after.log_evidence - before.log_evidence
-            )
-            hopeless = (
-                hope < to_beat
-                and after.working_posterior.attainable_log_evidence + after.log_prior < to_beat
-            )
-            return "other outlines are far better" if hopeless else ""
-
-        first = linearised(problem, parameters, plan)
-        first = replace(first, history=np.append(parent.history if parent else [], first.misfit))
-        last, reason = gauss_newton(first, self.most_steps, LONGEST_STEP, self.tolerance, watch)
-        last = replace(last, stop_reason=reason)
-        self.journal.record(parameters, last)
-        return last
+        if self._lookahead.problem is not self.problem:
+            self._lookahead = Lookahead(self.problem)
+        fit = self._lookahead.fit(self._run, trial, self._made_to_fit(upcoming), self._report)
+        if fit:
+            self.journal.record(trial.start, fit)
+        return fit
 
     def refit(self, start: Parameters, parent: Candidate | None = None) -> Candidate:
         """`fit`, for a start that has no alternative."""
@@ -92,9 +77,60 @@ class Fitter:
         self.problem = self.problem.with_noise(fit.estimate_noise(error).strict())
         return self.refit(fit.parameters, fit)
 
-    def _made_to_fit(self, parameters: Parameters) -> Parameters | None:
-        drawn = parameters.shapes[: len(parameters.drawn)]
-        outlines = self.problem.mesher.made_to_fit(parameters.outlines, drawn)
-        if outlines is parameters.outlines:
-            return parameters
-        return None if outlines is None else parameters.with_outlines(outlines)
+    def _run(self, trial: Trial, report: Report) -> Candidate | None:
+        if (first := _linearised_start(self.problem, trial)) is None:
+            return None
+
+        def watch(before: Candidate, after: Candidate) -> str:
+            report(self.cost(after), after.parameters.polygons)
+            return "other outlines are far better" if _hopeless(trial, before, after) else ""
+
+        earlier = trial.parent.history if trial.parent else np.empty(0)
+        first = replace(first, history=np.append(earlier, first.misfit))
+        last, reason = gauss_newton(first, self.most_steps, LONGEST_STEP, self.tolerance, watch)
+        return replace(last, stop_reason=reason)
+
+    def _report(self, cost: float, outlines: tuple[Points, ...]) -> None:
+        self.steps_taken += 1
+        self.callback(Step(self.stage, self.steps_taken, None, cost, outlines))
+
+    def _made_to_fit(self, trials: Iterable[Trial]) -> Iterator[Trial]:
+        """Those whose outlines fit in the sheet, shrunk if need be."""
+        for trial in trials:
+            start = trial.start
+            drawn = start.shapes[: len(start.drawn)]
+            outlines = self.problem.mesher.made_to_fit(start.outlines, drawn)
+            if outlines is start.outlines:
+                yield trial
+            elif outlines is not None:
+                yield replace(trial, start=start.with_outlines(outlines))
+
+
+def _linearised_start(problem: InverseProblem, trial: Trial) -> Candidate | None:
+    start, parent = trial.start, trial.parent
+    if parent and start is parent.parameters and problem.differs_only_in_noise(parent.problem):
+        return replace(parent, problem=problem)
+    shapes, length = start.shapes, problem.transfer_length(start)
+    plan = (
+        problem.sheet.carried_over(shapes, length, parent.parameters.shapes, parent.plan)
+        if parent
+        else problem.plan(start)
+    )
+    if problem.mesher.misplaced(shapes, plan.nodes(shapes)).any():
+        return None
+    return linearised(problem, start, plan)
+
+
+def _hopeless(trial: Trial, before: Candidate, after: Candidate) -> bool:
+    """Whether a fit that has just taken this step cannot reach the evidence that it has to beat.
+
+    Its linearisation has the last word only where the same contacts already come near the data.
+    """
+    hope = after.log_evidence + PROGRESS_TO_COME * (after.log_evidence - before.log_evidence)
+    same_count = trial.parent and len(trial.parent.outlines) == len(after.outlines)
+    near = after.posterior.chi_square < UNEXPLAINED * len(after.fitted)
+    if hope >= trial.to_beat and not (same_count and near):
+        return False
+    if after.log_evidence >= trial.to_beat:
+        return False
+    return after.working_posterior.attainable_log_evidence + after.log_prior < trial.to_beat

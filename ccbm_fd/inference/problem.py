@@ -67,6 +67,9 @@ class InverseProblem:
     def with_noise(self, noise: Noise) -> "InverseProblem":
         return replace(self, estimated_noise=noise)
 
+    def differs_only_in_noise(self, other: "InverseProblem") -> bool:
+        return self.sheet is other.sheet and self.observation is other.observation
+
     def resized(self, size: float) -> "InverseProblem":
         return replace(self, sheet=self.sheet.resized(size))
 

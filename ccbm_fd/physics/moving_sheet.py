@@ -54,6 +54,11 @@ class MovingSheet:
     """As in `SheetModel`."""
     _kept: OrderedDict[bytes, Discretisation] = field(default_factory=OrderedDict, init=False)
 
+    @property
+    def mesh_comm(self) -> MPI.Comm:
+        """The ranks that share each mesh."""
+        return mesh_comm(self.comm, self.circuit.sheet.polygon.area / self.mesher.size**2)
+
     def resized(self, size: float) -> "MovingSheet":
         return replace(self, mesher=replace(self.mesher, size=size))
 
@@ -115,10 +120,9 @@ class MovingSheet:
                 raise RuntimeError("outlines that cross cannot be meshed")
             if len(self._kept) == MESHES_KEPT:
                 self._kept.popitem(last=False)
-            comm = mesh_comm(self.comm, self.circuit.sheet.polygon.area / self.mesher.size**2)
-            made = on_root(comm, lambda: self.mesher.triangulate(plan))
+            made = on_root(self.mesh_comm, lambda: self.mesher.triangulate(plan))
             self._kept[key] = Discretisation(
-                DeformableMesh(made, comm), self.circuit, self.options, self.varied
+                DeformableMesh(made, self.mesh_comm), self.circuit, self.options, self.varied
             )
         self._kept.move_to_end(key)
         return self._kept[key]

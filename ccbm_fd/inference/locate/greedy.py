@@ -18,8 +18,9 @@ from ccbm_fd.geometry.outline import Outline, OutlineModel, Outlines, outline_li
 from ccbm_fd.geometry.outline_models import as_model, disc
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.lookahead import Trial
 from ccbm_fd.inference.parameters import Name, Parameters
-from ccbm_fd.inference.priors import FAULTY_ODDS, outline_prior, relative_gap
+from ccbm_fd.inference.priors import outline_prior, relative_gap
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.mesh.minima import find_minima
 
@@ -28,6 +29,9 @@ TRIES = 2
 """The minima of the indicator from which a fit starts."""
 CLEAR_GAIN = 5.0
 """Of log evidence. Closer calls are left to the choice of count and model."""
+FIRST_GAIN = -10.0
+"""The same for the first contact in a sheet that does not explain the data. What the noise took for
+faults of the instrument may be the contacts that are still missing."""
 LEANING = 0.3
 """A `relative_gap` below which two contacts may well be one."""
 SHOWN_DEPTH = 0.2
@@ -73,7 +77,8 @@ def grow(
         if broken := fit.problem.observation.circuit.needs_contacts and not fit.explains:
             starts = [*_broken_up(fit.parameters, simple), *starts[:1]]
         starts = [start for start in starts if len(start.outlines) <= (count or MOST_CONTACTS)]
-        better = _best(fitter, fit, starts, -np.inf if count else CLEAR_GAIN, broken)
+        gain = CLEAR_GAIN if fit.outlines or fit.explains else FIRST_GAIN
+        better = _best(fitter, fit, starts, -np.inf if count else gain, broken)
         if not better and any(outline.model is not flexible for outline in fit.outlines):
             loose = tuple(as_model(flexible, outline) for outline in fit.outlines)
             better = _best(fitter, fit, [fit.parameters.with_outlines(loose)], CLEAR_GAIN)
@@ -109,16 +114,15 @@ def _best(
 ) -> Candidate | None:
     """The best of the fits from `starts`, if it gains that much log evidence over `fit`.
 
-    Of a gross misfit it is enough to remove a share.
+    Of a gross misfit it is enough to remove a share. An `exhaustive` choice goes on after a sure
+    gain, until a fit explains the data.
     """
     gross = fit.posterior.chi_square > GROSS_MISFIT * len(fit.fitted)
-    if not (fit.outlines or fit.explains):
-        gain -= FAULTY_ODDS  # what looks like faults may be the contacts that are still missing
     best, to_beat = None, fit.log_evidence + gain
     if gross:  # so much is missing that one more contact hardly lowers the noise
         to_beat = min(to_beat, fit.log_evidence - CLEAR_GAIN)
-    for start in starts:
-        trial = fitter.fit(start, fit, to_beat)
+    for k, start in enumerate(starts):
+        trial = fitter.fit(start, fit, to_beat, [Trial(s, fit, to_beat) for s in starts[k + 1 :]])
         if (
             not trial
             or trial.log_evidence <= to_beat
@@ -128,7 +132,7 @@ def _best(
         left = trial.posterior.chi_square / fit.posterior.chi_square
         if trial.log_evidence > fit.log_evidence + gain or left < 1 - 1 / MOST_CONTACTS:
             best, to_beat = trial, trial.log_evidence
-            if to_beat > fit.log_evidence + SURE_GAIN and not exhaustive:
+            if to_beat > fit.log_evidence + SURE_GAIN and (trial.explains or not exhaustive):
                 break
     return best
 

@@ -29,6 +29,9 @@ NEGLIGIBLE = 0.1
 """The share of the noise below which the discretisation error does not sway a choice."""
 TOLERABLE = 0.2
 """The share above which it is worth searching again on a finer mesh."""
+STUBBORN = 0.4
+"""The same, once the mesh has been refined. What is left then is mostly the error beside the ends
+of pads, from which cells grow at a fixed rate, and a finer mesh hardly lowers it."""
 MUCH = 1.6
 """A factor in the noise that is worth another search."""
 MOST_SEARCHES = 3
@@ -123,7 +126,8 @@ def _size_for(mesher: Mesher, noise: Noise) -> float:
     """The present cell size, unless its error is too large a part of the noise."""
     size, finest = mesher.size, FINEST_CELL * mesher.sheet.span
     share = np.sqrt(np.mean((noise.discretisation / noise.deviation) ** 2))
-    if share < TOLERABLE or size <= finest or noise.faults:
+    tolerable = STUBBORN if size < COARSEST_CELL * mesher.sheet.span else TOLERABLE
+    if share < tolerable or size <= finest or noise.faults:
         return size
     # Where the mesh's error is most of the roughness, the true noise may be far smaller still.
     return finest if share > 0.7 else float(max(size * (NEGLIGIBLE / share) ** (1 / ORDER), finest))

@@ -18,6 +18,7 @@ from ccbm_fd.geometry.outline_models import (
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
+from ccbm_fd.inference.lookahead import Trial
 from ccbm_fd.inference.search import proposals
 
 HOPELESS = 7.0
@@ -43,6 +44,8 @@ class Hypothesis:
     """For each contact, fits that differ only in its model."""
     ruled_out: dict[int, set[OutlineModel]] = field(default_factory=dict)
     """For each contact, the models that could not explain the data."""
+    earlier: dict[int, dict[OutlineModel, Candidate]] = field(default_factory=dict)
+    """The `variants` on the mesh and with the weights of the last run, to start from."""
 
 
 @dataclass(eq=False)
@@ -64,9 +67,11 @@ class Search:
     def run(self, start: Hypothesis, rivals: Sequence[Outlines]) -> Hypothesis:
         """Improve on `start` until no change of the count helps. `rivals` are other starts."""
         self.by_count = {}
-        if (first := self._settle(start.best.outlines, start.best, contest=False)) is None:
+        if (first := self._best_of([start.best.outlines], start.best, contest=False)) is None:
             raise RuntimeError(NO_ROOM)
-        leader = Hypothesis(self._with_count(first), ruled_out=start.ruled_out)
+        leader = Hypothesis(
+            self._with_count(first), ruled_out=start.ruled_out, earlier=start.variants
+        )
         for _ in range(MOST_ROUNDS):
             # Models are chosen late, as that is wasted on a layout that will not last.
             challenger = self._challenger([*rivals, *self._fewer(leader.best)], leader)
@@ -124,18 +129,21 @@ class Search:
     def _best_of(
         self, starts: Iterable[Outlines], parent: Candidate, contest: bool
     ) -> Candidate | None:
-        fits = filter(None, [self._settle(start, parent, contest) for start in starts])
-        return max(fits, key=lambda fit: fit.log_evidence, default=None)
-
-    def _settle(self, start: Outlines, parent: Candidate, contest: bool) -> Candidate | None:
-        """Fit the outlines as they are; if that leaves much unexplained, as flexibly as allowed.
-
-        In a `contest` the fit is of interest only if it can beat `parent`.
-        """
+        """In a `contest` a fit is of interest only if it can beat `parent`."""
         to_beat = parent.log_evidence - HOPELESS if contest else -np.inf
-        flexible = self.models[0]
-        start = tuple(o if o.model in self.models else as_model(flexible, o) for o in start)
-        fit = self._fit(start, parent, to_beat)
+        allowed = (
+            tuple(o if o.model in self.models else as_model(self.models[0], o) for o in start)
+            for start in starts
+        )
+        trials = [_trial(start, parent, to_beat) for start in allowed]
+        fits = [self._settle(t, parent, contest, trials[k + 1 :]) for k, t in enumerate(trials)]
+        return max(filter(None, fits), key=lambda fit: fit.log_evidence, default=None)
+
+    def _settle(
+        self, trial: Trial, parent: Candidate, contest: bool, upcoming: list[Trial]
+    ) -> Candidate | None:
+        """Fit the outlines as they are; if that leaves much unexplained, as flexibly as allowed."""
+        start, flexible, fit = trial.start.outlines, self.models[0], self._fit(trial, upcoming)
         if fit is None or fit.explains:
             return fit
         if contest and parent.explains and len(start) > len(parent.outlines):
@@ -146,7 +154,9 @@ class Search:
             else as_model(flexible, new)
             for old, new in zip(start, fit.outlines, strict=True)
         )
-        return fit if loose == fit.outlines else _better(fit, self._fit(loose, fit, to_beat))
+        if loose == fit.outlines:
+            return fit
+        return _better(fit, self._fit(_trial(loose, fit, trial.to_beat), upcoming))
 
     def _choose_models(self, hypothesis: Hypothesis) -> None:
         """One contact at a time. A contact is looked at again if the others have changed much."""
@@ -157,33 +167,53 @@ class Search:
                 self._choose_model(hypothesis, contact)
 
     def _choose_model(self, hypothesis: Hypothesis, contact: int) -> None:
-        base, ruled_out = hypothesis.best, hypothesis.ruled_out.setdefault(contact, set())
+        base, flexible = hypothesis.best, self.models[0]
         variants = hypothesis.variants[contact] = {base.outlines[contact].model: base}
-        for model in self.models:
-            if model in variants or model in ruled_out or SPECIAL_CASES.get(model) in ruled_out:
+        for k, model in enumerate(self.models):
+            if (trial := self._variant(hypothesis, contact, model)) is None:
                 continue
-            # The most flexible fit shows which way a corner or a long side points.
-            source, best = variants.get(self.models[0], base), hypothesis.best
-            if not _promising(model, best.outlines[contact]):
-                continue
-            outlines = list(source.outlines)
-            outlines[contact] = as_model(model, outlines[contact])
-            if overlap(outlines[contact].polygon, source.outlines[contact].polygon) < UNLIKE:
-                continue
-            if fit := self._fit(tuple(outlines), source, best.log_evidence - HOPELESS):
+            # The other models start from the most flexible fit, and so must wait for it.
+            later = [(contact, other) for other in self.models[k + 1 :] if model is not flexible]
+            later += [(other, flexible) for other in range(contact + 1, len(base.outlines))]
+            upcoming = filter(None, (self._variant(hypothesis, *each) for each in later))
+            if fit := self._fit(trial, upcoming):
+                best = hypothesis.best
                 variants[model], hypothesis.best = fit, _better(best, fit)
-                if (
-                    best.explains
-                    and fit.posterior.inflation > FAILED
-                    and model is not self.models[0]
-                ):
-                    ruled_out.add(model)
+                if best.explains and fit.posterior.inflation > FAILED and model is not flexible:
+                    hypothesis.ruled_out.setdefault(contact, set()).add(model)
 
-    def _fit(self, start: Outlines, parent: Candidate, to_beat: float) -> Candidate | None:
-        fit = self.fitter.fit(parent.parameters.with_outlines(start), parent, to_beat)
-        if fit is not None:
-            self.by_count[len(start)] = _better(fit, self.by_count.get(len(start)))
+    def _variant(self, hypothesis: Hypothesis, contact: int, model: OutlineModel) -> Trial | None:
+        """The trial of one contact under another model, if that is still worth a fit."""
+        best, ruled_out = hypothesis.best, hypothesis.ruled_out.get(contact, set())
+        variants = hypothesis.variants.get(contact, {best.outlines[contact].model: best})
+        if model in variants or model in ruled_out or SPECIAL_CASES.get(model) in ruled_out:
+            return None
+        if not _promising(model, best.outlines[contact]):
+            return None
+        # The most flexible fit shows which way a corner or a long side points.
+        source = variants.get(self.models[0]) or next(iter(variants.values()))
+        outlines, earlier = list(source.outlines), hypothesis.earlier.get(contact, {}).get(model)
+        outlines[contact] = (
+            earlier.outlines[contact]
+            if earlier and earlier.explains
+            else as_model(model, outlines[contact])
+        )
+        if overlap(outlines[contact].polygon, source.outlines[contact].polygon) < UNLIKE:
+            return None
+        return _trial(tuple(outlines), source, best.log_evidence - HOPELESS)
+
+    def _fit(self, trial: Trial, upcoming: Iterable[Trial]) -> Candidate | None:
+        if fit := self.fitter.fit(trial.start, trial.parent, trial.to_beat, upcoming):
+            count = len(fit.outlines)
+            self.by_count[count] = _better(fit, self.by_count.get(count))
         return fit
+
+
+def _trial(outlines: Outlines, parent: Candidate, to_beat: float) -> Trial:
+    start = parent.parameters
+    return Trial(
+        start if outlines == start.outlines else start.with_outlines(outlines), parent, to_beat
+    )
 
 
 def _promising(model: OutlineModel, best: Outline) -> bool:

@@ -39,6 +39,8 @@ from ccbm_fd.published.one_shot import OneShot, one_shot
 GRADIENT_RESOLUTION = 50
 """δJ is only reported, not used, so a coarse mesh will do."""
 MOST_STEPS = 30
+LOCATING_TOLERANCE = 10.0
+"""Fits that only start the search need not converge as far as its own."""
 INNER_GROWTH = 2.5
 """Of the cells away from the edge and the outlines, unless the search has to look there."""
 MANY_PATTERNS = 4
@@ -196,10 +198,11 @@ def _by_fits(fitter: Fitter, start: Parameters, suspects: Suspects, settings: Se
     flexible = DISC if settings.until else _models(settings)[0]
     simple = ELLIPSE if flexible is FREE_FORM else flexible
     count = len(case.initial) or settings.count
+    fitter.tolerance = 1.0 if settings.until else LOCATING_TOLERANCE
     fit, indicator = greedy.grow(
         fitter, fitter.refit(start), simple, flexible, count, FIRST_ERROR * observation.typical
     )
-    fitter.stage = stage
+    fitter.stage, fitter.tolerance = stage, 1.0
     return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, suspects, fit)
 
 
