@@ -1,6 +1,6 @@
 """Time each piece of work beside its peer, and print the medians and their ratio.
 
-python benchmarks/speed.py [--repeats N] [ROW ...]
+python benchmarks/speed.py [--repeats N] [--benches FOLDER] [--tank FOLDER] [ROW ...]
 """
 
 import argparse
@@ -15,9 +15,11 @@ from statistics import median
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
+import speed_reconstruct
 from speed_peers import dense_scan, scipy_minima
-from speed_runs import CASES, HERE, ccbm, freefem, timed
-from speed_wafer import EXAMPLE, fit_time, import_time, wafer
+from speed_runs import CASES, ccbm, freefem, timed
+from speed_table import LINE, at_most, faster, medians
+from speed_wafer import EXAMPLE, wafer
 
 from ccbm_fd import _native
 from ccbm_fd.geometry.sheet import Sheet
@@ -25,26 +27,9 @@ from ccbm_fd.mesh.generation import uniform_triangulation
 from ccbm_fd.published.map.options import scan_points
 
 SQUARE = Sheet.from_rectangle(-0.5, -0.5, 0.5, 0.5)
-MAP_CASE = "centred-disc-exact"
-LINE = "{:<52}{:>10}{:>10}{:>8}  {:<10}{}"
+MAP_CASE = CASES / "centred-disc-exact"
 KERNEL_REPEATS = 3
 """The kernels are quick, so they are run this many times as often as the jobs."""
-
-
-def faster(work, ours, peer, factor):
-    ratio = peer / ours
-    target = (f">= {factor}", "met" if ratio >= factor else "MISSED") if factor else ("", "")
-    return LINE.format(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.3g}", *target)
-
-
-def at_most(work, value, unit, limit):
-    verdict = "met" if value <= limit else "MISSED"
-    return LINE.format(work, f"{value:.3g} {unit}", "", "", f"<= {limit:g}", verdict)
-
-
-def medians(repeats, *measurements):
-    """The runs take turns, so that a change in the machine's pace affects all of them alike."""
-    return np.median([[measure() for measure in measurements] for _ in range(repeats)], axis=0)
 
 
 def stopwatch(function, arguments):
@@ -59,7 +44,7 @@ def stopwatch(function, arguments):
 def our_map(samples=100, resolution=100, ranks=1):
     warm_map()
     options = f"--samples {samples} --resolution {resolution} --scan 40 --width 0.05 --noise 0.1"
-    return ccbm("map", MAP_CASE, options, ranks)
+    return ccbm("map", [MAP_CASE], options, ranks)
 
 
 def peer_map(samples):
@@ -70,13 +55,7 @@ def peer_map(samples):
 
 @cache
 def warm_map():
-    ccbm("map", MAP_CASE, "--samples 2 --resolution 8")
-
-
-@cache
-def peer_shape(repeats):
-    options = "-mu0 100 -x -0.05 -y -0.05 -r 0.2 -steps 60"
-    return median(freefem("shape.edp", "l-shape-exact", options) for _ in range(repeats))
+    ccbm("map", [MAP_CASE], "--samples 2 --resolution 8")
 
 
 def map_100(repeats):
@@ -85,7 +64,7 @@ def map_100(repeats):
 
 
 def map_1000(repeats):
-    times = medians(repeats, lambda: our_map(1000).wall, lambda: peer_map(1000))
+    times = medians(repeats, lambda: our_map(1000).processor, lambda: peer_map(1000))
     yield faster("Map, 1,000 samples: whole process", *times, 6)
 
 
@@ -128,22 +107,6 @@ def minima(repeats):
         yield at_most("  time against 100,000 nodes", times[0] / tenth, "x", 15)
 
 
-def l_shape(repeats):
-    command = [sys.executable, HERE / "speed_shape.py"]
-    _warming, *times = (float(timed(command)[1].split()[-1]) for _ in range(repeats + 1))
-    yield faster("L shape, from a disc to IoU 0.83: compute", median(times), peer_shape(repeats), 8)
-
-
-def reconstruct(repeats):
-    names = sorted(path.parent.name for path in CASES.glob("*/case.toml"))
-    ccbm("reconstruct", "l-shape-noise1")  # compiles the forms
-    times = {name: ccbm("reconstruct", name).wall for name in names}
-    slowest, peer = max(times, key=times.get), peer_shape(repeats)
-    work = f"Reconstruct, median of {len(times)} cases: whole process"
-    yield faster(work, median(times.values()), peer, 2)
-    yield faster(f"  the slowest, {slowest}", times[slowest], peer, 0.5)
-
-
 def two_ranks(repeats):
     times = medians(repeats, lambda: our_map(4000, ranks=2).compute, lambda: our_map(4000).compute)
     yield faster("Map, 4,000 samples, two ranks against one: compute", *times, 1.7)
@@ -164,29 +127,33 @@ def mesh_1000(repeats):
 
 
 def structure(repeats):
-    case = [EXAMPLE / "case.toml"]
-    fit_time(case)  # compiles the forms
+    ccbm("resistivity", [EXAMPLE])  # compiles the forms
     imported, plain, drawn = medians(
-        repeats, import_time, lambda: fit_time(case, "--no-figures")[0], lambda: fit_time(case)[0]
+        repeats,
+        lambda: timed([sys.executable, "-c", "import firedrake"]).processor,
+        lambda: ccbm("resistivity", [EXAMPLE]).processor,
+        lambda: ccbm("resistivity", [EXAMPLE], figures=True).processor,
     )
-    yield at_most(
-        f"A TLM ({plain:.3g} s CPU) against importing Firedrake", plain / imported, "x", 2
-    )
+    yield at_most(f"A TLM ({plain:.3g} s) against importing Firedrake", plain / imported, "x", 2)
     yield at_most(f"  with its figure ({drawn:.3g} s)", drawn / imported, "x", 2)
 
 
 def dies_200(repeats):
+    def cost(dies):
+        run = ccbm("resistivity", dies, figures=True)
+        return run.processor, run.gigabytes
+
     with tempfile.TemporaryDirectory() as folder:
-        cases = wafer(Path(folder), 200)
+        dies = wafer(Path(folder), 200)
         (one, _), (_, few), (many, peak) = medians(
-            repeats, *(partial(fit_time, cases[:count]) for count in (1, 20, 200))
+            repeats, *(partial(cost, dies[:count]) for count in (1, 20, 200))
         )
-    yield at_most(f"200 dies ({many:.3g} s CPU) against one", many / one, "x", 5)
+    yield at_most(f"200 dies ({many:.3g} s) against one", many / one, "x", 5)
     yield at_most(f"  peak memory ({peak:.2f} GB) against 20 dies", peak / few, "x", 1.1)
 
 
 def help_text(repeats):
-    times = (timed([sys.executable, "-m", "ccbm_fd", "--help"])[0] for _ in range(repeats))
+    times = (timed([sys.executable, "-m", "ccbm_fd", "--help"]).processor for _ in range(repeats))
     yield at_most("ccbm --help", median(times), "s", 0.5)
 
 
@@ -197,8 +164,14 @@ ROWS = {
         map_1000,
         scan,
         minima,
-        l_shape,
-        reconstruct,
+        speed_reconstruct.l_shape,
+        speed_reconstruct.reconstruct,
+        speed_reconstruct.five_mixed,
+        speed_reconstruct.classic_step,
+        speed_reconstruct.probes,
+        speed_reconstruct.terminals,
+        speed_reconstruct.rivals_on_two_ranks,
+        speed_reconstruct.cases_on_two_ranks,
         two_ranks,
         mesh_316,
         mesh_1000,
@@ -207,18 +180,27 @@ ROWS = {
         help_text,
     )
 }
+FOLDER_ROWS = {"benches": speed_reconstruct.benches, "tank": speed_reconstruct.tank}
+"""For cases that are not in the repository."""
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; default all")
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
-    options = parser.parse_args()
+    for name in FOLDER_ROWS:
+        parser.add_argument(
+            f"--{name}", type=Path, metavar="FOLDER", help="add a row for its cases"
+        )
+    options = parser.parse_intermixed_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"no row {', '.join(sorted(unknown))}; the rows are {', '.join(ROWS)}")
     print(LINE.format("Work", "ccbm-fd", "Peer", "Ratio", "Target", ""))
-    for name in options.rows or ROWS:
-        for line in ROWS[name](options.repeats):
+    rows = [ROWS[name] for name in options.rows] + [
+        partial(row, folder) for name, row in FOLDER_ROWS.items() if (folder := vars(options)[name])
+    ]
+    for row in rows or ROWS.values():
+        for line in row(options.repeats):
             print(line, flush=True)
 
 

@@ -1,8 +1,8 @@
 """Timed runs of `ccbm` and of FreeFem++, each in a fresh process on one thread."""
 
-import json
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -10,6 +10,8 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+
+from ccbm_fd import load_result
 
 HERE = Path(__file__).parent
 CASES = HERE / "cases"
@@ -29,45 +31,56 @@ sys.exit(status)
 
 
 @dataclass(frozen=True)
-class Run:
+class Timing:
     wall: float
-    compute: float
-    gigabytes: float
-    """The peaks of all ranks, added up."""
+    processor: float
+    """User and system seconds, of the process and its children."""
+    output: str
+
+
+@dataclass(frozen=True)
+class Run(Timing):
+    results: list
+
+    @property
+    def compute(self):
+        return sum(result.seconds["compute"] for result in self.results)
+
+    @property
+    def gigabytes(self):
+        """The peaks of all ranks, added up."""
+        return sum(map(int, re.findall(r"peak_kib (\d+)", self.output))) * 1024 / 1e9
 
 
 def timed(command, directory=None):
-    """The seconds that a command took, and its output."""
-    start = time.perf_counter()
+    start, before = time.perf_counter(), _processor_time()
     done = subprocess.run(
         list(map(str, command)), cwd=directory, env=ENVIRONMENT, capture_output=True, text=True
     )
     if done.returncode:
         sys.exit(f"{done.stdout}{done.stderr}\n{command[0]} exited with {done.returncode}")
-    return time.perf_counter() - start, done.stdout
+    return Timing(time.perf_counter() - start, _processor_time() - before, done.stdout)
 
 
-def ccbm(job, case, options="", ranks=1):
+def ccbm(job, folders, options="", ranks=1, figures=False):
+    """One command, on the case of each folder."""
     launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    cases = [folder / "case.toml" for folder in folders]
     with tempfile.TemporaryDirectory() as out:
-        arguments = [
-            job,
-            CASES / case / "case.toml",
-            "--out",
-            out,
-            "--no-figures",
-            *options.split(),
-        ]
-        wall, output = timed([*launcher, sys.executable, "-c", MEASURED_CCBM, *arguments])
-        compute = json.loads(Path(out, "result.json").read_text())["seconds"]["compute"]
-    peak = sum(map(int, re.findall(r"peak_kib (\d+)", output)))
-    return Run(wall, compute, peak * 1024 / 1e9)
+        arguments = [job, *cases, "--out", out, *["--no-figures"] * (not figures), *options.split()]
+        timing = timed([*launcher, sys.executable, "-c", MEASURED_CCBM, *arguments])
+        results = [load_result(path.parent) for path in sorted(Path(out).rglob("result.json"))]
+    return Run(**vars(timing), results=results)
 
 
-def freefem(script, case, options):
-    """The seconds of the whole process."""
+def freefem(script, folder, options):
+    """The processor time of the whole process."""
     if shutil.which("FreeFem++-nw") is None:
         sys.exit("This row needs FreeFem++. On Debian or Ubuntu: apt-get install freefem++")
-    data = CASES.resolve() / case / "one.csv"
+    data = folder.resolve() / "one.csv"
     command = ["FreeFem++-nw", "-v", 0, script, "-data", data, *options.split()]
-    return timed(command, HERE / "freefem")[0]
+    return timed(command, HERE / "freefem").processor
+
+
+def _processor_time():
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])

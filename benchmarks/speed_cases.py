@@ -1,0 +1,70 @@
+"""Write cases to time, in the form of `cases/`.
+
+    python benchmarks/speed_cases.py OUT NAME ...
+
+A NAME is five-mixed, probes-N or terminals-N.
+"""
+
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from layouts import exact_case, placed, random_layout, shape, with_noise
+
+import ccbm_fd as ccbm
+
+PAIR = [placed(shape("disc"), -0.2, 0.15, 0.1), placed(shape("box", 1.6), 0.2, -0.15, 0.1, 0.4)]
+CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) - 0.5
+PAD_CENTRES = np.arange(0.25, 4, 0.5)
+PAD_WIDTH = 0.06
+
+
+def five_mixed():
+    """The first layout of five that `layouts.py` draws, without noise."""
+    random = np.random.default_rng([0, 4])
+    outlines = random_layout(5, random)
+    return exact_case(outlines, round(10 ** random.uniform(1, 3))), outlines
+
+
+def probes(count):
+    """One current, and 1% noise."""
+    return with_noise(exact_case(PAIR, 100, count), 0.01, 0), PAIR
+
+
+def terminals(count):
+    """Eight pads, each driven in turn against the metal; the rest are taps. 0.1% noise."""
+
+    def along(arc):
+        return np.transpose([np.interp(arc % 4, range(5), axis) for axis in CORNERS.T])
+
+    ends = PAD_CENTRES[:, None] + PAD_WIDTH * np.array([-0.5, 0.5])
+    between = np.linspace(PAD_WIDTH, 0.5 - PAD_WIDTH, count // len(PAD_CENTRES) - 1)
+    places = along(np.add.outer(PAD_CENTRES, between).ravel())
+    pads = {f"P{k}": {"pad": along(arc)} for k, arc in enumerate(ends)}
+    taps = {f"T{k}": {"tap": point} for k, point in enumerate(places)}
+    design = ccbm.case_from_arrays(
+        domain={"unit": "mm", "rectangle": [-0.5, -0.5, 0.5, 0.5]},
+        contact={"sheet_resistance": 100, "mu0": 100, "outlines": PAIR},
+        terminals=pads | taps,
+        connections=[[pad, "metal", tap, "metal"] for pad in pads for tap in taps],
+        currents=1e-3,
+    )
+    return replace(ccbm.simulate(design, noise=0.001), outlines=()), PAIR
+
+
+def main():
+    out, *names = sys.argv[1:]
+    del sys.argv[1:]  # PETSc would take them for its own
+    for name in names:
+        kind, size = name.split("-")
+        sized = {"probes": probes, "terminals": terminals}
+        case, outlines = five_mixed() if name == "five-mixed" else sized[kind](int(size))
+        ccbm.save_case(case, Path(out, name))
+        truth = {"contacts": [outline.tolist() for outline in outlines]}
+        Path(out, name, "truth.json").write_text(json.dumps(truth))
+
+
+if __name__ == "__main__":
+    main()
