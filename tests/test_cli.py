@@ -147,15 +147,17 @@ def test_only_a_first_run_says_that_it_is_compiling(tmp_path):
     script = """
 from ccbm_fd.report.progress import announce_compilation
 announce_compilation()
+START
 from mpi4py.MPI import COMM_SELF
 from pyop2.compilation import load
 load("int one(void) { return 1; }", "c", comm=COMM_SELF)
 load("int two(void) { return 2; }", "c", comm=COMM_SELF)
 """
     cold = os.environ | {"PYOP2_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", script]
-    runs = [subprocess.run(command, env=cold, capture_output=True, check=True) for _ in range(2)]
-    assert [done.stderr.count(b"Compiling forms") for done in runs] == [1, 0]
+    for start, notices in (("import firedrake; firedrake.UnitIntervalMesh(1)", 1), ("", 0)):
+        command = [sys.executable, "-c", script.replace("START", start)]
+        said = subprocess.run(command, env=cold, capture_output=True, check=True).stderr
+        assert said.count(b"Compiling") == said.count(b"Compiling forms") == notices
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -1,11 +1,12 @@
 """What a command says on standard error while its job runs."""
 
+import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from itertools import count
-from typing import Any
 
 from ccbm_fd.common.progress import Callback, Step, ignore
 from ccbm_fd.data.batch import DONE, Entry
@@ -14,17 +15,20 @@ from ccbm_fd.report.notation import counted, printable
 
 @cache
 def announce_compilation() -> None:
-    """From now on, say so the first time that Firedrake has to build a shared library.
+    """Say so the first time that Firedrake compiles a kernel. Call it before Firedrake loads.
 
-    Firedrake has no hook for this and resets its loggers on import, so watch for the compiler.
+    PyOP2 logs each compilation at the level INFO. One notice stands in for all those lines.
     """
     notice = ["Compiling forms, which can take a minute. They are kept, so later runs are faster."]
 
-    def watch(event: str, details: tuple[Any, ...]) -> None:
-        if event == "subprocess.Popen" and notice and "-shared" in str(details[1]):
+    def is_shown(record: logging.LogRecord) -> bool:
+        compiling = record.getMessage().lstrip().startswith("Compiling")
+        if compiling and notice:
             print(notice.pop(), file=sys.stderr, flush=True)
+        return not compiling
 
-    sys.addaudithook(watch)
+    os.environ.setdefault("PYOP2_LOG_LEVEL", "INFO")  # Firedrake would reset the logger's own level
+    logging.getLogger("pyop2").addFilter(is_shown)
 
 
 @contextmanager
