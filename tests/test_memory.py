@@ -1,7 +1,6 @@
 """Long runs, and many runs in one process, leave nothing behind."""
 
 import gc
-import importlib
 import subprocess
 import sys
 import weakref
@@ -12,7 +11,7 @@ import pyadjoint
 import pytest
 from mpi4py import MPI
 from pyop2.caching import cache_filter
-from sheets import CASES, disc, fitted_mesh, scaled_case, solved, uniform_mesh
+from sheets import CASES, disc, scaled_case, uniform_mesh
 
 import ccbm_fd as ccbm
 from ccbm_fd.fem import memory
@@ -38,18 +37,6 @@ def test_shape_steps_leave_nothing_behind():
     case = replace(CASE, initial=(disc(0.1, 0.1, 0.2),))
     ccbm.reconstruct(case, method="classic", resolution=16, steps=13, callback=count)
     assert counts[1] <= counts[0]
-
-
-def test_a_mesh_takes_its_kernels_with_it():
-    cache = importlib.import_module("firedrake.assemble")._make_global_kernel.cache
-    case = scaled_case("centred-disc-noise1")
-    mesh = fitted_mesh(case, [disc(0, 0, 0.2)], 0.2)
-    solved(case, mesh)
-    mesh_id = mesh.mesh.ufl_id()
-    assert any(key[0] == mesh_id for key in list(cache))
-    del mesh
-    gc.collect()
-    assert not any(key[0] == mesh_id for key in list(cache))
 
 
 @pytest.mark.parallel([1, 2])

@@ -1,18 +1,20 @@
 """Gives back the memory of meshes that are no longer used.
 
-Three things hold on to it. A Firedrake mesh lies in reference cycles, and Python looks for old ones
-by a count of objects that knows nothing of their size. PETSc keeps a distributed object until all
-ranks ask it to clean up. And Firedrake caches each mesh's kernels for ever.
+Two things hold on to it. A Firedrake mesh lies in reference cycles, and Python looks for old ones
+by a count of objects that knows nothing of their size. And PETSc keeps a distributed object until
+all ranks ask it to clean up. Firedrake also caches each mesh's kernels for ever, but at about 2 kB
+each, or 20 kB for a short reconstruction, those are left alone.
 """
 
 import gc
-import importlib
-import weakref
 from functools import cache
+from typing import TYPE_CHECKING
 
-import firedrake as fd
-from firedrake.petsc import PETSc
 from mpi4py import MPI
+from petsc4py import PETSc
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 VERTICES_PER_COLLECTION = 20_000
 """Solving on this many takes several times as long as a collection does."""
@@ -31,16 +33,10 @@ def make_room(comm: MPI.Comm) -> None:
     PETSc.garbage_cleanup(comm)
 
 
-def track(mesh: fd.MeshGeometry) -> None:
-    """Count a new mesh, and have its kernels go when it does.
-
-    Their cache is private. If it is not where it was, they stay.
-    """
+def track(mesh: "MeshGeometry") -> None:
+    """Count a new mesh towards the next collection."""
     global _vertices_since_collection
     _vertices_since_collection += mesh.num_vertices()
-    maker = getattr(importlib.import_module("firedrake.assemble"), "_make_global_kernel", None)
-    if isinstance(kernels := getattr(maker, "cache", None), dict):
-        weakref.finalize(mesh, _forget_kernels, kernels, mesh.ufl_id()).atexit = False
 
 
 @cache
@@ -51,8 +47,3 @@ def _keep_petsc_on_all_ranks() -> None:
     a clean-up between two ranks' garbage collections one may have none, and the other would hang.
     """
     PETSc.Vec().create(MPI.COMM_WORLD).incRef()
-
-
-def _forget_kernels(kernels: dict[tuple[object, ...], object], mesh_id: int) -> None:
-    for key in [key for key in list(kernels) if key[0] == mesh_id]:
-        kernels.pop(key, None)
