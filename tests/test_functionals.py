@@ -81,7 +81,8 @@ def test_hand_derived_ccbm_equals_pyadjoints():
     taped = TapedEmptySheet(case, CaseProblem(functional, case, sheet_mesh))
     noise = np.random.default_rng(0)
     readings = [m.potentials * noise.normal(1, 0.1, (len(m.arc), 3)) for m in case.measurements]
-    fields = [fast.fields(pattern, block) for pattern, block in enumerate(readings)]
+    parts = [fast.fields(pattern, block) for pattern, block in enumerate(readings)]
+    fields = [(u_r + 1j * u_i, -2 * (w_r - 1j * w_i)) for u_r, u_i, w_r, w_i in parts]
     assert fast.gradients(readings) == pytest.approx(sum((u * v.conj()).imag for u, v in fields))
 
     def function(values):

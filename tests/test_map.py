@@ -1,7 +1,6 @@
 """The statistical map, from a case to its findings."""
 
 import re
-import time
 from dataclasses import replace
 
 import firedrake as fd
@@ -13,8 +12,6 @@ from sheets import CASES
 import ccbm_fd as ccbm
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.published.map import projector as map_projector
-from ccbm_fd.published.map import rounds as map_rounds
-from ccbm_fd.published.map import strips
 
 SMALL = {"resolution": 16, "scan": 6, "width": 0.15}
 
@@ -155,11 +152,10 @@ def test_a_checkpoint_of_another_run_is_refused(tmp_path, change):
         small_map(checkpoint=path, resume=True, **change)
 
 
-@pytest.mark.parallel([1, 2, 3])
+@pytest.mark.parallel([1, 3])
 def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monkeypatch):
     monkeypatch.setattr(map_projector, "LARGEST_BLOCK", 5)
-    monkeypatch.setattr(map_rounds, "MOST_BLOCKS", 1)
-    monkeypatch.setattr(strips, "FEWEST_CELLS", 200)  # two strips, so a third rank has none
+    monkeypatch.setattr(map_projector, "ROUND_ENTRIES", 2 * 5 * 400)  # two blocks of 400 probes
     world = MPI.COMM_WORLD
     options = {"samples": 37, "sweep": [0.01], "correlation_length": 0.05, "seed": 3}
     options["test_functions"] = {"x": lambda x: x[0]}
@@ -171,7 +167,7 @@ def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monk
         found = small_map(
             mesh_ranks=mesh_ranks, checkpoint=path, resume=True, callback=steps.append, **options
         )
-        assert (steps[0].index, steps[-1].index) == (5 + 5 * world.size // mesh_ranks, 74)
+        assert (steps[0].index, steps[-1].index) == (35 if mesh_ranks < world.size else 10, 74)
         assert_same(found, alone)
         assert world.allgather(found.seconds) == [found.seconds] * world.size
         assert_same(found.sweep[0], alone.sweep[0])
@@ -181,24 +177,21 @@ def test_any_split_of_the_ranks_gives_the_same_map_and_resumes_it(tmp_path, monk
 
 
 @pytest.mark.parallel(2)
-def test_a_slow_rank_does_less_and_the_run_resumes_alone_to_the_same_bits(tmp_path, monkeypatch):
+def test_ranks_do_half_each_and_the_run_resumes_alone_to_the_same_bits(tmp_path, monkeypatch):
     """With one scan point, rank 1 has none to tally."""
     world, project, blocks = MPI.COMM_WORLD, map_projector.Projector.__call__, []
 
-    def project_slowly_on_rank_0(projector, readings):
-        blocks.append(time.sleep(0.1 if world.rank == 0 else 0))
+    def counted(projector, readings):
+        blocks.append(readings.shape[1])
         return project(projector, readings)
 
-    options = {"samples": 1000, "scan": [[0.1, 0.0]], "sweep": [0.01]}
+    options = {"samples": 1024, "scan": [[0.1, 0.0]], "sweep": [0.01]}
     path, whole = world.bcast(tmp_path) / "checkpoint.npz", small_map(comm=MPI.COMM_SELF, **options)
-    with monkeypatch.context() as patch:
-        patch.setattr(map_rounds, "ROUND_SECONDS", 0.09)
-        patch.setattr(map_projector.Projector, "__call__", project_slowly_on_rank_0)
-        assert np.array_equal(small_map(**options).upper, whole.upper)
-        slow, fast = world.allgather(len(blocks))
-        assert slow < fast / 2
-        with pytest.raises(KeyboardInterrupt):
-            small_map(checkpoint=path, callback=interrupt, **options)
+    monkeypatch.setattr(map_projector.Projector, "__call__", counted)
+    assert np.array_equal(small_map(**options).upper, whole.upper)
+    assert blocks[1:-1] == [32] * 32  # between the unperturbed data and the means
+    with pytest.raises(KeyboardInterrupt):
+        small_map(checkpoint=path, callback=interrupt, **options)
     steps, options = [], options | {"comm": MPI.COMM_SELF, "checkpoint": path, "resume": True}
     if world.rank == 0:
         assert np.array_equal(small_map(callback=steps.append, **options).upper, whole.upper)
@@ -208,8 +201,6 @@ def test_a_slow_rank_does_less_and_the_run_resumes_alone_to_the_same_bits(tmp_pa
 @pytest.mark.parallel(4)
 def test_four_ranks_share_both_mesh_and_samples_or_too_few_repeats():
     assert_same(small_map(samples=5, mesh_ranks=2), small_map(samples=5, comm=MPI.COMM_SELF))
-    ragged = {"case": load("l-domain-noise1"), "samples": 5, "resolution": 70}  # four strips
-    assert_same(small_map(**ragged), small_map(**ragged, comm=MPI.COMM_SELF))
     case = load("three-discs-repeats-noise10")
     few = with_readings(case, case.measurements[0].potentials[:, :3])  # leaves a rank without any
     assert_same(small_map(few), small_map(few, comm=MPI.COMM_SELF))

@@ -13,13 +13,12 @@ from ccbm_fd import CCBM
 from ccbm_fd._native import SymmetricFactors
 from ccbm_fd.fem.edge_loads import ReadingLoads
 from ccbm_fd.functionals.empty_sheet import empty_sheet
+from ccbm_fd.functionals.robin import factorise
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.published.map.options import MapOptions
 from ccbm_fd.published.map.samples import choose_samples
-from ccbm_fd.published.map.serial_ccbm import SerialCCBM, factorise
 from ccbm_fd.published.map.statistics import Run
-from ccbm_fd.published.map.strips import Strips
 from ccbm_fd.published.map.tally import Tally
 
 OPTIONS = MapOptions(
@@ -103,14 +102,16 @@ def test_published_noise_grows_with_the_largest_potential():
 @pytest.mark.parametrize(
     "name", ["l-shape-four-currents-noise1", "l-domain-noise1", "disk-domain-noise1"]
 )
-def test_fast_gradient_equals_the_general_one(name):
-    case = scaled_case(name)
-    general = empty_sheet(CCBM(30), case, mesh := uniform_mesh(case, 13))
-    random = np.random.default_rng(0)
+def test_the_complex_solver_gives_the_gradient_of_petscs_real_one(name):
+    case, random = scaled_case(name), np.random.default_rng(0)
     readings = [m.mean[:, None] + random.normal(size=(len(m.arc), 19)) for m in case.measurements]
-    expected = mesh.gather_vertices(general.gradients(readings))
-    found = SerialCCBM(30, case, Strips(mesh.triangulation, mesh.comm)).gradients(readings)
+    mesh = uniform_mesh(case, 13)
+    found, expected = (
+        empty_sheet(CCBM(30), case, mesh, options).gradients(readings)
+        for options in (None, {"pc_factor_mat_solver_type": "mumps"})
+    )
     assert found == pytest.approx(expected, rel=0, abs=1e-11 * np.abs(expected).max())
+    assert not np.array_equal(found, expected)
 
 
 def test_reading_loads_are_those_of_the_linear_profile():

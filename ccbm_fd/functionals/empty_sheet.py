@@ -2,20 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import firedrake as fd
 import numpy as np
 
-from ccbm_fd.common.arrays import Complexes, Floats
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.fem.edge_loads import ReadingLoads
-from ccbm_fd.fem.solver import BlockSolver, Operator, SolverOptions
+from ccbm_fd.fem.solver import Operator, SolverOptions
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.ccbm import CCBM
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.robin import robin_solver
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
-from ccbm_fd.physics.forms import conduction
 
 
 class EmptySheet(ABC):
@@ -30,6 +31,10 @@ class EmptySheet(ABC):
     @abstractmethod
     def gradients(self, potentials: Sequence[Floats]) -> Floats:
         """From a (probes, n) array for each pattern to the (owned vertices, n) values of δJ."""
+
+    @cached_property
+    def mass(self) -> Operator:
+        return Operator(fd.TrialFunction(self.space) * fd.TestFunction(self.space) * fd.dx)
 
     def gradient(self) -> fd.Function:
         """δJ for the mean readings."""
@@ -70,36 +75,29 @@ class TapedEmptySheet(EmptySheet):
 class CCBMEmptySheet(EmptySheet):
     """δJ = u_i v_r - u_r v_i, derived by hand, where -Δv = -2 u_i and ∂v/∂ν - iβv = 0.
 
-    The conjugate of v solves the state's operator, so one factorisation serves both, and all the
-    sets of readings go through it as one block.
+    v = -2 conj(w), where w solves the state's operator for the source u_i. So one factorisation
+    serves both, and δJ = -2 Im(u w). All the sets of readings go through it as one block.
     """
 
     def __init__(
         self, beta: float, case: Case, sheet_mesh: SheetMesh, options: SolverOptions | None
     ) -> None:
-        scalars = fd.FunctionSpace(sheet_mesh.mesh, "CG", 1)
-        super().__init__(case, EdgeTrace(scalars, case.sheet))
-        self._beta = beta
+        super().__init__(case, EdgeTrace(fd.FunctionSpace(sheet_mesh.mesh, "CG", 1), case.sheet))
+        self._beta, self._solve = beta, robin_solver(self.edge, beta, options)
+        self._currents = [self.edge.load(m.current)[:, None] for m in case.measurements]
         self._loads = [ReadingLoads(self.edge, m.arc) for m in case.measurements]
-        self._mass = Operator(fd.TrialFunction(scalars) * fd.TestFunction(scalars) * fd.dx)
-        pairs = fd.VectorFunctionSpace(sheet_mesh.mesh, "CG", 1, dim=2)
-        u, v = fd.TrialFunction(pairs), fd.TestFunction(pairs)
-        robin = fd.Constant(beta) * (u[0] * v[1] - u[1] * v[0]) * fd.ds
-        form = conduction(u, v) + robin
-        self._solver = BlockSolver(form, positive=False, options=options)
 
-    def fields(self, pattern: int, potentials: Floats) -> tuple[Complexes, Complexes]:
-        """The state u and the adjoint v, for each column of readings. Both are affine in them."""
-        current = self.edge.load(self.case.measurements[pattern].current)[:, None]
-        measured = self._beta * self._loads[pattern](potentials)
-        state = self._solve(self.edge.scatter(current), self.edge.scatter(measured))
-        return state, self._solve(-2 * self._mass.multiply(state.imag), 0.0).conj()
+    def fields(self, pattern: int, potentials: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """u_r, u_i, w_r and w_i, with a column for each column of readings."""
+        rows, places = self.edge.rows, self.edge.places
+        u_r, u_i, w_i = np.zeros((3, self.space.node_set.size, potentials.shape[1]))
+        u_r[rows] = self._currents[pattern][places]
+        u_i[rows] = self._beta * self._loads[pattern](potentials)[places]
+        self._solve(u_r, u_i)
+        w_r = np.ascontiguousarray(self.mass.multiply(u_i))
+        self._solve(w_r, w_i)
+        return u_r, u_i, w_r, w_i
 
     def gradients(self, potentials: Sequence[Floats]) -> Floats:
-        pairs = (self.fields(pattern, readings) for pattern, readings in enumerate(potentials))
-        return np.sum([u.imag * v.real - u.real * v.imag for u, v in pairs], axis=0)
-
-    def _solve(self, real: Floats, imaginary: Floats | float) -> Complexes:
-        # Column by column, a complex array is laid out just as a two-component Function is.
-        loads = np.ascontiguousarray((real + 1j * imaginary).T).view(np.float64).T
-        return self._solver.solve(loads).T.view(np.complex128).T
+        fields = (self.fields(pattern, readings) for pattern, readings in enumerate(potentials))
+        return -2 * reduce(np.add, (u_i * w_r + u_r * w_i for u_r, u_i, w_r, w_i in fields))

@@ -135,7 +135,7 @@ def statistical_map(
         means = observe(case).measured
         ensemble, mesh = distribute(case, resolution, job.comm, mesh_ranks)
         projector = Projector(
-            case, functional, ensemble, mesh, points, width, tests, solver_options
+            case, functional, ensemble.comm, mesh, points, width, tests, solver_options
         )
         minimum, position = projector.lowest(means)
         progress = Checkpoint(checkpoint, case, settings, job.comm)

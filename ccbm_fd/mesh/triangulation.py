@@ -20,11 +20,6 @@ class Triangulation:
     interfaces: tuple[Indices, ...] = ()
     """The vertices of each contact's outline, in order."""
 
-    def edge_vertices(self) -> Indices:
-        """Round any other vertex, each neighbour comes once before it and once after it."""
-        imbalance = np.roll(self.cells, 1, axis=1) - np.roll(self.cells, -1, axis=1)
-        return np.flatnonzero(np.bincount(self.cells.ravel(), imbalance.ravel()))
-
     def quality(self, points: Points) -> Floats:
         """4√3 area / Σ side² of each cell at `points`: 1 if equilateral, negative if inverted."""
         a, b, c = points[self.cells.T]

@@ -9,9 +9,9 @@ from ccbm_fd.common.ranks import on_root
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.options import Range
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.functionals.robin import MOST_SERIAL_VERTICES
 from ccbm_fd.mesh.generation import uniform_triangulation
 from ccbm_fd.mesh.triangulation import Triangulation
-from ccbm_fd.published.map.gradients import MOST_SERIAL_VERTICES
 
 _ENSEMBLES = MPI.Comm.Create_keyval()
 

@@ -15,14 +15,16 @@ from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.empty_sheet import TapedEmptySheet, empty_sheet
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.mesh.triangulation import Triangulation
-from ccbm_fd.published.map.gradients import gradient_source
 
 TestFunctions: TypeAlias = Mapping[str, Callable[[ufl.core.expr.Expr], ufl.core.expr.Expr]]
 
-BLOCK_ENTRIES = 4_000_000
-"""Numbers in one block of fields on one rank: 32 MB, of which a solve holds many copies."""
+ROUND_ENTRIES = 4_000_000
+"""Values of δJ that a rank computes between two meetings with the others: under a second of work.
+In one block they take 32 MB, of which a solve holds many copies."""
 LARGEST_BLOCK = 32
 """Samples; enough to share the scan's exponentials, and few enough to stay in the cache."""
 TAPED_BLOCK = 8
@@ -40,7 +42,7 @@ class Projector:
         self,
         case: Case,
         functional: Functional,
-        ensemble: fd.Ensemble,
+        comm: MPI.Comm,
         triangulation: Triangulation,
         points: Points,
         width: float,
@@ -49,25 +51,27 @@ class Projector:
     ) -> None:
         self._scaling = scaling = Scaling.of(case)
         self._unit = functional.unit(scaling)
-        self._comm = ensemble.comm
+        self._comm = comm
         self._centres, self._width = scaling.to_scaled(points), width
-        self._source = gradient_source(
-            functional, scaling.apply(case), triangulation, ensemble, solver_options
-        )
-        self._nodes = self._source.nodes
+        sheet_mesh = SheetMesh(triangulation, comm)
+        self._sheet = empty_sheet(functional, scaling.apply(case), sheet_mesh, solver_options)
+        self._nodes = sheet_mesh.mesh.coordinates.dat.data_ro
         self._tests = self._test_loads(test_functions)
         *self._pattern_ends, self.probes = np.cumsum([len(m.arc) for m in case.measurements])
-        self.warnings = self._source.warnings
+        self.warnings = self._sheet.warnings
         self.scanned = len(points)
         self.outputs = len(points) + len(test_functions)
         rows = max(len(triangulation.points) // self._comm.size, self.outputs, self.probes)
-        largest = TAPED_BLOCK if self._source.taped else LARGEST_BLOCK
-        self.block_size = int(np.clip(BLOCK_ENTRIES // rows, 1, largest))
+        per_round = max(ROUND_ENTRIES // rows, 1)
+        if isinstance(self._sheet, TapedEmptySheet):
+            per_round = min(per_round, TAPED_BLOCK)
+        self.block_size = min(per_round, LARGEST_BLOCK)
+        self.blocks_per_round = per_round // self.block_size
 
     def __call__(self, readings: Floats) -> Floats:
         """A row of outputs for each column of readings, on every rank of the mesh."""
         gradients = self._gradients(readings)
-        weights = self._source.times_mass(gradients)
+        weights = self._sheet.mass.multiply(gradients)
         scanned = gaussian_scan(self._nodes, weights, self._centres, self._width)
         outputs = np.ascontiguousarray(np.vstack([scanned, self._tests @ gradients]).T)
         self._comm.Allreduce(MPI.IN_PLACE, outputs)
@@ -82,18 +86,18 @@ class Projector:
 
     def _gradients(self, readings: Floats) -> Floats:
         patterns = np.split(readings / self._scaling.potential, self._pattern_ends)
-        return self._source.gradients(patterns)
+        return self._sheet.gradients(patterns)
 
     def _test_loads(self, test_functions: TestFunctions) -> Floats:
         """∫ φ ψ_j, with a row for each test function φ and a column for each owned vertex's ψ_j."""
-        space = self._source.space
+        space = self._sheet.space
         loads = np.empty((len(test_functions), len(self._nodes)))
         for row, (name, function) in zip(loads, test_functions.items(), strict=True):
             origin, length = fd.Constant(self._scaling.origin), fd.Constant(self._scaling.length)
             test = function(origin + length * fd.SpatialCoordinate(space.mesh()))
             if not np.isscalar(test) and getattr(test, "ufl_shape", None) != ():
                 raise InputError(f"the test function {quoted(name)} must give a UFL scalar")
-            row[:] = self._source.assemble(test * fd.TestFunction(space) * fd.dx(degree=6))
+            row[:] = fd.assemble(test * fd.TestFunction(space) * fd.dx(degree=6)).dat.data_ro
             if not np.isfinite(self._comm.allreduce(row.sum())):
                 raise InputError(f"the test function {quoted(name)} is not finite on the sheet")
         return loads

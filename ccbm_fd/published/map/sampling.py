@@ -54,7 +54,7 @@ def sample(
     total = sum(source.count for source in sources)
     next_save = 0.0
     for source, tally in zip(sources, tallies, strict=True):
-        for _ in rounds(projector, source, tally, ensemble):
+        for _ in rounds(projector, source, tally, members):
             now = time.monotonic()
             if checkpoint.path and ensemble.global_comm.bcast(now >= next_save):
                 checkpoint.save(_state(_joined(tallies, members), unperturbed))
