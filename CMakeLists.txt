@@ -4,7 +4,8 @@ project(ccbm_fd LANGUAGES CXX)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
-pybind11_add_module(_native csrc/bindings.cpp csrc/minima.cpp csrc/rings.cpp csrc/scan_rows.cpp
+pybind11_add_module(_native csrc/bindings.cpp csrc/marginal.cpp csrc/minima.cpp csrc/rings.cpp
+                    csrc/scattering.cpp csrc/scan_rows.cpp
                     csrc/scan_tiles.cpp csrc/substitution.cpp)
 target_compile_features(_native PRIVATE cxx_std_17)
 # `make` adds CMAKE_COMPILE_WARNING_AS_ERROR; a user's newer compiler must not fail an install.

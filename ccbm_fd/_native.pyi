@@ -18,6 +18,22 @@ def gaussian_scan(nodes: Points, weights: Floats, centres: Points, width: float)
     The error is at most SCAN_TOLERANCE x Σ_j |weights[j, f]|.
     """
 
+def scatter(
+    green: Floats,
+    fields: Floats,
+    net: Floats,
+    floating: bool,
+    conductance_ratio: float,
+    sites: Indices,
+    offsets: Floats,
+    radii: Floats,
+    lengths: Floats,
+) -> tuple[Floats, Floats]:
+    """As `physics.scattering.Scatterer`."""
+
+def marginal_misfits(residuals: Floats, slopes: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """rᵀ C⁻¹ r and half of ln det C, for each row r and matrix S; C = diag(variances) + SᵀS."""
+
 class SymmetricFactors:
     """A[i, j] = (L D Lᵀ)[places[i], places[j]], for a complex symmetric matrix A.
 

@@ -32,4 +32,15 @@ using Cells = Table<const std::int64_t>;
 using Lanes [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
 constexpr std::size_t lanes = 4;
 
+constexpr std::size_t padded(std::size_t size) { return (size + lanes - 1) / lanes * lanes; }
+
+inline Lanes& lanes_at(double* first) { return *reinterpret_cast<Lanes*>(first); }
+inline const Lanes& lanes_at(const double* first) { return *reinterpret_cast<const Lanes*>(first); }
+
+// sums += factor * terms, over a padded size. Inlined, it takes on its caller's instruction set.
+[[gnu::always_inline]] inline void add_multiple(double* sums, double factor, const double* terms,
+                                                std::size_t size) {
+  for (std::size_t k = 0; k < size; k += lanes) lanes_at(sums + k) += factor * lanes_at(terms + k);
+}
+
 }  // namespace ccbm

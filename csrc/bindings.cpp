@@ -5,12 +5,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <string>
 #include <string_view>
 
+#include "marginal.hpp"
 #include "minima.hpp"
 #include "scan.hpp"
+#include "scattering.hpp"
 #include "substitution.hpp"
 
 namespace py = pybind11;
@@ -30,6 +33,17 @@ ccbm::Table<const T> table(const Array<T>& array, const std::string& name, py::s
   require(array.ndim() == 2 && array.shape(1) == columns,
           name + " must have shape (n, " + std::to_string(columns) + ")");
   return {array.data(), std::size_t(array.shape(0)), std::size_t(columns)};
+}
+
+// With all axes but the last run together.
+template <class T>
+ccbm::Table<const T> shaped(const Array<T>& array, const std::string& name,
+                            std::initializer_list<py::ssize_t> shape) {
+  require(std::equal(shape.begin(), shape.end(), array.shape(), array.shape() + array.ndim()),
+          "the shape of " + name + " does not agree with the others");
+  const auto last = shape.end() - 1;
+  const auto rows = std::accumulate(shape.begin(), last, py::ssize_t{1}, std::multiplies<>());
+  return {array.data(), std::size_t(rows), std::size_t(*last)};
 }
 
 void require_finite(const Array<double>& array, const std::string& name) {
@@ -97,6 +111,55 @@ Array<double> gaussian_scan(const Array<double>& nodes, const Array<double>& wei
   return sums;
 }
 
+py::tuple scatter(const Array<double>& green, const Array<double>& fields, const Array<double>& net,
+                  bool floating, double conductance_ratio, const Array<std::int64_t>& sites,
+                  const Array<double>& offsets, const Array<double>& radii,
+                  const Array<double>& lengths) {
+  require(green.ndim() == 3 && net.ndim() == 2 && sites.ndim() == 2,
+          "green must have three dimensions, and net and sites two");
+  require(net.shape(0) > 0 && net.shape(1) > 1, "there must be a pattern and a reading");
+  const py::ssize_t places = green.shape(0), patterns = net.shape(0), columns = net.shape(1);
+  const py::ssize_t layouts = sites.shape(0), count = sites.shape(1), terms = ccbm::harmonics;
+  shaped(green, "green", {places, places, terms});
+  shaped(offsets, "offsets", {layouts, count, 2});
+  require_below(sites, places, "sites");
+  const ccbm::EmptySheet sheet{{green.data(), std::size_t(places), std::size_t(places * terms)},
+                               shaped(fields, "fields", {places, terms, patterns, columns}),
+                               table(net, "net", columns),
+                               floating,
+                               conductance_ratio};
+  const ccbm::Discs discs{table(sites, "sites", count),
+                          {offsets.data(), std::size_t(layouts), std::size_t(2 * count)},
+                          shaped(radii, "radii", {layouts, count}),
+                          shaped(lengths, "lengths", {layouts, count})};
+
+  Array<double> changes({layouts, columns - 1}), slopes({layouts, count, terms, columns - 1});
+  {
+    const py::gil_scoped_release released;
+    const auto readings = std::size_t(columns - 1);
+    ccbm::scatter(sheet, discs, {changes.mutable_data(), std::size_t(layouts), readings},
+                  {slopes.mutable_data(), std::size_t(layouts * count * terms), readings});
+  }
+  return py::make_tuple(changes, slopes);
+}
+
+py::tuple marginal_misfits(const Array<double>& residuals, const Array<double>& slopes,
+                           const Array<double>& variances) {
+  require(slopes.ndim() == 3, "slopes must have three dimensions");
+  const py::ssize_t items = slopes.shape(0), size = slopes.shape(2);
+  const auto rows = shaped(residuals, "residuals", {items, size});
+  const auto terms = shaped(slopes, "slopes", {items, slopes.shape(1), size});
+  shaped(variances, "variances", {size});
+
+  Array<double> misfits(items), volumes(items);
+  {
+    const py::gil_scoped_release released;
+    ccbm::marginal_misfits(rows, terms, variances.data(), misfits.mutable_data(),
+                           volumes.mutable_data());
+  }
+  return py::make_tuple(misfits, volumes);
+}
+
 ccbm::Factors make_factors(const Array<std::int64_t>& starts, const Array<std::int64_t>& rows,
                            const Array<std::complex<double>>& entries,
                            const Array<std::complex<double>>& pivots,
@@ -149,6 +212,10 @@ PYBIND11_MODULE(_native, module) {
              arg("min_depth"), arg("height"));
   module.def("gaussian_scan", gaussian_scan, arg("nodes"), arg("weights"), arg("centres"),
              arg("width"));
+  module.def("scatter", scatter, arg("green"), arg("fields"), arg("net"), arg("floating"),
+             arg("conductance_ratio"), arg("sites"), arg("offsets"), arg("radii"), arg("lengths"));
+  module.def("marginal_misfits", marginal_misfits, arg("residuals"), arg("slopes"),
+             arg("variances"));
   py::class_<ccbm::Factors>(module, "SymmetricFactors")
       .def(py::init(&make_factors), arg("starts"), arg("rows"), arg("entries"), arg("pivots"),
            arg("places"))

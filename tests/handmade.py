@@ -97,6 +97,10 @@ def reconstruction(sheet=SQUARE, units=PLAIN, names=("one",), detail=8):
         ),
         count_probabilities={1: 0.0, 2: 0.98, 3: 0.02},
         count_log_evidence={1: -np.inf, 2: 0.0, 3: -3.9},
+        alternatives=(
+            found.Alternative(0.02, "one contact", (contact(*discs(sheet)[0], "", detail),)),
+        ),
+        sampling=found.Sampling(True, 0.01, 20, 100_000),
         missed_contact=found.MissedContactTest(0.42, sheet.bounds.mean(axis=0)),
         probability=found.ProbabilityMap(x, y, (0.5 + 5 * depth).clip(0, 1).reshape(detail, -1)),
     )

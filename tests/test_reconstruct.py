@@ -240,7 +240,9 @@ def test_a_distributed_mesh_is_remade_and_gives_the_same_contacts(monkeypatch):
         "DeformableMesh",
         lambda made, comm: ranks_of_meshes.append(comm.size) or make(made, comm),
     )
-    assert overlap(outlines(ccbm.reconstruct(far, **QUICK)), outlines(serial)) > 0.999
+    shared = ccbm.reconstruct(far, **QUICK)
+    assert overlap(outlines(shared), outlines(serial)) > 0.999
+    assert shared.count_probabilities == pytest.approx(serial.count_probabilities, abs=1e-3)
     assert len(ranks_of_meshes) > 2  # the first, the one that measures its error, and a remesh
     assert set(ranks_of_meshes) == {MPI.COMM_WORLD.size}
     distributed = ccbm.reconstruct(load("two-discs-noise1"), until="locate")

@@ -113,12 +113,13 @@ def test_the_summary_has_the_findings_in_their_units():
 def test_the_doubts_follow_the_answer_at_once():
     result = handmade.reconstruction()
     result = replace(result, fit=replace(result.fit, consistent=False), assumptions=("Flat.",))
-    answer, count, fit, assumption, warnings = result.summary().split("\n\n")[0].splitlines()
+    answer, count, rival, fit, assumption, warnings = result.summary().splitlines()[:6]
     assert answer == "Found 2 contacts."
-    assert "count is 98.0%; 3 has 2.0%" in count
+    assert "count is 98%; 3 has 2%" in count
+    assert rival == "- Also credible: one contact (2%)."
     assert "does NOT explain" in fit
     assert (assumption, warnings) == ("- Flat.", "- Read its 1 warning.")
-    assert "98.0%" not in replace(result, inputs={"count": "2"}).summary()
+    assert "98%" not in replace(result, inputs={"count": "2"}).summary()
     assert "no intervals" in replace(result, count_probabilities={}).summary()
 
 

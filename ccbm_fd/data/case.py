@@ -1,7 +1,7 @@
 """A device and what was measured on it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -72,6 +72,24 @@ class Units:
     """The potential unit in volts."""
 
 
+@dataclass(frozen=True)
+class Knowledge:
+    """What the user knows of the contacts that are searched for: the case file's [prior]."""
+
+    count: tuple[int, int] | None = None
+    """The fewest and the most."""
+    size: tuple[float, float] | None = None
+    """The 95% limits of each contact's size, which is the root of its area."""
+    alike: bool = False
+    """Whether all have one size."""
+    rectangles: bool = False
+    """Whether all are rectangles along the axes."""
+
+    def rescaled(self, length: float) -> "Knowledge":
+        """With sizes in units of `length`."""
+        return replace(self, size=self.size and (self.size[0] / length, self.size[1] / length))
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """All that is known before a job runs. Every number is in the case's own `units`.
@@ -114,6 +132,8 @@ class Case:
     """Set in the scaled case that the numerics see."""
     structure: Structure | None = None
     """A test structure, in place of all measurements. The `sheet` is that of its first device."""
+    prior: Knowledge = Knowledge()
+    """What is known of the contacts before the readings."""
 
     @property
     def wired(self) -> tuple[Terminal, ...]:

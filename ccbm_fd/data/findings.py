@@ -119,6 +119,32 @@ class MissedContactTest:
     """Where one more contact would explain most."""
 
 
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """A credible layout other than the reported one."""
+
+    probability: float
+    """Of all layouts with this count, or, at the reported count, of those unlike the reported."""
+    description: str
+    """Such as "a ring of 4 like contacts"."""
+    contacts: tuple[Contact, ...]
+    """A likely example, without intervals."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How well the sampler has determined the probabilities."""
+
+    converged: bool
+    """Whether `standard_error` is small enough to take them as they stand."""
+    standard_error: float
+    """The largest of any count's probability, from the scatter of independent runs."""
+    runs: int
+    """Of sequential Monte Carlo."""
+    evaluations: int
+    """Of the likelihood."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
     """What every job reports."""
@@ -168,10 +194,15 @@ class Outcome(Material):
     edge_profile_count: int | None = None
     """The count that the crossing normals of the edge profile suggest (classic method)."""
     count_probabilities: dict[int, float] = field(default_factory=dict)
+    """The posterior probability of each number of contacts (default method)."""
     count_log_evidence: dict[int, float] = field(default_factory=dict)
-    """Relative to the chosen count."""
+    """Their logarithms, less that of the reported count."""
     missed_contact: MissedContactTest | None = None
     probability: ProbabilityMap | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    """The likeliest first. The contacts' intervals hold only for the reported layout."""
+    sampling: Sampling | None = None
+    """Of `count_probabilities`, `probability` and `alternatives`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

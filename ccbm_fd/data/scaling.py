@@ -115,6 +115,7 @@ class Scaling:
             measurements=measurements,
             outlines=tuple(map(self.to_scaled, case.outlines)),
             initial=tuple(map(self.to_scaled, case.initial)),
+            prior=case.prior.rescaled(self.length),
             units=Units(),
             parts=tuple(replace(part, spans=part.spans / self.length) for part in case.parts),
             frame=Frame(tuple(self.origin.tolist()), self.length, self.potential),

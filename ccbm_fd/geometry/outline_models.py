@@ -87,16 +87,16 @@ class Ellipse(FourierCurve):
 
 
 class Rectangle(OutlineModel):
-    """The form is the angle, and then log(width / height) unless it is a square."""
+    """The form is the angle, unless `upright`; and log(width / height), unless `square`."""
 
     name = "rectangle"
 
-    def __init__(self, key: str, weight: float, square: bool) -> None:
+    def __init__(self, key: str, weight: float, square: bool, upright: bool = False) -> None:
         self.key, self.weight = key, weight
-        self._size = 1 if square else 2
+        self._free = np.eye(2)[[not upright, not square]]
         any_angle = np.pi / 2 / np.sqrt(2 * np.pi)
-        mean, spread = np.array([[np.nan, 0.0], [any_angle, ELONGATION_SPREAD]])[:, : self._size]
-        self.prior = Prior(mean, spread)
+        prior = np.array([[np.nan, 0.0], [any_angle, ELONGATION_SPREAD]])
+        self.prior = Prior(*prior[:, self._free.any(axis=0)])
 
     def knots(self, form: Floats, count: int) -> Floats:
         width, height = map(float, self._sides(form))
@@ -109,26 +109,27 @@ class Rectangle(OutlineModel):
             np.interp(knots, np.arange(5), c) / 2 for c in ([-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1])
         )
         width, height = self._sides(forms)
-        return np.exp(1j * forms[:, :1]) * (np.outer(width, x) + 1j * np.outer(height, y))
+        return np.exp(1j * forms @ self._free[:, :1]) * (
+            np.outer(width, x) + 1j * np.outer(height, y)
+        )
 
     def form_like(self, curve: Complexes) -> Floats:
         second, spread = _moments(curve)
         points = _evenly(curve)
-        angles = np.linspace(0, np.pi / 2, 45, endpoint=False)
+        angles = np.linspace(0, np.pi / 2, 45, endpoint=False) * self._free[:, 0].sum()
         along = (second * np.exp(-2j * angles)).real
         forms = np.column_stack([angles, np.log((spread + along) / (spread - along)) / 2])
-        forms = forms[:, : self._size]
+        forms = forms @ self._free.T
         local, (width, height) = np.outer(points, np.exp(-1j * angles)), self._sides(forms)
         gaps = np.maximum(np.abs(local.real) - width / 2, np.abs(local.imag) - height / 2)
         return forms[(gaps**2).sum(axis=0).argmin()]
 
     def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
         width, height = map(float, self._sides(form))
-        return _box(radius * width, radius * height, form[0])
+        return _box(radius * width, radius * height, float(form @ self._free[:, 0]))
 
-    @staticmethod
-    def _sides(forms: Floats) -> tuple[Floats, Floats]:
-        stretch = np.exp(forms[..., 1:].sum(axis=-1) / 2)
+    def _sides(self, forms: Floats) -> tuple[Floats, Floats]:
+        stretch = np.exp(forms @ self._free[:, 1] / 2)
         return np.sqrt(np.pi) * stretch, np.sqrt(np.pi) / stretch
 
 
@@ -192,6 +193,11 @@ MODELS: tuple[OutlineModel, ...] = (
     BOLD_FORM,
 )
 """In the order in which they are tried. The first suggests where the others should start."""
+UPRIGHT_MODELS: tuple[OutlineModel, ...] = (
+    Rectangle("upright rectangle", 0.5, square=False, upright=True),
+    Rectangle("upright square", 0.5, square=True, upright=True),
+)
+"""In their place, for contacts that are known to be rectangles along the axes."""
 SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
 """Each can fit no better than the model that it is a special case of."""
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.prior import Prior
+from ccbm_fd.data.case import Knowledge
 from ccbm_fd.geometry.outline import Outlines, parameters_of, with_parameters
 from ccbm_fd.geometry.placement import DrawnOutline, placed
 from ccbm_fd.inference.priors import outline_prior
@@ -78,6 +79,7 @@ class Parameters:
     blocks: Mapping[Name, Block] = field(default_factory=dict)
     holds_resistivity: bool = True
     """Whether rho_c stays as it is when R_s changes; if not, μ0 does."""
+    known: Knowledge = field(default_factory=Knowledge)
 
     @cached_property
     def free(self) -> dict[Name, Block]:
@@ -94,7 +96,7 @@ class Parameters:
     @cached_property
     def prior(self) -> Prior:
         others = (block.prior for block in self.free.values() if block.prior)
-        return Prior.joined([outline_prior(self.outlines, self.span), *others])
+        return Prior.joined([outline_prior(self.outlines, self.span, self.known), *others])
 
     @property
     def scales(self) -> Floats:

@@ -1,21 +1,47 @@
-"""What is expected of a layout before the data are seen. It decides only what they leave open."""
+"""What is expected of a layout before the data are seen. It decides only what they leave open.
 
+The sampler draws from this prior. The fits use that of scattered contacts. Lengths are in sheet
+spans, and each spread is the standard deviation of a logarithm.
+"""
+
+from dataclasses import dataclass
 from itertools import combinations
+from math import lgamma
 
 import numpy as np
 import shapely
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
+from ccbm_fd.data.case import Knowledge
 from ccbm_fd.geometry.outline import Outline, Outlines
 
+COUNT_RATIO = 0.6
+"""The prior probability of each count over that of one fewer."""
+DESIGNED = 0.4
+"""The probability of a row, a ring or a grid of like contacts. Else they are scattered."""
+CENTRED = 0.5
+"""The probability that such a pattern lies in the middle of the sheet."""
+ALIGNED = 0.7
+"""The probability that it lies along the axes."""
+PITCH = (0.3, 0.35)
+"""The median and the spread of the distance between neighbours in it."""
 TYPICAL_RADIUS = 0.1
-"""The median radius, in sheet spans."""
+"""The median radius."""
 DEVICE_SPREAD = 0.7
-"""The standard deviation of log(radius) from one device to another."""
+"""Of the radius, from one device to another."""
 CONTACT_SPREAD = 0.35
-"""The same among the contacts of one device, which are made in one process."""
-MEAN_COUNT = 1.5
-"""Of a Poisson distribution."""
+"""The same among the scattered contacts of one device, which are made in one process."""
+ALIKE_SPREAD = 0.02
+"""The same among contacts that are drawn alike."""
+BENDS = np.array([[0.005, 0.005, 0.003, 0.003, 0.06, 0.06], [0.2, 0.2, 0.05, 0.05, 0.02, 0.02]])
+"""The standard deviations of an outline's terms with two, three and four waves, in radii. Half of
+all outlines are discs or squares, and have the first row. The others add the second, times a
+half-normal *roughness*. The fits have the models of `geometry.outline_models` in its place."""
+RECTANGLE_BENDS = np.array(
+    [[0, 0, 0, 0, -0.14, 0], [0.005, 0.005, 0.003, 0.003, 0.02, 0.01], [0.3, 0, 0, 0, 0.03, 0]]
+)
+"""For rectangles along the axes: the means, and then those two rows."""
 CROWDING = 4.0
 """The log odds against two contacts that touch. The edge cannot tell them from one contact."""
 ELBOW_ROOM = 0.5
@@ -25,13 +51,33 @@ FAULTY_ODDS = 15.0
 as their model is, and earn a phantom about half of this. A measured object earns hundreds."""
 
 
-def outline_prior(outlines: Outlines, span: float) -> Prior:
+@dataclass(frozen=True)
+class Sizes:
+    """The Gaussian prior of the contacts' log radii."""
+
+    mean: float
+    common: float
+    """The standard deviation that all share."""
+    own: float
+
+    @staticmethod
+    def of(known: Knowledge, span: float) -> "Sizes":
+        mean, common, own = np.log(TYPICAL_RADIUS * span), DEVICE_SPREAD, CONTACT_SPREAD
+        if known.size:
+            low, high = np.log(np.array(known.size) / np.sqrt(np.pi))
+            mean, spread = (low + high) / 2, (high - low) / 4
+            common = spread if known.alike else spread / np.sqrt(2)
+            own = max(common, ALIKE_SPREAD)
+        return Sizes(float(mean), float(common), ALIKE_SPREAD if known.alike else float(own))
+
+
+def outline_prior(outlines: Outlines, span: float, known: Knowledge) -> Prior:
     """Anywhere in a sheet of this span, of like sizes, and of forms that their models expect."""
-    anywhere = span / np.sqrt(2 * np.pi)
+    anywhere, sizes = span / np.sqrt(2 * np.pi), Sizes.of(known, span)
     placement = [
-        [np.nan, np.nan, np.log(TYPICAL_RADIUS * span)],
-        [anywhere, anywhere, CONTACT_SPREAD],
-        [0.0, 0.0, DEVICE_SPREAD],
+        [np.nan, np.nan, sizes.mean],
+        [anywhere, anywhere, sizes.own],
+        [0.0, 0.0, sizes.common],
     ]
     forms = (outline.model.prior for outline in outlines)
     columns = [np.hstack([placement, [form.mean, form.spread, 0 * form.spread]]) for form in forms]
@@ -39,11 +85,22 @@ def outline_prior(outlines: Outlines, span: float) -> Prior:
     return Prior(mean, spread, common[:, None])
 
 
+def count_log_prior(count: int) -> float:
+    """Up to a constant."""
+    return float(count * np.log(COUNT_RATIO))
+
+
+def crowding(gaps: Floats) -> Floats:
+    """The log odds against contacts with these `relative_gap`s, which run along the last axis."""
+    return CROWDING * np.maximum(1 - gaps / ELBOW_ROOM, 0).sum(axis=-1)
+
+
 def layout_log_prior(outlines: Outlines) -> float:
-    """Of the count, the models and the gaps. Poisson's n! cancels the contacts' orderings."""
+    """Of the count, the models and the gaps, and summed over the contacts' orderings."""
     gaps = np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])
-    crowding = CROWDING * np.maximum(1 - gaps / ELBOW_ROOM, 0).sum()
-    return float(sum(np.log(MEAN_COUNT * outline.model.weight) for outline in outlines) - crowding)
+    models = sum(np.log(outline.model.weight) for outline in outlines)
+    count = count_log_prior(len(outlines)) + lgamma(len(outlines) + 1)
+    return float(count + models - crowding(gaps))
 
 
 def relative_gap(first: Outline, second: Outline) -> float:

@@ -59,7 +59,9 @@ def stated(case: Case) -> Parameters:
             square = case.contact_resistivity if case.mu0 is None else 1 / case.mu0
             blocks[Name.LOG_LENGTH] = Block(np.log(np.array([square])) / 2)
     by_resistivity = case.sheet_resistance is not None or case.mu0 is None
-    return Parameters(case.sheet.span, blocks=blocks, holds_resistivity=by_resistivity)
+    return Parameters(
+        case.sheet.span, blocks=blocks, holds_resistivity=by_resistivity, known=case.prior
+    )
 
 
 def to_fit(

@@ -28,6 +28,7 @@ def case_from_arrays(
     reference: ArrayLike | None = None,
     noise: float | None = None,
     tolerance: Mapping[str, Any] | None = None,
+    prior: Mapping[str, Any] | None = None,
 ) -> Case:
     """The case that a file would give, checked in the same way. Messages count rows from 1.
 
@@ -41,12 +42,16 @@ def case_from_arrays(
         reference: The voltages without the contacts, at the same currents.
         noise: The relative standard deviation of one reading; estimated if it is None.
         tolerance: The keys of [tolerance].
+        prior: The keys of [prior].
+
+    Returns:
+        The case, as `load_case` would return it.
     """
     keys = {"domain": domain, "contact": contact or {}, "terminals": terminals}
     readings = {} if noise is None else {"noise": noise}
     root = Section(
         Path("case_from_arrays"),
-        _plain(keys | {"readings": readings, "tolerance": tolerance or {}}),
+        _plain(keys | {"readings": readings, "tolerance": tolerance or {}, "prior": prior or {}}),
         {},
     )
     names = np.array(connections, object)

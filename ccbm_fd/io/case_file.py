@@ -13,6 +13,7 @@ from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.currents import Specimen, in_amperes
 from ccbm_fd.io.readers.gmsh_sheet import MarkedSheet
 from ccbm_fd.io.readers.headers import PROBES, READINGS
+from ccbm_fd.io.readers.knowledge import KNOWLEDGE_KEYS, read_knowledge
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement
@@ -36,7 +37,9 @@ _KEYS = {
         "readings",
         "measurement",
         "tolerance",
+        "prior",
     ),
+    "[prior]": KNOWLEDGE_KEYS,
     "[tolerance]": TOLERANCE_KEYS,
     "[domain]": (*SHEET_KEYS, "holes", "unit"),
     "[contact]": (*MATERIAL_KEYS, "outlines", "initial"),
@@ -91,6 +94,7 @@ def read_case(
     homes = {key: home for home, keys in _KEYS.items() for key in keys}
     groups = (
         [root],
+        [prior := root.table("prior")],
         [root.table("tolerance")],
         [domain],
         [contact],
@@ -109,6 +113,7 @@ def read_case(
     per_ohm = "sheet_resistance" not in contact and not wired and _all_in_amperes(tabled)
     material = read_material(contact, sheet, units, wired, per_ohm)
     tolerances = read_tolerances(root.table("tolerance"), units)
+    knowledge = read_knowledge(prior, sheet, units)
     outlines = read_outlines(contact, "outlines", sheet, units)
     initial = read_outlines(contact, "initial", sheet, units)
     resistance = 1.0 if per_ohm else material.sheet_resistance
@@ -124,6 +129,7 @@ def read_case(
         units=units,
         g_per_ohm=per_ohm,
         tolerances=tolerances,
+        prior=knowledge,
         parts=sheet.parts if isinstance(sheet, MarkedSheet) else (),
         **vars(material),
     )

@@ -55,6 +55,8 @@ def save_case(case: Case, directory: str | Path) -> Path:
     if case.tolerances:
         limits = {k: math.expm1(v) if k in RELATIVE_KEYS else v for k, v in case.tolerances.items()}
         sections.append(_section("[tolerance]", limits))
+    if known := {key: value for key, value in vars(case.prior).items() if value}:
+        sections.append(_section("[prior]", known))
     files: dict[str, str] = {}
     for measurement in case.measurements:
         entries: dict[str, object] = {"noise": measurement.noise, "name": measurement.name}

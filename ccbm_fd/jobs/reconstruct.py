@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.common.progress import Callback, ignore
-from ccbm_fd.data.case import Case
+from ccbm_fd.data.case import Case, Knowledge
 from ccbm_fd.data.edge_view import edge_view, finite_edge_view
 from ccbm_fd.data.options import (
     case_mistakes,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 METHODS = ("auto", "classic", "descent")
 MODEL_NAMES = ("disc", "ellipse", "rectangle", "free-form")
 """Those of `geometry.outline_models`, which is too slow to import for checking an option."""
+UNUSED_PRIOR = "[prior] is used in full only by the default method, when it runs to its end."
 
 
 def reconstruct(
@@ -90,9 +91,13 @@ def reconstruct(
         range_mistakes(numbers),
         _conflicts(method, until, model, count),
     )
+    refuse(_against_prior(case.prior, model, count))
     cost = resolve_functional(functional, beta or PUBLISHED_BETA)
     choices: dict[str, Any] = {"until": until, "model": model, **numbers}
     options = {"method": method, **choices, "functional": None if functional is None else str(cost)}
+    unused = (UNUSED_PRIOR,) * (case.prior != Knowledge() and (method, until) != ("auto", None))
+    if not unused and case.prior.count and len(set(case.prior.count)) == 1:
+        choices["count"] = case.prior.count[0]
     scaling = Scaling.of(case)
     needs_edge = "a functional" if functional is not None else None
     view = _along_edge(case, f"the {method} method" if method != "auto" else needs_edge)
@@ -125,7 +130,7 @@ def reconstruct(
         )
     return Reconstruction(
         **vars(in_case_units(outcome, scaling, case.units.length, cost.unit(scaling))),
-        **vars(provenance.common(case, options, job.seconds(), warnings)),
+        **vars(provenance.common(case, options, job.seconds(), (*unused, *warnings))),
         comm=job.comm,
     )
 
@@ -157,4 +162,13 @@ def _conflicts(method: str, until: str | None, model: str | None, count: int | N
         )
     if until == "locate" and model not in (None, "disc"):
         mistakes.append(f'until "locate" stops at discs, so the model cannot be "{model}"')
+    return mistakes
+
+
+def _against_prior(known: Knowledge, model: str | None, count: int | None) -> list[str]:
+    mistakes = []
+    if count is not None and known.count and not known.count[0] <= count <= known.count[1]:
+        mistakes.append(f"count is {count}, but the case's [prior] has count = {list(known.count)}")
+    if known.rectangles and model not in (None, "rectangle"):
+        mistakes.append(f'model is "{model}", but the case\'s [prior] has rectangles = true')
     return mistakes

@@ -42,24 +42,29 @@ def region(loops: Sequence[Points]) -> Path:
 
 
 def sheet_figure(
-    findings: Findings, views: int, *, columns: int = 2, below: float = 0.0
+    findings: Findings, views: int, *, columns: int = 2, below: float = 0.0, small: int = 0
 ) -> tuple[Figure, list[Axes], FigureBase]:
-    """A figure with `views` empty views of the sheet, over a strip that is `below` inches high."""
+    """A figure with `views` empty views of the sheet, over a strip that is `below` inches high.
+
+    Between the two is a row of `small` further views.
+    """
     width, height = np.ptp(findings.sheet[0], axis=0)
     shape = float(np.clip(height / width, 1 / THINNEST, THINNEST))
     columns = 1 if shape < 1 / WIDE else min(views, columns)
     rows = math.ceil(views / columns)
     view_width = WIDTH / columns - (1.7 if below else 0.7)  # the rest is labels and colour bars
     above = rows * (min(view_width * shape, 6.0 if shape > 1 else 4.4) + 1.35)
-    figure = Figure(figsize=(WIDTH, above + below), layout="constrained")
-    top: FigureBase = figure
-    strip: FigureBase = figure
-    if below:
-        top, strip = figure.subfigures(2, squeeze=False, height_ratios=[above, below]).flat
-    panels = [top.add_subplot(rows, columns, index + 1) for index in range(views)]
+    between = min((WIDTH / small - 0.8) * shape, 2.2) + 0.9 if small else 0.0
+    heights = [height for height in (above, between, below) if height]
+    figure = Figure(figsize=(WIDTH, sum(heights)), layout="constrained")
+    parts: list[FigureBase] = [figure]
+    if len(heights) > 1:
+        parts = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
+    panels = [parts[0].add_subplot(rows, columns, index + 1) for index in range(views)]
+    panels += [parts[1].add_subplot(1, small, index + 1) for index in range(small)]
     for axes in panels:
         _frame(axes, findings, shape)
-    return figure, panels, strip
+    return figure, panels, parts[-1]
 
 
 def _frame(axes: Axes, findings: Findings, shape: float) -> None:

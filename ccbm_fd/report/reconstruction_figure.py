@@ -1,5 +1,7 @@
 """The figure of `reconstruct`: where the search looked, what it found, and how well that fits."""
 
+from itertools import product
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,10 +11,10 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.tri import Triangulation
 
 from ccbm_fd.common.arrays import Floats, Mask
-from ccbm_fd.data.findings import Indicator, ReconstructionFindings
+from ccbm_fd.data.findings import Alternative, Indicator, ReconstructionFindings
 from ccbm_fd.report import drawing, fit_panels
 from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
-from ccbm_fd.report.notation import counted
+from ccbm_fd.report.notation import counted, probability
 
 LEVELS = 20
 BASIN = "#ffb3c1"
@@ -20,10 +22,14 @@ PROBABILITY = LinearSegmentedColormap.from_list("probability", [drawing.PAPER, F
 
 
 def draw(findings: ReconstructionFindings) -> dict[str, Figure]:
-    figure, (search, found), strip = drawing.sheet_figure(findings, 2, below=fit_panels.HEIGHT)
+    figure, (search, found, *others), strip = drawing.sheet_figure(
+        findings, 2, below=fit_panels.HEIGHT, small=len(findings.alternatives)
+    )
+    for axes, alternative in zip(others, findings.alternatives, strict=True):
+        _draw_alternative(axes, alternative)
     drawing.legend_below(search, _draw_indicator(search, findings.indicator))
-    for contact in findings.contacts:
-        search.plot(*drawing.ring(contact.outline).T, color=INK, linewidth=0.8, linestyle="--")
+    for axes, contact in product([search, *others], findings.contacts):
+        axes.plot(*drawing.ring(contact.outline).T, color=INK, linewidth=0.8, linestyle="--")
     handles = _draw_contacts(found, findings) + fit_panels.mark_probes(
         found, findings, findings.fit
     )
@@ -54,6 +60,13 @@ def _fill_basin(axes: Axes, mesh: Triangulation, values: Floats, inside: Mask) -
     near = Triangulation(mesh.x, mesh.y, mesh.triangles[inside[mesh.triangles].any(axis=1)])
     top = values[inside].max()
     axes.tricontourf(near, values, [top - np.ptp(values) - abs(top), top], colors=BASIN)
+
+
+def _draw_alternative(axes: Axes, alternative: Alternative) -> None:
+    chance = probability(alternative.probability, 0)
+    axes.set_title(f"Also credible ({chance}):\n{alternative.description}", fontsize="medium")
+    for contact in alternative.contacts:
+        axes.fill(*contact.outline.T, facecolor=FILL, edgecolor=BLUE)
 
 
 def _draw_contacts(axes: Axes, findings: ReconstructionFindings) -> list[Artist]:

@@ -56,6 +56,8 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
         for line, (name, estimate) in enumerate(contact.parameters.items())
     ]
     checks = _fit_rows(found.fit)
+    if sampling := found.sampling:
+        checks.append(["standard error of the probabilities", f"{sampling.standard_error:.1%}"])
     if found.edge_profile_count is not None:
         checks.append(["count from the edge profile", str(found.edge_profile_count)])
     if (missed := found.missed_contact) is not None:
@@ -77,7 +79,7 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     return Synopsis(
         "Contact reconstruction",
         f"Found {counted(len(numbered), 'contact')}{method}.",
-        doubts=[_count_doubt(found), verdict(found.fit.consistent), *found.assumptions],
+        doubts=[*_count_doubts(found), verdict(found.fit.consistent), *found.assumptions],
         tables=[
             _contact_table(found),
             Table("Their dimensions", dimensions),
@@ -93,19 +95,24 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     )
 
 
-def _count_doubt(found: ReconstructionFindings) -> str:
+def _count_doubts(found: ReconstructionFindings) -> list[str]:
     count, chances = len(found.contacts), found.count_probabilities
     if "count" in found.inputs:
-        return "The count was given, and not inferred."
-    if count not in chances:
-        return "This run gives no probability of the count, and no intervals."
-    rivals = [
-        f"{other} has {probability(chances[other])}"
-        for other in sorted(chances, key=lambda other: -chances[other])
-        if other != count and chances[other] >= RIVAL
-    ]
-    own = f"The probability of this count is {probability(chances[count])}"
-    return f"{own}; {', '.join(rivals)}. The intervals hold for {count}." if rivals else f"{own}."
+        doubt = "The count was given, and not inferred."
+    elif count not in chances:
+        doubt = "This run gives no probability of the count, and no intervals."
+    else:
+        doubt = f"The probability of this count is {probability(chances[count], 0)}"
+        rivals = [
+            f"{other} has {probability(chances[other], 0)}"
+            for other in sorted(chances, key=lambda other: -chances[other])
+            if other != count and chances[other] >= RIVAL
+        ]
+        doubt += f"; {', '.join(rivals)}. The intervals hold only for {count}." if rivals else "."
+    others = "; ".join(
+        f"{other.description} ({probability(other.probability, 0)})" for other in found.alternatives
+    )
+    return [doubt, f"Also credible: {others}."] if others else [doubt]
 
 
 def _contact_table(found: ReconstructionFindings) -> Table:

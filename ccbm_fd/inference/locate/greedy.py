@@ -164,7 +164,9 @@ def _indicator(fit: Candidate, least_score: float) -> tuple[Indicator, list[Outl
     discs = {place: free.disc(place) for place in places}
 
     def promise(place: int) -> float:
-        prior = outline_prior((*fit.outlines, discs[place]), fit.parameters.span)
+        prior = outline_prior(
+            (*fit.outlines, discs[place]), fit.parameters.span, fit.parameters.known
+        )
         return free.test.scores[place] ** 2 / 2 + prior.log_density(
             parameters_of((*fit.outlines, discs[place]))
         )

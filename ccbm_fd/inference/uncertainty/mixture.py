@@ -66,10 +66,12 @@ class Mixture:
         ]
         return np.vstack(draws) + self._drifts(count, random)
 
-    def shapes(self, count: int, random: np.random.Generator) -> list[shapely.Polygon]:
+    def shapes(
+        self, weights: Floats, count: int, random: np.random.Generator
+    ) -> list[shapely.Polygon]:
         """Draws of the whole outline, in random order."""
         draws = []
-        for variant, n in zip(self.variants, random.multinomial(count, self.weights), strict=True):
+        for variant, n in zip(self.variants, random.multinomial(count, weights), strict=True):
             changes, outline = variant.departures(n, random), variant.outline
             changes[:, :PLACEMENT] += self._drifts(n, random)
             draws.append(
@@ -113,15 +115,6 @@ def mixtures(refined: Refined) -> list[Mixture]:
                 drifts[other].append(np.sqrt(probability) * shift[:, None])
         parts.append((tuple(variants), probabilities))
     return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
-
-
-def gaussians(fit: Candidate) -> list[Mixture]:
-    """The plain Laplace posterior of each contact of a fit."""
-    straight = np.zeros((1, len(fit.posterior.parameters)))
-    return [
-        Mixture((_variant(fit, contact, straight),), np.ones(1), np.zeros((PLACEMENT, 0)))
-        for contact in range(len(fit.outlines))
-    ]
 
 
 def _variant(

@@ -11,7 +11,7 @@ from ccbm_fd.data.options import independent_patterns
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
-from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS
+from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS, UPRIGHT_MODELS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.candidate import Candidate
@@ -23,10 +23,11 @@ from ccbm_fd.inference.locate import greedy
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Name, Parameters
 from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.sampling.review import reviewed
 from ccbm_fd.inference.search.functional_fit import minimise
 from ccbm_fd.inference.search.refine import FIRST_ERROR, Refined, refine
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
-from ccbm_fd.inference.uncertainty.assessment import assess
+from ccbm_fd.inference.uncertainty.assessment import assessed
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
 from ccbm_fd.inference.unknowns import Suspects
 from ccbm_fd.inference.verdict import Progress, verdict, verdict_on
@@ -123,26 +124,19 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     if (first := located.fit or next(filter(None, map(fitter.fit, starts)), None)) is None:
         raise RuntimeError(NO_ROOM)
     models = _models(settings)
-    refined = refine(
+
+    def search(start: Candidate, count: int | None, rivals: list[Outlines]) -> Refined:
+        suspects, fitted = located.suspects, bool(located.fit)
+        return refine(fitter, start, rivals, models, count, suspects, not resolution, fitted)
+
+    refined, posterior = reviewed(
         fitter,
-        first,
-        located.rivals,
-        models,
-        settings.count,
-        located.suspects,
-        not resolution,
-        bool(located.fit),
+        search(first, settings.count, located.rivals),
+        _simple(models[0]),
+        None if settings.count else lambda rival: search(rival, len(rival.outlines), []),
     )
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
-    assessment = assess(refined, final.outlines)
-    assessed = outcome(
-        contacts=assessment.contacts,
-        fit=fit,
-        count_probabilities=assessment.count_probabilities,
-        count_log_evidence=assessment.count_log_evidence,
-        missed_contact=assessment.missed_contact,
-        probability=assessment.probability,
-    )
+    found, warnings = assessed(outcome(contacts=(), fit=fit), final.outlines, refined, posterior)
     best = refined.hypothesis.best
     estimates = Estimates.of(
         settings.original,
@@ -152,15 +146,17 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         located.suspects,
         refined.hypothesis.variants,
     )
-    return estimates.added_to(assessed), (
-        *doubts,
-        *contradictions(estimates),
-        *assessment.warnings,
-    )
+    return estimates.added_to(found), (*doubts, *contradictions(estimates), *warnings)
 
 
 def _models(settings: Settings) -> tuple[OutlineModel, ...]:
-    return tuple(model for model in MODELS if settings.model in (None, model.name))
+    models = UPRIGHT_MODELS if settings.original.prior.rectangles else MODELS
+    return tuple(model for model in models if settings.model in (None, model.name))
+
+
+def _simple(flexible: OutlineModel) -> OutlineModel:
+    """The model with which a new contact starts."""
+    return ELLIPSE if flexible is FREE_FORM else flexible
 
 
 def _by_sinks(
@@ -196,7 +192,7 @@ def _by_fits(fitter: Fitter, start: Parameters, suspects: Suspects, settings: Se
         outlines = (greedy.central_disc(fitter.problem.mesher.room),)
     start, suspects = calibrated(fitter, start.with_outlines(outlines), suspects)
     flexible = DISC if settings.until else _models(settings)[0]
-    simple = ELLIPSE if flexible is FREE_FORM else flexible
+    simple = _simple(flexible)
     count = len(case.initial) or settings.count
     fitter.tolerance = 1.0 if settings.until else LOCATING_TOLERANCE
     fit, indicator = greedy.grow(

@@ -18,6 +18,10 @@ def in_case_units(
     return replace(
         outcome,
         contacts=tuple(_contact(contact, scaling, length_unit) for contact in contacts),
+        alternatives=tuple(
+            replace(a, contacts=tuple(_contact(c, scaling, length_unit) for c in a.contacts))
+            for a in outcome.alternatives
+        ),
         fit=scaling.physical_fit(outcome.fit),
         topological_gradient=gradient
         and replace(

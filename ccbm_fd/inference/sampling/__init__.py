@@ -1,0 +1,1 @@
+"""The posterior over layouts of any count, by sequential Monte Carlo on a model without a mesh."""

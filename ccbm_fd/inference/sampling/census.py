@@ -1,0 +1,179 @@
+"""The posterior over all layouts, as a sum over strata: one count and one family each."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.data.findings import Sampling
+from ccbm_fd.inference import priors
+from ccbm_fd.inference.sampling.families import Anchors, Designed, Device, Family, Scattered
+from ccbm_fd.inference.sampling.likelihood import Likelihood
+from ccbm_fd.inference.sampling.smc import PRIOR_DRAWS, Run, log_mean, temper
+
+ALWAYS, FARTHEST = 5, 9
+"""Counts up to the first are all sampled. Beyond it they are followed while they are credible, up
+to the second, or to `EXTRA` beyond the fit."""
+EXTRA = 2
+CREDIBLE = 0.01
+NEGLIGIBLE = 7.0
+"""The log odds against the best stratum at which another is given up."""
+UNSEEN_GAIN = 2.0
+"""By how much a log likelihood may yet exceed all that were seen."""
+RUN_SPREAD = 0.5
+"""The standard deviation of one run's log evidence, until repeats show it."""
+PRECISE, CONVERGED = 0.025, 0.1
+"""Standard errors of a count's probability: the aim, and the most that passes without a warning."""
+WORK = 550_000
+"""Runs are repeated until evaluations x (1 + contacts) x (3 + patterns) / 4 reach this."""
+
+
+@dataclass(eq=False)
+class Stratum:
+    """An `smc.Target`, and its independent runs."""
+
+    family: Family
+    likelihood: Likelihood
+    log_prior: float
+    seed: tuple[int, ...]
+    excluded: Anchors | None = None
+    """The layouts that these hold are another stratum's."""
+    runs: list[Run] = field(default_factory=list)
+
+    @property
+    def moves(self) -> Mask:
+        return self.family.moves
+
+    def log_weight(self, points: Floats) -> Floats:
+        return self.family.device.room.log_weight(self.family.layouts(points))
+
+    def log_likelihood(self, points: Floats) -> Floats:
+        layouts = self.family.layouts(points)
+        values = self.likelihood(layouts)
+        return np.where(self.excluded.hold(layouts), -np.inf, values) if self.excluded else values
+
+    @property
+    def log_mass(self) -> float:
+        return self.log_prior + log_mean(self._evidences)
+
+    @property
+    def relative_error(self) -> float:
+        """The standard error of the mass, over the mass."""
+        shares = len(self.runs) * softmax(np.maximum(self._evidences, -1e300))
+        variance = (RUN_SPREAD**2 + np.sum((shares - 1) ** 2)) / len(self.runs)
+        return float(np.sqrt(variance / len(self.runs)))
+
+    @property
+    def has_draws(self) -> bool:
+        return any(len(run.points) for run in self.runs)
+
+    def draws(self, count: int, random: np.random.Generator) -> Floats:
+        finished = [run for run in self.runs if len(run.points)]
+        counts = random.multinomial(count, softmax([run.log_evidence for run in finished]))
+        return np.vstack(
+            [random.choice(r.points, n) for r, n in zip(finished, counts, strict=True)]
+        )
+
+    @property
+    def _evidences(self) -> Floats:
+        return np.array([run.log_evidence for run in self.runs])
+
+
+class Census:
+    """Samples as it is made. The result depends on its arguments alone.
+
+    A fit's `anchors` give its surroundings strata of their own, which a sampler that starts from
+    the prior could miss if the data are precise. `toll` is further log odds against each contact.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        device: Device,
+        anchors: Anchors,
+        counts: range,
+        toll: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.likelihood, self.anchors, self._device = likelihood, anchors, device
+        self._toll, self._seed, self._highest, self._work = toll, seed, -np.inf, 0.0
+        self.strata: list[Stratum] = []
+        found = int(np.clip(len(anchors.reaches), counts[0], counts[-1]))
+        last = max(FARTHEST, found + EXTRA)
+        for count in sorted(counts, key=lambda count: abs(count - found - 0.1)):
+            chances = self.count_probabilities
+            beside = max(chances.get(count - 1, 0), chances.get(count + 1, 0))
+            if count <= ALWAYS or count == found or (count <= last and beside > CREDIBLE):
+                for stratum in self._strata_of(count):
+                    self.strata.append(stratum)
+                    self._run(stratum)
+        while self._work < WORK and self.sampling.standard_error > PRECISE:
+            gains = (self._errors**2).sum(axis=0) / [len(s.runs) + 1 for s in self.strata]
+            self._run(self.strata[gains.argmax()])
+
+    @property
+    def shares(self) -> Floats:
+        """The probability of each stratum."""
+        masses = np.array([stratum.log_mass for stratum in self.strata])
+        return softmax(masses) if np.isfinite(masses).any() else np.zeros(len(masses))
+
+    @property
+    def count_log_masses(self) -> dict[int, float]:
+        masses = np.array([stratum.log_mass for stratum in self.strata])
+        return {n: float(logsumexp(masses[members])) for n, members in self._members.items()}
+
+    @property
+    def count_probabilities(self) -> dict[int, float]:
+        shares = self.shares
+        return {count: float(shares[members].sum()) for count, members in self._members.items()}
+
+    @property
+    def sampling(self) -> Sampling:
+        error = float(np.linalg.norm(self._errors, axis=1).max())
+        runs = [run for stratum in self.strata for run in stratum.runs]
+        return Sampling(error < CONVERGED, error, len(runs), sum(run.evaluations for run in runs))
+
+    @property
+    def _members(self) -> dict[int, Mask]:
+        counts = np.array([stratum.family.count for stratum in self.strata])
+        return {int(count): counts == count for count in np.unique(counts)}
+
+    @property
+    def _errors(self) -> Floats:
+        """What the error of each stratum, a column, does to each count's probability."""
+        members, shares = np.array(list(self._members.values())), self.shares
+        slopes = shares * (members - (members @ shares)[:, None])
+        return slopes * [stratum.relative_error for stratum in self.strata]
+
+    def _strata_of(self, count: int) -> list[Stratum]:
+        device, anchors = self._device, self.anchors
+        designed = priors.DESIGNED if count else 0.0
+
+        def stratum(family: Family, share: float, kind: int) -> Stratum:
+            log_prior = priors.count_log_prior(count) - self._toll * count + np.log(share)
+            return Stratum(family, self.likelihood, log_prior, (self._seed, count, kind))
+
+        strata = [far := stratum(Scattered(device, count), 1 - designed, 0)]
+        if 0 < len(anchors.reaches) <= count <= len(anchors.reaches) + EXTRA:
+            near = stratum(held := Scattered(device, count, anchors), 1 - designed, 1)
+            points = np.random.default_rng(0).standard_normal((PRIOR_DRAWS, far.moves.shape[1]))
+            allowed, of_all = (log_mean(each.log_weight(points)) for each in (near, far))
+            near.log_prior += held.log_share + (allowed - of_all if of_all > -np.inf else 0.0)
+            far.excluded, strata = anchors, [near, far]
+        shares = (1 - priors.CENTRED, priors.CENTRED) if designed else ()
+        for centred, share in enumerate(shares):
+            family = Designed(device, count, bool(centred))
+            strata.append(stratum(family, designed * share, 2 + centred))
+        return strata
+
+    def _run(self, stratum: Stratum) -> None:
+        best = max((s.log_mass for s in self.strata if s.has_draws), default=-np.inf)
+        random = np.random.default_rng([*stratum.seed, len(stratum.runs)])
+        needed = best - NEGLIGIBLE - stratum.log_prior if stratum.log_prior > -np.inf else np.inf
+        stratum.runs.append(run := temper(stratum, random, needed, self._highest + UNSEEN_GAIN))
+        self._highest = run.log_likelihoods.max(initial=self._highest)
+        patterns = len(self.likelihood.scatterer.net)
+        self._work += (
+            (run.evaluations + PRIOR_DRAWS / 10) * (1 + stratum.family.count) * (3 + patterns) / 4
+        )

@@ -1,0 +1,159 @@
+"""The prior's families of layouts, each as a function of standard normal coordinates."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from math import perm
+
+import numpy as np
+from scipy.special import ndtr
+
+from ccbm_fd.common.arrays import Floats, Mask, Points
+from ccbm_fd.inference import priors
+from ccbm_fd.inference.priors import Sizes
+from ccbm_fd.inference.sampling.layouts import Layouts, Room
+
+SHARED = 2
+"""Every family's coordinates start with the common size and transfer length."""
+PER_CONTACT = 5
+"""Those of a scattered contact: x, y, and its own size, transfer length and roughness."""
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """What all families share. `lengths` is the prior of the log transfer lengths."""
+
+    room: Room
+    sizes: Sizes
+    lengths: Sizes
+
+    def layouts(self, points: Floats, centres: Floats, own: Floats, designed: bool) -> Layouts:
+        """`own` holds each contact's coordinates of size, transfer length and roughness."""
+        radii, transfer = (
+            np.exp(prior.mean + prior.common * points[:, k, None] + prior.own * own[..., k])
+            for k, prior in enumerate([self.sizes, self.lengths])
+        )
+        return Layouts(centres, radii, transfer, np.maximum(own[..., 2], 0), designed)
+
+    def anywhere(self, coordinates: Floats) -> Floats:
+        low, high = self.room.bounds
+        return low + (high - low) * ndtr(coordinates)
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """The places of a fit's contacts, each with a disc round it. The discs do not overlap."""
+
+    centres: Points
+    reaches: Floats
+
+    def hold(self, layouts: Layouts) -> Mask:
+        """Whether a layout has a contact in every disc."""
+        apart = layouts.centres[:, :, None] - self.centres
+        return ((apart**2).sum(axis=-1) < self.reaches**2).any(axis=1).all(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Family(ABC):
+    device: Device
+    count: int
+
+    @abstractmethod
+    def layouts(self, points: Floats) -> Layouts: ...
+
+    @abstractmethod
+    def description(self, point: Floats) -> str: ...
+
+    @property
+    @abstractmethod
+    def moves(self) -> Mask:
+        """As in `smc.Target`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scattered(Family):
+    """Contacts anywhere; or, with `anchors`, only those layouts that the anchors hold."""
+
+    anchors: Anchors | None = None
+
+    @property
+    def log_share(self) -> float:
+        """Of the scattered layouts, in any order and before the room has its say."""
+        if not self.anchors:
+            return 0.0
+        shares = np.pi * self.anchors.reaches**2 / np.ptp(self.device.room.bounds, axis=0).prod()
+        return float(np.log(shares).sum() + np.log(float(perm(self.count, len(shares)))))
+
+    def layouts(self, points: Floats) -> Layouts:
+        own = points[:, SHARED:].reshape(len(points), self.count, PER_CONTACT)
+        centres = self.device.anywhere(own[..., :2])
+        if anchors := self.anchors:
+            near = own[:, : len(anchors.reaches), :2]
+            squares = (near**2).sum(axis=-1)
+            stretch = anchors.reaches * np.sqrt(-np.expm1(-squares / 2) / squares)  # to uniform
+            centres[:, : len(anchors.reaches)] = anchors.centres + stretch[..., None] * near
+        return self.device.layouts(points, centres, own[..., 2:], designed=False)
+
+    def description(self, point: Floats) -> str:
+        return {0: "no contact", 1: "one contact"}.get(self.count, f"{self.count} contacts")
+
+    @cached_property
+    def moves(self) -> Mask:
+        """Each contact; what they share; and everything."""
+        owner = np.append(np.full(SHARED, self.count), np.arange(self.count).repeat(PER_CONTACT))
+        return np.vstack([owner == np.arange(self.count + 1)[:, None], owner >= 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Designed(Family):
+    """A row, a ring or a grid of like contacts, each of those kinds being equally likely.
+
+    Its own coordinates are the roughness, the pitch and a grid's second pitch; the angle, and
+    whether it lies along the axes; the pattern; and x and y, unless it is `centred`.
+    """
+
+    centred: bool
+
+    def layouts(self, points: Floats) -> Layouts:
+        room, (_, patterns, oblong), chosen = self.device.room, self._patterns, self._choice(points)
+        roughness, pitch, second_pitch, angle, aligned = points[:, SHARED : SHARED + 5].T
+        turn = 4 * ndtr(angle)
+        angles = np.pi / 2 * np.where(ndtr(aligned) < priors.ALIGNED, np.floor(turn), turn)
+        median, spread = priors.PITCH
+        stretch = np.exp(spread * np.minimum(second_pitch, 0) * oblong[chosen])
+        z = patterns[chosen].real + 1j * patterns[chosen].imag * stretch[:, None]
+        z *= (median * room.span * np.exp(spread * pitch + 1j * angles))[:, None]
+        middles = room.centre if self.centred else self.device.anywhere(points[:, None, -2:])
+        own = np.zeros((*z.shape, 3))
+        own[..., -1] = roughness[:, None]
+        return self.device.layouts(points, middles + z[..., None].view(float), own, designed=True)
+
+    def description(self, point: Floats) -> str:
+        return self._patterns[0][self._choice(point[None])[0]]
+
+    @cached_property
+    def moves(self) -> Mask:
+        """The sizes and pitches; the angle; the other choices; and all that is continuous."""
+        sets = ([0, 1, 3, 4], [5, 6], [2, 4, 5, 6, 7], [0, 1, 2, 3, 4, 5, 8, 9], [3, 8, 9])
+        coordinates = np.arange(8 if self.centred else 10)
+        return np.array([np.isin(coordinates, chosen) for chosen in sets])
+
+    def _choice(self, points: Floats) -> np.ndarray:
+        kinds = len(self._patterns[0])
+        return np.minimum(kinds * ndtr(points[:, SHARED + 5]), kinds - 1).astype(int)
+
+    @cached_property
+    def _patterns(self) -> tuple[list[str], np.ndarray, Mask]:
+        """Names; centred complex points with a pitch of 1; and whether there is a second pitch."""
+        count, steps = self.count, np.arange(self.count)
+        patterns = {f"a row of {count} like contacts" if count > 1 else "one contact": steps + 0j}
+        if count > 2:
+            ring = np.exp(2j * np.pi * steps / count) / (2 * np.sin(np.pi / count))
+            patterns[f"a ring of {count} like contacts"] = ring
+        for rows in range(2, int(np.sqrt(count)) + 1):
+            if not count % rows:
+                name = f"a grid of {rows} × {count // rows} like contacts"
+                patterns[name] = steps // rows + 1j * (steps % rows)
+        points = np.array(list(patterns.values()))
+        oblong = np.array(["grid" in name for name in patterns])
+        return list(patterns), points - points.mean(axis=1, keepdims=True), oblong

@@ -1,0 +1,186 @@
+"""From a finite element fit to the cheap model of its bench that the sampler works on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+from scipy.linalg import null_space
+
+from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
+from ccbm_fd.inference.priors import Sizes
+from ccbm_fd.inference.sampling.families import Device
+from ccbm_fd.inference.sampling.layouts import Layouts, Room
+from ccbm_fd.inference.sampling.likelihood import Likelihood
+from ccbm_fd.observation.terminal_noise import Directions
+from ccbm_fd.physics.scattering import Scatterer
+from ccbm_fd.physics.sheet_model import SheetModel
+from ccbm_fd.physics.sites import SITE_SPACING, Sites
+
+MOST_PATTERNS, MOST_SENSORS, MOST_READINGS = 7, 40, 23
+"""The combinations that are kept of each: those which reach the contacts best."""
+READINGS_PER_PATTERN = 15
+"""More than these do not move the counts' probabilities."""
+FAINT = 0.1
+"""A combination that typical contacts change by less than this share of its noise is dropped."""
+TYPICAL_DEPTH, TYPICAL_AREA, TYPICAL_CONDUCTANCE = 0.08, 0.02, 1.5
+"""Of such contacts: the least distance from the edge and the area, in sheet spans; and the
+conductance from one to another, over the sheet's."""
+MODEL_ERRORS = np.geomspace(0.01, 10, 25)
+"""The model's error in each combination is one of these shares of a typical contact's effect."""
+ERROR_MARGIN = 1.5
+"""That error is measured at one layout, and may be larger at others."""
+SAMPLED = (Name.LOG_LENGTH, Name.SCATTER)
+"""All other blocks act linearly, and are integrated out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    likelihood: Likelihood
+    device: Device
+    fitted: Floats
+    """The likelihood's `change`, as the fit gives it."""
+
+    @property
+    def model_variances(self) -> Floats:
+        """Of the model's own error in each combination, whose noise has a variance of 1."""
+        return self.likelihood.variances - 1
+
+    @property
+    def limits_precision(self) -> bool:
+        """Whether the data hold much that this model cannot use."""
+        return bool(np.median(self.model_variances) > 1)
+
+    @staticmethod
+    def of(fit: Candidate) -> "Surrogate":
+        problem, case = fit.problem, fit.problem.observation.case
+        spacing = SITE_SPACING * case.sheet.span
+        mesher = replace(problem.mesher, size=spacing, inner_growth=1.0)
+        sheet = replace(problem.sheet, mesher=mesher, comm=MPI.COMM_SELF, options=None)
+        empty, bench = replace(problem, sheet=sheet), fit.parameters.with_outlines(())
+        baseline = empty.predict(bench, plan := empty.plan(bench))
+        model = empty.solve(bench, plan)[0].model
+        sites = Sites.of(model, spacing)
+        room = Room(mesher.room, sites.points)
+
+        deep = room.site_clearance > min(TYPICAL_DEPTH * room.span, room.site_clearance.max() / 2)
+        sites, regrounding = sites.against_mean_of(deep)
+        whiten, prior_shift = _without_errors(fit)
+        baseline = baseline + bench.gain * model.read(regrounding) + prior_shift
+        scatterer, basis, effects = _reduced(
+            model, sites, deep, lambda values: whiten(bench.gain * values), case.conductance_ratio
+        )
+        measured, fitted = (
+            basis.T @ whiten((readings - baseline)[:, None])[:, 0]
+            for readings in (problem.observation.measured, fit.fitted)
+        )
+        exact = Likelihood(scatterer, sites.points, room, fitted, effects, case.prior.rectangles)
+        variances = 1 + (_model_error(exact, effects, fit) * effects) ** 2
+        device = Device(room, Sizes.of(case.prior, case.sheet.span), _lengths(fit))
+        return Surrogate(exact.expecting(measured, variances), device, fitted)
+
+
+def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]:
+    """What whitens columns of readings for the noise and the bench's errors together.
+
+    With it comes the change of the readings if those errors were at their priors' means.
+    """
+    parameters, noise = fit.parameters, fit.problem.noise
+    slopes, shift = [np.empty((len(fit.fitted), 0))], np.zeros(len(fit.fitted))
+    for name, block in parameters.free.items():
+        if block.prior and name not in SAMPLED:
+            columns = fit.jacobian[:, parameters.rows_of(name)]
+            slopes.append(columns @ block.prior.factor)
+            shift += columns @ np.nan_to_num(block.prior.mean - block.values)
+
+    def for_noise(values: Floats) -> Floats:
+        return noise.whiten(values) / fit.posterior.inflations[:, None]
+
+    if len(slopes) == 1:
+        return for_noise, shift
+    errors = Directions(for_noise(np.hstack(slopes)))
+    return lambda values: errors.damped(for_noise(values)), shift
+
+
+def _reduced(
+    model: SheetModel,
+    sites: Sites,
+    deep: Mask,
+    whiten: Callable[[Floats], Floats],
+    conductance_ratio: float,
+) -> tuple[Scatterer, Floats, Floats]:
+    """The scatterer, the orthonormal combinations that it reads, and their typical changes."""
+    circuit = model.circuit
+    nets = sites.net_currents, np.ones(sites.sensed.shape[-1])
+    patterns = _leading(sites.forced, nets[0], deep, MOST_PATTERNS)
+    sensors = _leading(sites.sensed, nets[1], deep, MOST_SENSORS)
+    forced, sensed = sites.forced @ patterns, sites.sensed @ sensors
+    net_forced, net_sensed = nets[0] @ patterns, nets[1] @ sensors
+    products = np.einsum("sa,pb->spab", sensors, patterns)
+    reader = whiten(model.read(products.reshape(len(sensors), len(patterns), -1)))
+
+    area = TYPICAL_AREA * circuit.sheet.span**2
+    trials = 2 * area * np.einsum("ajs,ajp->spa", sensed[deep, 1:3], forced[deep, 1:3])
+    if not circuit.floating:
+        other = np.random.default_rng(0).permutation(deep.sum())
+        u, w = (
+            net + TYPICAL_CONDUCTANCE * (fields[deep, 0] - fields[deep, 0][other])
+            for net, fields in ((net_forced, forced), (net_sensed, sensed))
+        )
+        trials = trials + np.einsum("as,ap->spa", w, u) / (2 * TYPICAL_CONDUCTANCE)
+    orthonormal, triangle = np.linalg.qr(reader)
+    turn, strengths, _ = np.linalg.svd(triangle @ trials.reshape(-1, deep.sum()), False)
+    effects = strengths / np.sqrt(deep.sum())
+    kept = min(
+        MOST_READINGS, READINGS_PER_PATTERN * len(net_forced), max(np.sum(effects > FAINT), 1)
+    )
+    seen = (turn[:, :kept].T @ triangle).T.reshape(sensors.shape[1], -1)
+
+    def beside(of_patterns: Floats, of_sensors: Floats) -> Floats:
+        combined = (of_sensors @ seen).reshape(*of_patterns.shape, kept)
+        return np.ascontiguousarray(np.concatenate([of_patterns[..., None], combined], axis=-1))
+
+    scatterer = Scatterer(
+        sites.green,
+        beside(forced, sensed),
+        beside(net_forced, net_sensed),
+        circuit.floating,
+        conductance_ratio,
+    )
+    return scatterer, orthonormal @ turn[:, :kept], effects[:kept]
+
+
+def _leading(fields: Floats, net: Floats, deep: Mask, most: int) -> Floats:
+    """Orthonormal combinations: that with a net current, and the strongest without one."""
+    if len(net) <= most:
+        return np.eye(len(net))
+    balanced = null_space(net[None])
+    strongest = np.linalg.svd(fields[deep, 0] @ balanced, full_matrices=False)[2][: most - 1]
+    return np.column_stack([net / (np.linalg.norm(net) or 1.0), balanced @ strongest.T])
+
+
+def _lengths(fit: Candidate) -> Sizes:
+    """The prior of the log transfer lengths."""
+    mean = np.log(max(fit.problem.transfer_length(fit.parameters), SHORTEST_LENGTH))
+    common, own = (fit.parameters.free.get(name) for name in SAMPLED)
+    spreads = [
+        float(block.prior.spread.max(initial=0.0)) if block and block.prior else 0.0
+        for block in (common, own)
+    ]
+    if common and common.prior:
+        mean += (common.prior.mean - common.values)[0]
+    return Sizes(float(mean), spreads[0], spreads[1] / 2)  # a length goes with the root of rho_c
+
+
+def _model_error(exact: Likelihood, effects: Floats, fit: Candidate) -> float:
+    """The likeliest of `MODEL_ERRORS`, where the data are the fit's own readings."""
+    roughness, outlines = np.array([0.0, 1.0, 2.0]), fit.outlines
+    ratio = fit.problem.observation.case.conductance_ratio
+    lengths = np.maximum(np.sqrt(ratio / fit.parameters.mu), SHORTEST_LENGTH)
+    own = np.reshape([o.centre for o in outlines], (-1, 2)), [o.radius for o in outlines], lengths
+    centres, radii, lengths = (np.array([part] * len(roughness)) for part in own)
+    discs = Layouts(centres, radii, lengths, roughness[:, None] + 0 * radii)
+    merits = [exact.expecting(exact.change, 1 + (e * effects) ** 2)(discs) for e in MODEL_ERRORS]
+    return ERROR_MARGIN * float(MODEL_ERRORS[np.max(merits, axis=1).argmax()])
