@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from layouts import exact_case, placed, random_layout, shape, with_noise
+from layouts import exact_case, placed, shape, with_noise
 
 import ccbm_fd as ccbm
 
@@ -22,10 +22,15 @@ PAD_WIDTH = 0.06
 
 
 def five_mixed():
-    """The first layout of five that `layouts.py` draws, without noise."""
-    random = np.random.default_rng([0, 4])
-    outlines = random_layout(5, random)
-    return exact_case(outlines, round(10 ** random.uniform(1, 3))), outlines
+    """One current, and no noise."""
+    outlines = [
+        placed(shape("disc"), -0.28, 0.27, 0.07),
+        placed(shape("box", 1.6), 0.26, 0.28, 0.08, 0.4),
+        placed(shape("ellipse", 1.8), 0.29, -0.25, 0.08, 1.0),
+        placed(shape("lobed"), -0.27, -0.27, 0.09),
+        placed(shape("box"), 0.0, 0.02, 0.08),
+    ]
+    return exact_case(outlines, 100), outlines
 
 
 def probes(count):

@@ -12,6 +12,7 @@ from ccbm_fd.common.progress import ignore
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.inference.locate import location
 from ccbm_fd.inference.locate.discs import bessel_radius, discs_of
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.locate.second_order import SecondOrderIndicator
@@ -90,6 +91,14 @@ def test_locating_alone_finds_the_count_the_places_and_the_sizes(name):
 def test_beta_falls_as_the_noise_hides_the_finer_modes():
     def beta(name):
         settings = {"beta": None, "count": None, "options": None, "callback": ignore}
-        return locate(observe(scaled_case(name)), 100.0, comm=MPI.COMM_SELF, **settings).beta
+        return locate(scaled_case(name), 100.0, comm=MPI.COMM_SELF, **settings).beta
 
     assert beta("offset-square-exact") > 1.5 * beta("offset-square-noise10")
+
+
+def test_a_dense_sweep_is_located_from_some_of_its_probes(monkeypatch):
+    monkeypatch.setattr(location, "MOST_PROBES", 100)
+    result = reconstruct(load_case(CASES / "centred-disc-noise1" / "case.toml"), until="locate")
+    (contact,) = result.contacts
+    assert contact.centroid == pytest.approx([0, 0], abs=0.01)
+    assert len(result.fit.patterns[0].arc) > 300

@@ -12,6 +12,8 @@ from ccbm_fd.mesh.mesher import MeshPlan
 
 SAME_START = 1e-5
 """Another number of ranks rounds differently, but by far less than this."""
+UNSAVED = 1 / 8
+"""The share of the fits that an interruption may lose. Each save rewrites them all."""
 
 
 class Journal:
@@ -24,7 +26,7 @@ class Journal:
     def __init__(self, checkpoint: Checkpoint | None = None, resume: bool = False) -> None:
         self._checkpoint = checkpoint
         self._arrays = (checkpoint.load() if checkpoint and resume else None) or {}
-        self._entry = 0
+        self._entry = self._saved = 0
 
     def recall(self, problem: InverseProblem, start: Parameters) -> Candidate | None:
         """The next fit, if it is on record and began at `start`."""
@@ -48,7 +50,7 @@ class Journal:
         return replace(fit, history=saved["history"], stop_reason=str(saved["stop_reason"]))
 
     def record(self, start: Parameters, fit: Candidate) -> None:
-        """Save the fit that `recall` did not have."""
+        """Keep the fit that `recall` did not have."""
         if self._checkpoint is None:
             return
         arrays = {
@@ -62,4 +64,6 @@ class Journal:
         for k, (rim, knots) in enumerate(zip(fit.plan.rims, fit.plan.knots, strict=True)):
             arrays[f"rim{k}"], arrays[f"knots{k}"] = rim, knots
         self._arrays |= {f"fit{self._entry}.{name}": array for name, array in arrays.items()}
-        self._checkpoint.save(self._arrays)
+        if self._entry - self._saved >= UNSAVED * self._entry:
+            self._checkpoint.save(self._arrays)
+            self._saved = self._entry

@@ -1,12 +1,13 @@
 """Locating by CCBM's indicator and point sinks: from potentials along the edge to discs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from ccbm_fd.common.progress import Callback, Step
 from ccbm_fd.common.ranks import on_root
+from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.findings import Indicator
 from ccbm_fd.fem.parallel import mesh_comm
 from ccbm_fd.fem.solver import SolverOptions
@@ -16,11 +17,13 @@ from ccbm_fd.inference.locate.sinks import SinkModel, Sinks
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.minima import find_minima
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
-from ccbm_fd.observation.observation import Observation
+from ccbm_fd.observation import observe
 from ccbm_fd.physics.steklov import HarmonicModes
 
 SEARCH_CELL = 1 / 24
 """In sheet spans. Sinks are coarse models, and a finer mesh would not make them better."""
+MOST_PROBES = 2000
+"""Of each pattern. More would only average the noise further below the error of the sinks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Location:
 
 
 def locate(
-    observation: Observation,
+    case: Case,
     mu0: float,
     *,
     beta: float | None,
@@ -42,11 +45,11 @@ def locate(
     callback: Callback,
 ) -> Location:
     """Find discs in a scaled case: `count` of them if possible, else as the evidence says."""
-    case = observation.case
+    case = replace(case, measurements=tuple(map(_thinned, case.measurements)))
     size, currents = SEARCH_CELL * case.sheet.span, [m.current for m in case.measurements]
     made = on_root(comm, lambda: fitted_triangulation(case.sheet, (), size, currents))
     modes = HarmonicModes(case.sheet, SheetMesh(made, mesh_comm(comm, len(made.points))), options)
-    search = SinkSearch(SinkModel(observation, modes), beta)
+    search = SinkSearch(SinkModel(observe(case), modes), beta)
     layouts = []
     for fit in search.growing(at_least=count or 1):
         layouts.append((fit, discs_of(search.model, fit.sinks, mu0, search.noise)))
@@ -57,6 +60,13 @@ def locate(
     best, discs = layouts[0]
     return Location(
         tuple(discs for _, discs in layouts), _wells(search, best.sinks, discs), search.beta
+    )
+
+
+def _thinned(measurement: Measurement) -> Measurement:
+    kept = slice(None, None, int(np.ceil(len(measurement.arc) / MOST_PROBES)))
+    return replace(
+        measurement, arc=measurement.arc[kept], potentials=measurement.potentials[kept], lines=None
     )
 
 

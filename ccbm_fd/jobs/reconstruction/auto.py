@@ -163,13 +163,13 @@ def _by_sinks(
     fitter: Fitter, start: Parameters, suspects: Suspects, shot: OneShot, settings: Settings
 ) -> Located:
     """From potentials along the edge, with μ0 known."""
-    observation, case = fitter.problem.observation, fitter.problem.observation.case
+    case = fitter.problem.observation.case
     parameters = start if settings.until else start.with_blocks(suspects)
     if case.initial:
         start = parameters.with_outlines(tuple(map(simplest_like, case.initial)))
         return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA, suspects)
     location = locate(
-        observation,
+        case,
         min(case.mu0 or IDEAL, IDEAL),
         beta=settings.beta,
         count=settings.count,

@@ -37,7 +37,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     start = tuple(map(_disc_or_free, case.initial))
     if not start:
         location = locate(
-            observation,
+            case,
             case.mu0,
             beta=settings.beta,
             count=None,
