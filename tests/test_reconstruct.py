@@ -12,11 +12,9 @@ import ccbm_fd as ccbm
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem import parallel
-from ccbm_fd.geometry.outline_models import MODELS
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.jobs.reconstruct import MODEL_NAMES
 from ccbm_fd.physics import moving_sheet
 
 QUICK = {"model": "disc", "count": 1}
@@ -198,10 +196,6 @@ def test_the_classic_method_warns_when_it_has_no_minimum():
     assert result.contacts == ()
     assert not result.fit.consistent
     assert any("no minimum inside" in warning for warning in result.warnings)
-
-
-def test_every_model_can_be_asked_for_by_name():
-    assert set(MODEL_NAMES) == {model.name for model in MODELS}
 
 
 def test_options_that_conflict_are_refused_together():

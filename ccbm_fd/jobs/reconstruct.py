@@ -1,24 +1,21 @@
 """Find the contacts."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.common.progress import Callback, ignore
 from ccbm_fd.data.case import Case, Knowledge
 from ccbm_fd.data.edge_view import edge_view, finite_edge_view
-from ccbm_fd.data.options import (
-    case_mistakes,
-    choice_mistakes,
-    independent_patterns,
-    range_mistakes,
-)
+from ccbm_fd.data.options import case_mistakes, independent_patterns
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.io import provenance
 from ccbm_fd.io.checkpoint import Checkpoint
+from ccbm_fd.jobs.reconstruction.choices import Choices
 from ccbm_fd.jobs.reconstruction.rescaling import in_case_units
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.jobs.running import running
@@ -29,9 +26,6 @@ if TYPE_CHECKING:
 
     from ccbm_fd.fem.solver import SolverOptions
 
-METHODS = ("auto", "classic", "descent")
-MODEL_NAMES = ("disc", "ellipse", "rectangle", "free-form")
-"""Those of `geometry.outline_models`, which is too slow to import for checking an option."""
 UNUSED_PRIOR = "[prior] is used in full only by the default method, when it runs to its end."
 
 
@@ -82,22 +76,14 @@ def reconstruct(
     Raises:
         InputError: For mistakes in the case or the options, or a checkpoint of another run.
     """
-    numbers = {"count": count, "beta": beta, "resolution": resolution, "steps": steps}
-    refuse(
-        case_mistakes(case, mu0=not _fits_mu0(case), potentials=True),
-        choice_mistakes("method", method, METHODS),
-        choice_mistakes("until", until, ["locate"]),
-        choice_mistakes("model", model, MODEL_NAMES),
-        range_mistakes(numbers),
-        _conflicts(method, until, model, count),
-    )
-    refuse(_against_prior(case.prior, model, count))
+    choices = Choices(method, until, model, count, beta, resolution, steps)
+    refuse(case_mistakes(case, mu0=not _fits_mu0(case), potentials=True), choices.mistakes())
+    refuse(choices.conflicts_with(case.prior))
     cost = resolve_functional(functional, beta or PUBLISHED_BETA)
-    choices: dict[str, Any] = {"until": until, "model": model, **numbers}
-    options = {"method": method, **choices, "functional": None if functional is None else str(cost)}
+    options = {**vars(choices), "functional": None if functional is None else str(cost)}
     unused = (UNUSED_PRIOR,) * (case.prior != Knowledge() and (method, until) != ("auto", None))
     if not unused and case.prior.count and len(set(case.prior.count)) == 1:
-        choices["count"] = case.prior.count[0]
+        choices = replace(choices, count=case.prior.count[0])
     scaling = Scaling.of(case)
     needs_edge = "a functional" if functional is not None else None
     view = _along_edge(case, f"the {method} method" if method != "auto" else needs_edge)
@@ -114,10 +100,10 @@ def reconstruct(
     with running(comm) as job:
         forms = identity(cost, along_edge) if checkpoint and along_edge else ""
         settings = Settings(
+            **vars(choices),
             original=case,
             scaling=scaling,
             along_edge=along_edge,
-            **choices,
             functional=functional,
             checkpoint=Checkpoint(checkpoint, case, options, job.comm, forms),
             resume=resume,
@@ -147,28 +133,3 @@ def _along_edge(case: Case, needed_by: str | None) -> Case | None:
         except InputError:
             return None
     return finite_edge_view(case, needed_by)
-
-
-def _conflicts(method: str, until: str | None, model: str | None, count: int | None) -> list[str]:
-    mistakes = []
-    if method == "descent" and until is not None:
-        mistakes.append("the descent method takes no until: the default method locates its discs")
-    if method == "descent" and (model is not None or count is not None):
-        mistakes.append("the descent method takes neither model nor count: the functional decides")
-    if method == "classic" and (model is not None or count is not None):
-        mistakes.append(
-            "the classic method takes neither model nor count: its outlines are free-form, and "
-            "`initial` outlines in the case fix their number"
-        )
-    if until == "locate" and model not in (None, "disc"):
-        mistakes.append(f'until "locate" stops at discs, so the model cannot be "{model}"')
-    return mistakes
-
-
-def _against_prior(known: Knowledge, model: str | None, count: int | None) -> list[str]:
-    mistakes = []
-    if count is not None and known.count and not known.count[0] <= count <= known.count[1]:
-        mistakes.append(f"count is {count}, but the case's [prior] has count = {list(known.count)}")
-    if known.rectangles and model not in (None, "rectangle"):
-        mistakes.append(f'model is "{model}", but the case\'s [prior] has rectangles = true')
-    return mistakes

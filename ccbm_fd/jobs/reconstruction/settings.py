@@ -8,6 +8,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.io.checkpoint import Checkpoint
+from ccbm_fd.jobs.reconstruction.choices import Choices
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -18,7 +19,7 @@ PUBLISHED_BETA = 200.0
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class Settings(Choices):
     """The arguments of `reconstruct`, checked."""
 
     original: Case
@@ -26,13 +27,7 @@ class Settings:
     scaling: Scaling
     along_edge: Case | None
     """The scaled case as g and f along the edge, if its readings give those."""
-    until: str | None
-    model: str | None
-    count: int | None
-    beta: float | None
-    resolution: int | None
     functional: Functional | str | None
-    steps: int | None
     checkpoint: Checkpoint
     resume: bool
     comm: "Comm"
