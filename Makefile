@@ -9,7 +9,7 @@ demo: setup
 # Tests of one rank run two at a time; those of several ranks need the cores to themselves.
 test: lint docs
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "parallel[1]"
-	$(BIN)/python -m pytest -m "not parallel[1]"
+	$(BIN)/python tests/on_ranks.py
 
 # As modules: a tool that the Firedrake environment already has gets no script in .venv.
 lint: setup

@@ -2,12 +2,14 @@
 
 import ast
 import re
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 
 
+@cache
 def imports():
     """For each module of the package, the modules of the package that it imports."""
     paths = {
