@@ -94,7 +94,9 @@ class Estimates:
 
     def length(self, parameters: Parameters, contact: int | None = None) -> float:
         """1 / √μ0 of one of the parameters' `shapes`, or the common one."""
-        scatter = parameters.values(Name.SCATTER, len(parameters.drawn) + len(parameters.outlines))
+        if Name.SCATTER not in parameters:
+            return parameters.length
+        scatter = parameters.values(Name.SCATTER)
         if (rows := self.typical if contact is None else [contact]) is not None:
             scatter = scatter[rows]
         return float(parameters.length * np.exp(scatter.mean() / 2 if len(scatter) else 0.0))
