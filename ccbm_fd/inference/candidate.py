@@ -13,7 +13,7 @@ from ccbm_fd.inference.posterior import MILD, Posterior
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.mesh.mesher import MeshPlan
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
-from ccbm_fd.observation.noise import FINEST_READING, Noise
+from ccbm_fd.observation.noise import CLEAR_FAULT, FINEST_READING, Noise
 from ccbm_fd.observation.observation import Sensitivities
 from ccbm_fd.physics.moving_sheet import Discretisation
 
@@ -64,8 +64,14 @@ class Candidate:
 
     @property
     def explains(self) -> bool:
-        """If not, the outlines are too simple or too few."""
-        return self.posterior.inflation < UNEXPLAINED
+        """If not, the outlines are too simple or too few. Chance alone can inflate a few rows."""
+        point = self.posterior
+        return point.inflation < UNEXPLAINED or point.inflation_log_odds < CLEAR_FAULT
+
+    @property
+    def comes_near(self) -> bool:
+        """Whether the residuals as a whole are like the noise, whatever a few of them show."""
+        return self.posterior.chi_square < UNEXPLAINED * len(self.fitted)
 
     @property
     def misfit(self) -> float:

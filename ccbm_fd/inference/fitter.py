@@ -7,7 +7,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback, Step, ignore
-from ccbm_fd.inference.candidate import UNEXPLAINED, Candidate, linearised
+from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.gauss_newton import gauss_newton
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.lookahead import Lookahead, Report, Trial
@@ -128,8 +128,7 @@ def _hopeless(trial: Trial, before: Candidate, after: Candidate) -> bool:
     """
     hope = after.log_evidence + PROGRESS_TO_COME * (after.log_evidence - before.log_evidence)
     same_count = trial.parent and len(trial.parent.outlines) == len(after.outlines)
-    near = after.posterior.chi_square < UNEXPLAINED * len(after.fitted)
-    if hope >= trial.to_beat and not (same_count and near):
+    if hope >= trial.to_beat and not (same_count and after.comes_near):
         return False
     if after.log_evidence >= trial.to_beat:
         return False

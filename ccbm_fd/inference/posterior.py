@@ -59,6 +59,13 @@ class Posterior:
         return float(self.inflations.max())
 
     @cached_property
+    def inflation_log_odds(self) -> float:
+        """For the `inflations`, against the noise as it is."""
+        factors = self.inflations
+        gain = self.residuals**2 @ (1 - factors**-2) / 2
+        return float(gain - (1 - self._leverages(factors)) @ np.log(factors))
+
+    @cached_property
     def weighted_jacobian(self) -> Floats:
         return self.jacobian / self.inflations[:, None]
 

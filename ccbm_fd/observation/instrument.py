@@ -9,15 +9,19 @@ from scipy.special import chdtri
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.data.terminals import on_driven_terminals
-from ccbm_fd.observation.noise import FALSE_ALARMS, ROUNDING, STATED_SLACK, PatternNoise
+from ccbm_fd.observation.noise import (
+    CLEAR_FAULT,
+    FALSE_ALARMS,
+    ROUNDING,
+    STATED_SLACK,
+    PatternNoise,
+)
 from ccbm_fd.observation.observation import Observation, Sensitivities
 from ccbm_fd.observation.terminal_noise import Directions, TerminalNoise
 from ccbm_fd.observation.variance_components import Components, compressed, variance_components
 
 LEADS = "leads of unequal resistance"
 UNEVEN = "an uneven sheet"
-CLEAR_FAULT = 7.0
-"""The log evidence (odds of 1,000) from which a family of errors is reported."""
 WILD = 6.0
 """Normal noise passes this many standard deviations once in 500 million readings."""
 NOISY = 2.0

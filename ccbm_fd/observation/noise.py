@@ -17,6 +17,8 @@ STATED_SLACK = 1.1
 """A stated noise level is a round figure."""
 FALSE_ALARMS = 0.005
 """How often pure noise is taken for a fault."""
+CLEAR_FAULT = 7.0
+"""The log evidence (odds of 1,000) from which an error that residuals suggest counts as shown."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ along the edge, and holds for sinks and for floating contacts alike.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -72,19 +73,34 @@ def grow(
         fit = fitter.reweighted(fit, error)
         indicator, newcomers = _indicator(fit, 0.0 if count or not fit.explains else CLEAR_SCORE)
         first = first or indicator
-        more = [(*fit.outlines, outline_like(simple, new.polygon)) for new in newcomers]
-        starts = list(map(fit.parameters.with_outlines, more))
-        if broken := fit.problem.observation.circuit.needs_contacts and not fit.explains:
-            starts = [*_broken_up(fit.parameters, simple), *starts[:1]]
-        starts = [start for start in starts if len(start.outlines) <= (count or MOST_CONTACTS)]
-        gain = CLEAR_GAIN if fit.outlines or fit.explains else FIRST_GAIN
-        better = _best(fitter, fit, starts, -np.inf if count else gain, broken)
-        if not better and any(outline.model is not flexible for outline in fit.outlines):
-            loose = tuple(as_model(flexible, outline) for outline in fit.outlines)
-            better = _best(fitter, fit, [fit.parameters.with_outlines(loose)], CLEAR_GAIN)
-        if not better:
+        moves = [
+            partial(_with_more, fitter, fit, newcomers, simple, count),
+            partial(_loosened, fitter, fit, flexible),
+        ]
+        if fit.comes_near and not fit.explains and not count:  # so little is likelier a shape
+            moves.reverse()
+        if not (better := next(filter(None, (move() for move in moves)), None)):
             return fit, first
         fit = better
+
+
+def _with_more(
+    fitter: Fitter, fit: Candidate, newcomers: list[Outline], model: OutlineModel, count: int | None
+) -> Candidate | None:
+    more = [(*fit.outlines, outline_like(model, new.polygon)) for new in newcomers]
+    starts = list(map(fit.parameters.with_outlines, more))
+    if broken := fit.problem.observation.circuit.needs_contacts and not fit.explains:
+        starts = [*_broken_up(fit.parameters, model), *starts[:1]]
+    starts = [start for start in starts if len(start.outlines) <= (count or MOST_CONTACTS)]
+    gain = CLEAR_GAIN if fit.outlines or fit.explains else FIRST_GAIN
+    return _best(fitter, fit, starts, -np.inf if count else gain, broken)
+
+
+def _loosened(fitter: Fitter, fit: Candidate, flexible: OutlineModel) -> Candidate | None:
+    if all(outline.model is flexible for outline in fit.outlines):
+        return None
+    loose = tuple(as_model(flexible, outline) for outline in fit.outlines)
+    return _best(fitter, fit, [fit.parameters.with_outlines(loose)], CLEAR_GAIN)
 
 
 def _broken_up(parameters: Parameters, model: OutlineModel) -> Iterator[Parameters]:

@@ -68,10 +68,12 @@ def refine(
     floor = FIRST_ERROR * coarseness**ORDER * observation.typical
     search, hypothesis = Search(fitter, models, count), Hypothesis(first)
     noise = _noise(first, floor)
-    if adapt and located_by_fits:  # the noise is known already, so no search need be coarse
+    if located_by_fits:  # then the mesh's error shows already, and must not pass for a fault
         first = replace(first, problem=fitter.problem.with_noise(noise))
         floor = _floor(first, _discretisation_error(first))
-        hypothesis.best, noise = _on_adapted_mesh(fitter, first, floor, _noise(first, floor))
+        noise = _noise(first, floor)
+        if adapt:
+            hypothesis.best, noise = _on_adapted_mesh(fitter, first, floor, noise)
     for searches_left in reversed(range(MOST_SEARCHES)):
         fitter.problem = problem = fitter.problem.with_noise(noise)
         hypothesis.best = admitted(fitter, replace(hypothesis.best, problem=problem), suspects)
