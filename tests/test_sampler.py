@@ -142,6 +142,7 @@ def test_the_sampler_agrees_with_quadrature(monkeypatch):
 
     anchors = Anchors(np.array([[0.12, 0.1]]), np.array([0.1]))
     census = Census(likelihood, device, anchors, range(1, 3))
+    census.settle()
     assert census.sampling.converged
     assert list(census.count_probabilities.values()) == pytest.approx(chances, abs=0.05)
     random = np.random.default_rng(0)

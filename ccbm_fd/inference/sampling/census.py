@@ -1,5 +1,6 @@
 """The posterior over all layouts, as a sum over strata: one count and one family each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,8 @@ NEGLIGIBLE = 7.0
 """The log odds against the best stratum at which another is given up."""
 UNSEEN_GAIN = 2.0
 """By how much a log likelihood may yet exceed all that were seen."""
+PINNED = 5.0
+"""The most log odds that a pattern gains by fixing the place and the size of one more contact."""
 RUN_SPREAD = 0.5
 """The standard deviation of one run's log evidence, until repeats show it."""
 PRECISE, CONVERGED = 0.025, 0.1
@@ -51,7 +54,9 @@ class Stratum:
     def log_likelihood(self, points: Floats) -> Floats:
         layouts = self.family.layouts(points)
         values = self.likelihood(layouts)
-        return np.where(self.excluded.hold(layouts), -np.inf, values) if self.excluded else values
+        if self.excluded:
+            values[self.excluded.hold(layouts.centres)] = -np.inf
+        return values
 
     @property
     def log_mass(self) -> float:
@@ -81,7 +86,7 @@ class Stratum:
 
 
 class Census:
-    """Samples as it is made. The result depends on its arguments alone.
+    """Runs each stratum once as it is made. The result depends on its arguments alone.
 
     A fit's `anchors` give its surroundings strata of their own, which a sampler that starts from
     the prior could miss if the data are precise. `toll` is further log odds against each contact.
@@ -99,6 +104,9 @@ class Census:
         self.likelihood, self.anchors, self._device = likelihood, anchors, device
         self._toll, self._seed, self._highest, self._work = toll, seed, -np.inf, 0.0
         self.strata: list[Stratum] = []
+        self.anchored: Stratum | None = None
+        """That of the fit's own layout."""
+        self._caps: Mapping[int, float] = {}
         found = int(np.clip(len(anchors.reaches), counts[0], counts[-1]))
         last = max(FARTHEST, found + EXTRA)
         for count in sorted(counts, key=lambda count: abs(count - found - 0.1)):
@@ -108,6 +116,13 @@ class Census:
                 for stratum in self._strata_of(count):
                     self.strata.append(stratum)
                     self._run(stratum)
+
+    def settle(self, caps: Mapping[int, float] | None = None, leader: int = 0) -> None:
+        """Repeat the runs that matter most.
+
+        `caps` are the most that the log odds of some counts can be against the `leader`.
+        """
+        self._caps, self._leader = caps or {}, leader
         while self._work < WORK and self.sampling.standard_error > PRECISE:
             gains = (self._errors**2).sum(axis=0) / [len(s.runs) + 1 for s in self.strata]
             self._run(self.strata[gains.argmax()])
@@ -115,12 +130,12 @@ class Census:
     @property
     def shares(self) -> Floats:
         """The probability of each stratum."""
-        masses = np.array([stratum.log_mass for stratum in self.strata])
+        masses = self._log_masses
         return softmax(masses) if np.isfinite(masses).any() else np.zeros(len(masses))
 
     @property
     def count_log_masses(self) -> dict[int, float]:
-        masses = np.array([stratum.log_mass for stratum in self.strata])
+        masses = self._log_masses
         return {n: float(logsumexp(masses[members])) for n, members in self._members.items()}
 
     @property
@@ -128,11 +143,29 @@ class Census:
         shares = self.shares
         return {count: float(shares[members].sum()) for count, members in self._members.items()}
 
+    def pattern_log_odds(self, count: int) -> float:
+        """By how much the designed layouts raise this count's mass above the scattered ones'."""
+        own = [stratum for stratum in self.strata if stratum.family.count == count]
+        scattered = logsumexp([s.log_mass for s in own if isinstance(s.family, Scattered)])
+        most = PINNED * (count - 1)
+        if scattered == -np.inf:
+            return most
+        return min(float(logsumexp([s.log_mass for s in own]) - scattered), most)
+
     @property
     def sampling(self) -> Sampling:
         error = float(np.linalg.norm(self._errors, axis=1).max())
         runs = [run for stratum in self.strata for run in stratum.runs]
         return Sampling(error < CONVERGED, error, len(runs), sum(run.evaluations for run in runs))
+
+    @property
+    def _log_masses(self) -> Floats:
+        masses, members = np.array([stratum.log_mass for stratum in self.strata]), self._members
+        for count in self._caps.keys() & members.keys():
+            ceiling = logsumexp(masses[members[self._leader]]) + self._caps[count]
+            if (total := logsumexp(masses[members[count]])) > ceiling > -np.inf:
+                masses[members[count]] += ceiling - total
+        return masses
 
     @property
     def _members(self) -> dict[int, Mask]:
@@ -161,6 +194,8 @@ class Census:
             allowed, of_all = (log_mean(each.log_weight(points)) for each in (near, far))
             near.log_prior += held.log_share + (allowed - of_all if of_all > -np.inf else 0.0)
             far.excluded, strata = anchors, [near, far]
+            if count == len(anchors.reaches):
+                self.anchored = near
         shares = (1 - priors.CENTRED, priors.CENTRED) if designed else ()
         for centred, share in enumerate(shares):
             family = Designed(device, count, bool(centred))

@@ -47,9 +47,9 @@ class Anchors:
     centres: Points
     reaches: Floats
 
-    def hold(self, layouts: Layouts) -> Mask:
-        """Whether a layout has a contact in every disc."""
-        apart = layouts.centres[:, :, None] - self.centres
+    def hold(self, centres: Floats) -> Mask:
+        """Whether each layout, given as in `Layouts`, has a contact in every disc."""
+        apart = centres[:, :, None] - self.centres
         return ((apart**2).sum(axis=-1) < self.reaches**2).any(axis=1).all(axis=1)
 
 
@@ -145,15 +145,23 @@ class Designed(Family):
     @cached_property
     def _patterns(self) -> tuple[list[str], np.ndarray, Mask]:
         """Names; centred complex points with a pitch of 1; and whether there is a second pitch."""
-        count, steps = self.count, np.arange(self.count)
-        patterns = {f"a row of {count} like contacts" if count > 1 else "one contact": steps + 0j}
-        if count > 2:
-            ring = np.exp(2j * np.pi * steps / count) / (2 * np.sin(np.pi / count))
-            patterns[f"a ring of {count} like contacts"] = ring
-        for rows in range(2, int(np.sqrt(count)) + 1):
-            if not count % rows:
-                name = f"a grid of {rows} × {count // rows} like contacts"
-                patterns[name] = steps // rows + 1j * (steps % rows)
-        points = np.array(list(patterns.values()))
+        patterns = _patterns_of(self.count)
+        if self.count > 4:  # its neighbours shield a contact in the middle, which is easily missed
+            for name, points in _patterns_of(self.count - 1).items():
+                if np.abs(points).min() > 0.6:
+                    patterns[f"{name} round one more"] = np.append(points, 0)
         oblong = np.array(["grid" in name for name in patterns])
-        return list(patterns), points - points.mean(axis=1, keepdims=True), oblong
+        return list(patterns), np.array(list(patterns.values())), oblong
+
+
+def _patterns_of(count: int) -> dict[str, np.ndarray]:
+    steps = np.arange(count)
+    patterns = {f"a row of {count} like contacts" if count > 1 else "one contact": steps + 0j}
+    if count > 2:
+        ring = np.exp(2j * np.pi * steps / count) / (2 * np.sin(np.pi / count))
+        patterns[f"a ring of {count} like contacts"] = ring
+    for rows in range(2, int(np.sqrt(count)) + 1):
+        if not count % rows:
+            name = f"a grid of {rows} × {count // rows} like contacts"
+            patterns[name] = steps // rows + 1j * (steps % rows)
+    return {name: points - points.mean() for name, points in patterns.items()}

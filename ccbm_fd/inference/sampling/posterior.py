@@ -1,7 +1,7 @@
 """The posterior over layouts of any count, for the bench and the noise that a fit has found."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -55,11 +55,12 @@ class LayoutPosterior:
     census: Census
     found: int
     """The count of the fit from which it was made."""
-    caps: Mapping[int, float] = field(default_factory=dict)
-    """The most that the log odds of some counts against that one can be."""
+    other_places: bool = True
+    """Whether layouts of that count may have their contacts elsewhere."""
 
     @staticmethod
     def of(fit: Candidate) -> "LayoutPosterior":
+        """Its census has yet to be settled."""
         observation, found = fit.problem.observation, len(fit.outlines)
         fewest, most = observation.case.prior.count or (0, max(FARTHEST, found + EXTRA))
         counts = range(max(fewest, observation.circuit.needs_contacts), most + 1)
@@ -68,16 +69,10 @@ class LayoutPosterior:
         census = Census(surrogate.likelihood, surrogate.device, anchors, counts, toll)
         return LayoutPosterior(surrogate, census, found)
 
-    def capped(self, caps: Mapping[int, float]) -> "LayoutPosterior":
-        return replace(self, caps=caps)
-
     @cached_property
     def count_log_odds(self) -> dict[int, float]:
         """Against the likeliest count."""
         masses = self.census.count_log_masses
-        for count, cap in self.caps.items():
-            if {count, self.found} <= masses.keys():
-                masses[count] = min(masses[count], masses[self.found] + cap)
         top = max(masses.values())
         return {
             n: max(mass - top, UNLIKELIEST) if top > -np.inf else 0.0 for n, mass in masses.items()
@@ -91,17 +86,31 @@ class LayoutPosterior:
     @cached_property
     def draws(self) -> list[Draws]:
         """About `DRAWS` layouts, the largest group first."""
-        random, before = np.random.default_rng(0), self.census.count_probabilities
-        groups = []
-        for stratum, share in zip(self.census.strata, self.census.shares, strict=True):
-            count = stratum.family.count
-            if share and stratum.has_draws:
-                many = round(DRAWS * share / before[count] * self.count_probabilities[count])
-                groups += [Draws(stratum, stratum.draws(many, random))] if many else []
+        random, shares = np.random.default_rng(0), self.census.shares
+        strata = dict(zip(self.census.strata, shares, strict=True))
+        if not self.other_places and (anchored := self.census.anchored):
+            strata = {s: share for s, share in strata.items() if s.family.count != self.found}
+            strata[anchored] = self.count_probabilities[self.found]
+        groups = [
+            Draws(stratum, stratum.draws(many, random))
+            for stratum, share in strata.items()
+            if stratum.has_draws and (many := round(DRAWS * share))
+        ]
         return sorted(groups, key=lambda group: -len(group.points))
 
     def with_count(self, count: int) -> list[Draws]:
         return [group for group in self.draws if group.stratum.family.count == count]
+
+    def elsewhere(self, count: int, anchors: Anchors) -> list[Draws]:
+        """The layouts of this count that the anchors do not hold, the largest group first."""
+        groups = (
+            g.where(lambda layouts: ~anchors.hold(layouts.centres)) for g in self.with_count(count)
+        )
+        return sorted((g for g in groups if len(g.points)), key=lambda group: -len(group.points))
+
+
+def size(groups: list[Draws]) -> int:
+    return sum(len(group.points) for group in groups)
 
 
 def anchors_of(outlines: Outlines) -> Anchors:

@@ -8,14 +8,15 @@ from ccbm_fd.geometry.outline import Outline, OutlineModel, outline_like
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.sampling.posterior import LayoutPosterior
+from ccbm_fd.inference.sampling.census import Census
+from ccbm_fd.inference.sampling.posterior import DRAWS, Draws, LayoutPosterior, anchors_of, size
 from ccbm_fd.inference.search.refine import Refined
 from ccbm_fd.inference.search.selection import HOPELESS
 
 OVERRULE = 1.5
 """The odds at which the sampler's count replaces the search's."""
 MATTERS = 0.03
-"""The probability from which a rival count is worth a fit, where a fit can see more."""
+"""The probability from which a rival is worth a fit, where a fit can see more."""
 MOST_FITS = 2
 OTHER_MODES = 3.0
 """The log of the factor by which all layouts of a count may outweigh the best that was fitted."""
@@ -37,54 +38,79 @@ def reviewed(
     best = refined.hypothesis.best
     posterior, fitter.problem = LayoutPosterior.of(best), best.problem
     found = posterior.found
-    if posterior.surrogate.limits_precision and best.explains and found in posterior.count_log_odds:
-        odds = dict(refined.count_log_odds)
-        for count in _rivals(posterior):
-            if fit := _fit(fitter, best, posterior, count, model, best.log_evidence - HOPELESS):
-                gain = fit.log_evidence - best.log_evidence
-                odds[count] = max(gain, odds.get(count, gain))
+    if posterior.surrogate.limits_precision and found in posterior.census.count_probabilities:
+        odds, other_places = dict(refined.count_log_odds), False
+        for rival in _rivals(posterior):
+            allowance = HOPELESS + posterior.census.pattern_log_odds(rival.layouts.count)
+            if fit := _fit(fitter, best, rival, model, best.log_evidence - allowance):
+                count, gain = len(fit.outlines), fit.log_evidence - best.log_evidence
                 if search_again and gain > OTHER_MODES:
                     return reviewed(fitter, search_again(fit), model, None)
-        # A count beyond one that cannot fit the data, or that has a contact to spare, is no better.
-        caps = {
-            count: odds[min(odds, key=lambda tried: (abs(tried - count), tried == found))]
-            for count in posterior.count_log_odds
-            if count != found
-        }
-        posterior = posterior.capped({count: cap + OTHER_MODES for count, cap in caps.items()})
-        return refined, posterior
+                if count == found:
+                    other_places = gain > -OTHER_MODES and not _same_places(fit, posterior)
+                else:
+                    odds[count] = max(gain, odds.get(count, gain))
+        _settle_within(posterior.census, odds, best.explains)
+        posterior = replace(posterior, other_places=other_places)
+        if not best.explains:  # then the sampler's model does so still less
+            return refined, posterior
+    else:
+        posterior.census.settle()
 
     chances = posterior.count_probabilities
     likeliest = max(chances, key=chances.__getitem__)
     overruled = chances[likeliest] > OVERRULE * chances.get(found, 0.0)
-    if search_again and overruled and (fit := _fit(fitter, best, posterior, likeliest, model)):
+    groups = posterior.with_count(likeliest) if overruled else []
+    if search_again and groups and (fit := _fit(fitter, best, groups[0], model)):
         other = search_again(fit)
         if other.hypothesis.best.explains or not best.explains or found not in chances:
             return replace(other, by_count={}), posterior
     return refined, posterior
 
 
-def _rivals(posterior: LayoutPosterior) -> list[int]:
-    chances = posterior.count_probabilities
-    rivals = [n for n, chance in chances.items() if n != posterior.found and chance > MATTERS]
-    return sorted(rivals, key=lambda count: -chances[count])[:MOST_FITS]
+def _rivals(posterior: LayoutPosterior) -> list[Draws]:
+    """The largest group of each of the likeliest other layouts."""
+    found, anchors = posterior.found, posterior.census.anchors
+    kinds = [posterior.with_count(n) for n in posterior.count_probabilities if n != found]
+    rivals = [
+        *sorted(kinds, key=size, reverse=True)[:MOST_FITS],
+        posterior.elsewhere(found, anchors),
+    ]
+    return [groups[0] for groups in rivals if size(groups) > MATTERS * DRAWS]
+
+
+def _same_places(fit: Candidate, posterior: LayoutPosterior) -> bool:
+    return bool(posterior.census.anchors.hold(anchors_of(fit.outlines).centres[None])[0])
+
+
+def _settle_within(census: Census, odds: dict[int, float], explained: bool) -> None:
+    """Hold the counts to the log `odds` of their fits, whose prior knows of no patterns.
+
+    A count beyond one that cannot fit the data, or that has a contact to spare, is no better. But
+    if no fit has `explained` the data, any number of contacts may be missing.
+    """
+    counts = census.count_probabilities.keys()
+    leader = max(odds.keys() & counts, key=odds.__getitem__)
+
+    def cap(count: int) -> float:
+        nearest = min(odds, key=lambda tried: (abs(tried - count), tried == leader))
+        return odds[nearest] - odds[leader] + OTHER_MODES + census.pattern_log_odds(count)
+
+    census.settle({n: cap(n) for n in counts if n < leader or (explained and n > leader)}, leader)
 
 
 def _fit(
     fitter: Fitter,
     best: Candidate,
-    posterior: LayoutPosterior,
-    count: int,
+    rival: Draws,
     model: OutlineModel,
     to_beat: float = -float("inf"),
 ) -> Candidate | None:
-    """From the sampler's example of this count. Contacts that `best` has keep their outlines."""
+    """From the sampler's example. Contacts that `best` has keep their outlines."""
 
     def start(polygon: Floats) -> Outline:
         same = (o for o in best.outlines if overlap(o.polygon, polygon) > SAME_CONTACT)
         return next(same, None) or outline_like(model, polygon)
 
-    if not (groups := posterior.with_count(count)):
-        return None
-    outlines = tuple(map(start, groups[0].example()[1]))
+    outlines = tuple(map(start, rival.example()[1]))
     return fitter.fit(best.parameters.with_outlines(outlines), best, to_beat)

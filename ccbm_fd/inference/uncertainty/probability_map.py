@@ -36,7 +36,7 @@ def probability_map(
     for group in posterior.draws:
         shapes = shapely.polygons(group.stratum.likelihood.outlines(group.layouts, random))
         if group.layouts.count == len(outlines):
-            held = np.flatnonzero(anchors.hold(group.layouts))
+            held = np.flatnonzero(anchors.hold(group.layouts.centres))
             for k in sharp if len(held) else ():
                 apart = np.linalg.norm(group.layouts.centres[held] - anchors.centres[k], axis=2)
                 shapes[held, apart.argmin(axis=1)] = fitted(k, len(held))

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import Alternative
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.sampling.families import Anchors
-from ccbm_fd.inference.sampling.layouts import Layouts
-from ccbm_fd.inference.sampling.posterior import Draws, LayoutPosterior
+from ccbm_fd.inference.sampling.posterior import Draws, LayoutPosterior, size
 from ccbm_fd.inference.uncertainty.advice import REPEATS, repeats_needed, telling_current
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
 
@@ -34,17 +33,13 @@ def rivals_of(fit: Candidate, posterior: LayoutPosterior, doubts: Floats) -> Riv
     centres = np.reshape([outline.centre for outline in fit.outlines], (-1, 2))
     intervals = Anchors(centres, np.array([o.radius for o in fit.outlines]) + 3 * doubts)
 
-    def unlike(layouts: Layouts) -> Mask:
-        return ~intervals.hold(layouts)
-
-    same_count = posterior.with_count(count)
-    elsewhere = [group.where(unlike) for group in same_count]
-    share = _size(elsewhere) / max(_size(same_count), 1)
+    same_count, elsewhere = posterior.with_count(count), posterior.elsewhere(count, intervals)
+    share = size(elsewhere) / max(size(same_count), 1)
     rivals = [(chance, posterior.with_count(n)) for n, chance in chances.items() if n != count]
     rivals.append((share * chances.get(count, 0.0), elsewhere))
     doubt = 1 - (1 - share) * chances.get(count, 0.0)
     named = sorted(
-        ((chance, _largest(groups)) for chance, groups in rivals if chance > CREDIBLE and groups),
+        ((chance, groups[0]) for chance, groups in rivals if chance > CREDIBLE and groups),
         key=lambda rival: -rival[0],
     )[:MOST_ALTERNATIVES]
     alternatives = tuple(_alternative(chance, group, count) for chance, group in named)
@@ -60,16 +55,8 @@ def rivals_of(fit: Candidate, posterior: LayoutPosterior, doubts: Floats) -> Riv
     if named:
         warning += f" Also credible: {others}."
         if same_count:
-            warning += " " + _advice(fit, posterior, _largest(same_count), named[0][1])
+            warning += " " + _advice(fit, posterior, same_count[0], named[0][1])
     return Rivals(alternatives, (warning,))
-
-
-def _size(groups: list[Draws]) -> int:
-    return sum(len(group.points) for group in groups)
-
-
-def _largest(groups: list[Draws]) -> Draws:
-    return max(groups, key=lambda group: len(group.points))
 
 
 def _alternative(chance: float, group: Draws, reported: int) -> Alternative:
