@@ -170,6 +170,7 @@ ROWS = {
         speed_reconstruct.classic_step,
         speed_reconstruct.probes,
         speed_reconstruct.terminals,
+        speed_reconstruct.layout_check,
         speed_reconstruct.rivals_on_two_ranks,
         speed_reconstruct.cases_on_two_ranks,
         two_ranks,

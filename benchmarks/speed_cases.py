@@ -2,7 +2,7 @@
 
     python benchmarks/speed_cases.py OUT NAME ...
 
-A NAME is five-mixed, probes-N or terminals-N.
+A NAME is five-mixed, probes-N, terminals-N or array-N.
 """
 
 import json
@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from benches import large_array
 from layouts import exact_case, placed, shape, with_noise
 
 import ccbm_fd as ccbm
@@ -59,12 +60,17 @@ def terminals(count):
     return replace(ccbm.simulate(design, noise=0.001), outlines=()), PAIR
 
 
+def array(across):
+    case = large_array(across)
+    return case, case.outlines
+
+
 def main():
     out, *names = sys.argv[1:]
     del sys.argv[1:]  # PETSc would take them for its own
     for name in names:
         kind, size = name.split("-")
-        sized = {"probes": probes, "terminals": terminals}
+        sized = {"probes": probes, "terminals": terminals, "array": array}
         case, outlines = five_mixed() if name == "five-mixed" else sized[kind](int(size))
         ccbm.save_case(case, Path(out, name))
         truth = {"contacts": [outline.tolist() for outline in outlines]}

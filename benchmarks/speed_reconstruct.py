@@ -3,6 +3,7 @@
 import shutil
 import sys
 import tempfile
+from collections import Counter
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -78,6 +79,15 @@ def probes(repeats):
 
 def terminals(repeats):
     yield from tenfold("terminals", 40, repeats)[1]
+
+
+def layout_check(repeats):
+    with made("array-10") as (case,):
+        runs = [ccbm("resistivity", [case]) for _ in range(repeats)]
+    statuses = Counter(contact.status for contact in runs[0].results[0].contacts)
+    work = f"10 x 10 drawn contacts ({', '.join(f'{n} {s}' for s, n in statuses.items())})"
+    yield faster(work, median(run.processor for run in runs), peer(repeats), 0.5)
+    yield at_most("  peak memory", max(run.gigabytes for run in runs), "GB", 2)
 
 
 def rivals_on_two_ranks(repeats):

@@ -59,6 +59,9 @@ if [[ $fingerprint != "$(cat .venv/installed 2>/dev/null)" ]]; then
   echo "$fingerprint" >.venv/installed
 fi
 
+# As pip does for an ordinary install. It spares each start 0.3 s where Python may not write these.
+.venv/bin/python -m compileall -q ccbm_fd
+
 # Where PyPI has no wheel of Gmsh, pip has not looked at its version.
 require_recent .venv/bin/python Gmsh 'import gmsh; print(gmsh.__version__)' \
   "Install a newer Gmsh with its Python module; docs/install.md says how."

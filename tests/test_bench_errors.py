@@ -79,6 +79,7 @@ def test_an_offset_that_passes_for_another_size_is_within_the_intervals():
     assert holds(contact.contact_resistivity, RHO)
     assert contact.area_interval[0] < np.pi * 13**2 < contact.area_interval[1]
     assert "neither show nor rule out an offset" in result.summary()
+    assert result.sampling.converged
 
 
 def test_a_dismissed_error_widens_the_intervals_unless_the_user_rules_it_out(sound):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from sheets import CASES
+from sheets import CASES, disc
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.case import Knowledge
@@ -77,3 +77,22 @@ def test_options_may_not_contradict_the_prior(four):
     with pytest.raises(ccbm.InputError, match=r"(?s)count is 2, but.*rectangles = true"):
         ccbm.reconstruct(known, count=2, model="disc")
     assert any("[prior]" in text for text in ccbm.reconstruct(known, until="locate").warnings)
+
+
+def like_discs(places, radius, mu0, noise):
+    case = ccbm.load_case(CASES / "centred-disc-exact/case.toml")
+    outlines = tuple(disc(z.real, z.imag, radius, 48) for z in places)
+    made = ccbm.simulate(replace(case, outlines=outlines, mu0=mu0), noise=noise, resolution=24)
+    return replace(made, outlines=())
+
+
+def test_a_ring_that_is_fitted_as_one_large_contact_stays_credible():
+    ring = 0.27 * np.exp(2j * np.pi * (np.arange(5) / 5 - 0.25)) - 0.1 - 0.1j
+    result = ccbm.reconstruct(like_discs(ring, 0.087, 800, 0.1), count=1)
+    assert result.count_probabilities[5] > 0.05
+
+
+def test_a_contact_that_its_neighbours_shield_stays_credible():
+    places = [0.32 + 0.22j, 0.32 - 0.22j, -0.32 + 0.22j, -0.32 - 0.22j, 0j]
+    result = ccbm.reconstruct(like_discs(places, 0.088, 800, 0.1), count=4, model="disc")
+    assert result.count_probabilities[5] > 0.02

@@ -19,6 +19,8 @@ OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 """The values of INFOG(1) with which MUMPS asks for a larger margin, ICNTL(14)."""
 WIDER_MARGINS = (200, 2000)
 """In per cent of MUMPS's estimate. On several ranks its need varies from run to run."""
+LEAST_FILL = 2
+"""MUMPS orders a plane mesh best by approximate minimum fill, but does not choose that itself."""
 ROUNDING = 1e-8
 """The relative residual that rounding may leave in an exact solve."""
 
@@ -180,12 +182,16 @@ def _direct(matrix: PETSc.Mat, positive: bool, chosen: SolverOptions) -> dict[st
     """
     if "pc_type" in chosen:
         return {"ksp_rtol": 1e-12}
-    cholmod = positive and matrix.comm.size == 1 and PETSc.Sys.hasExternalPackage("cholmod")
-    return {
+    serial = matrix.comm.size == 1
+    options: dict[str, object] = {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if positive else "lu",
-        "pc_factor_mat_solver_type": "cholmod" if cholmod else "mumps",
     }
+    if positive and serial and PETSc.Sys.hasExternalPackage("cholmod"):
+        return options | {"pc_factor_mat_solver_type": "cholmod"}
+    if serial and "pc_factor_mat_solver_type" not in chosen:
+        options["mat_mumps_icntl_7"] = LEAST_FILL
+    return options | {"pc_factor_mat_solver_type": "mumps"}
 
 
 def _dense(operator: PETSc.Mat, block: Floats) -> PETSc.Mat:

@@ -93,7 +93,7 @@ class Posterior:
     def shifts(self, changes: Floats) -> Floats:
         """How the best parameters move when the residuals change by each column of `changes`."""
         gains = self.weighted_jacobian @ self.spread_factor
-        return -self.spread_factor @ (gains.T @ (changes / self.inflations[:, None]))
+        return -self.spread_factor @ ((gains.T / self.inflations) @ changes)
 
     @cached_property
     def log_evidence(self) -> float:

@@ -39,7 +39,9 @@ class ScoreTest:
     @property
     def p_value(self) -> float:
         """How often noise alone would give some candidate as high a score as the best one has."""
-        directions = np.linalg.qr(self._unexplained / self._norms, mode="r")
+        correlations = self._unexplained.T @ self._unexplained / self._norms / self._norms[:, None]
+        powers, turn = np.linalg.eigh(correlations)
+        directions = turn * np.sqrt(np.maximum(powers, 0)) @ turn.T  # unique, unlike `turn`
         draws = np.random.default_rng(0).standard_normal((NULL_DRAWS, len(directions)))
         # The noise level is itself uncertain when there are few readings.
         spread = np.random.default_rng(1).chisquare(self.fit.freedom, NULL_DRAWS) / self.fit.freedom
@@ -51,9 +53,13 @@ class ScoreTest:
         """Each response after the parameters have made up for it, and the cost to the prior."""
         fit = self.fit
         shifts = fit.shifts(self.responses)
-        left = (self.responses + fit.jacobian @ shifts) / fit.inflations[:, None]
-        return np.vstack([left, fit.prior.whitener @ shifts])
+        left = np.vstack([fit.jacobian, fit.prior.whitener]) @ shifts
+        in_readings = left[: len(self.responses)]  # in place, as a dense sweep makes it large
+        in_readings += self.responses
+        in_readings /= fit.inflations[:, None]
+        return left
 
     @cached_property
     def _norms(self) -> Floats:
-        return np.maximum(np.linalg.norm(self._unexplained, axis=0), np.finfo(float).tiny)
+        squares = np.einsum("ij,ij->j", self._unexplained, self._unexplained)
+        return np.sqrt(np.maximum(squares, np.finfo(float).tiny))

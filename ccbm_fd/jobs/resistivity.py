@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from ccbm_fd.fem.solver import SolverOptions
 
 RESOLUTION = 48
+MANY_CONTACTS = 20
+"""Each contact gets `resolution` nodes on its outline. Beyond so many the default falls: the data
+then fix each rho_c far less well than any of these meshes does."""
 SIZE_NEEDS_PATTERNS = (
     "size and mu0 cannot both be fitted from one current pattern. Seen from the edge, a contact is "
     "a sink: the data give its place, its current, and the potential that it takes to drain that "
@@ -46,7 +49,8 @@ def resistivity(
             fitted if the data show them.
         fit_size: Always fit a bias by which every edge lies outside the drawn one. That takes two
             different current patterns.
-        resolution: Cells across a square of the sheet's area; 48 by default.
+        resolution: Cells across a square of the sheet's area. The default is 48, and fewer for
+            more than 20 contacts.
         comm: The ranks that take part; all of them by default. Each gets the same result.
         solver_options: PETSc options for the linear solves, merged over the defaults.
         callback: Called with a `Step` after every step of a fit to `outlines`.
@@ -65,7 +69,9 @@ def resistivity(
             mistakes.append(SIZE_NEEDS_PATTERNS)
     refuse(mistakes, range_mistakes({"resolution": resolution}))
 
-    resolution = resolution or RESOLUTION
+    resolution = resolution or round(
+        RESOLUTION / max(len(case.outlines) / MANY_CONTACTS, 1) ** 0.25
+    )
     with running(comm) as job:
         if structure:
             found, warnings = structure_findings(case, resolution, job.comm, solver_options)

@@ -5,13 +5,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack, qr
+from scipy.linalg import lapack
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.observation.noise import Noise
 
 UNEVENNESS_GRID = np.append(0, np.geomspace(1e-1, 1e14, 280))
 """The variances that are tried for the uneven sheet, in its strongest direction, over the noise."""
+BLOCK = 32
+"""Householder reflections are kept in blocks of so many, ready to apply."""
 LEADING = 32
 """About so many of those directions carry the places and the sizes of contacts."""
 
@@ -28,15 +30,15 @@ class Directions:
         return self._factors[3]
 
     def into(self, values: Floats) -> Floats:
-        reflectors, scales, turn, _ = self._factors
-        turned = _reflected("T", reflectors, scales, values)
+        reflectors, blocks, turn, _ = self._factors
+        turned = _reflected("T", reflectors, blocks, values)
         turned[: len(turn)] = turn.T @ turned[: len(turn)]
         return turned
 
     def out_of(self, values: Floats) -> Floats:
-        reflectors, scales, turn, _ = self._factors
+        reflectors, blocks, turn, _ = self._factors
         turned = np.concatenate([turn @ values[: len(turn)], values[len(turn) :]])
-        return _reflected("N", reflectors, scales, turned)
+        return _reflected("N", reflectors, blocks, turned)
 
     def damped(self, values: Floats, amplitude: float = 1.0) -> Floats:
         """In this basis, and whitened for unit noise plus `amplitude` times `columns` z."""
@@ -46,9 +48,11 @@ class Directions:
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats, Floats, Floats]:
-        (reflectors, scales), triangle = qr(self.columns, mode="raw")
-        turn, strengths, _ = np.linalg.svd(triangle, full_matrices=False)
-        return np.asfortranarray(reflectors[:, : len(scales)]), scales, turn, strengths
+        if not (size := min(self.columns.shape)):
+            return self.columns, np.empty((0, 0)), np.empty((0, 0)), np.empty(0)
+        packed, blocks, _ = lapack.dgeqrt(min(BLOCK, size), self.columns)
+        turn, strengths, _ = np.linalg.svd(np.triu(packed[:size]), full_matrices=False)
+        return np.asfortranarray(packed[:, :size]), blocks, turn, strengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +107,8 @@ class TerminalNoise(Noise):
         return "point to " + "; ".join(self.faults) if self.faults else None
 
 
-def _reflected(transposed: str, reflectors: Floats, scales: Floats, values: Floats) -> Floats:
-    if not values.size:
+def _reflected(transposed: str, reflectors: Floats, blocks: Floats, values: Floats) -> Floats:
+    if not values.size or not blocks.size:
         return values.copy()
     columns = values.reshape(len(values), -1)
-    work = 64 * columns.shape[1] + 65 * 64  # enough for LAPACK's blocked algorithm
-    return lapack.dormqr("L", transposed, reflectors, scales, columns, work)[0].reshape(
-        values.shape
-    )
+    return lapack.dgemqrt(reflectors, blocks, columns, trans=transposed)[0].reshape(values.shape)

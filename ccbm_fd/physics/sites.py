@@ -58,13 +58,17 @@ class Sites:
         # Less its logarithm the field is smooth, and its value at the source follows from around.
         regular = green + np.log(cdist(points, points) + np.eye(len(rows))) / (2 * np.pi)
         np.fill_diagonal(regular, np.diagonal(expansion[:: len(ORDERS)] @ regular))
-        green = expanded(regular).transpose(0, 2, 1) + _logarithms(points)
+        _add_logarithms(green := expanded(regular), points)
         forced, sensed = model.fields.sheet[rows], model.sensor_fields.sheet[rows]
         circuit = model.circuit
         nets = np.ones(circuit.forced.shape[1])
         nets[: len(circuit.currents)] = [current.integral for current in circuit.currents]
         return Sites(
-            points, expanded(forced), expanded(sensed), green.copy(), nets[circuit.sources]
+            points,
+            expanded(forced),
+            expanded(sensed),
+            green.transpose(0, 2, 1).copy(),
+            nets[circuit.sources],
         )
 
     def against_mean_of(self, sites: Mask) -> tuple["Sites", Floats]:
@@ -103,11 +107,14 @@ def _expansion(points: Points, spacing: float) -> sparse.csr_array:
     return sparse.csr_array((entries.ravel(), columns.ravel(), starts))
 
 
-def _logarithms(points: Points) -> Floats:
-    """As `Sites.green`, for -ln|z - source| / 2π; zero at the source."""
+def _add_logarithms(green: Floats, points: Points) -> None:
+    """Add the expansions of -ln|z - source| / 2π, except at the source itself."""
     z = points @ np.array([1, 1j])
-    apart = z - z[:, None] + np.eye(len(z))
-    terms = harmonics(1 / apart.conj()) / np.maximum(ORDERS, 1)
-    terms[..., 0] = -np.log(np.abs(apart))
-    terms[np.diag_indices(len(z))] = 0.0
-    return terms / (2 * np.pi)
+    apart = z[:, None] - z + np.eye(len(z))
+    green[:, 0] -= np.log(np.abs(apart)) / (2 * np.pi)
+    inverse, power = -1 / apart.conj(), np.full(apart.shape, 1 / (2 * np.pi) + 0j)
+    np.fill_diagonal(inverse, 0)
+    for order in range(1, ORDERS[-1] + 1):
+        power *= inverse
+        green[:, 2 * order - 1] += power.real / order
+        green[:, 2 * order] += power.imag / order

@@ -61,7 +61,7 @@ def _writer(value: float, doubt: float) -> Callable[[float], str]:
     if not (math.isfinite(value) and 0 < doubt < math.inf):
         return significant
     decimals = -math.floor(math.log10(doubt / 4))
-    size = max(abs(value), doubt)
+    size = max(abs(round(float(value), decimals)), doubt)
     small = size < 1e-3 and (abs(value) > doubt or decimals > 6)
     exponent = math.floor(math.log10(size)) if small or decimals < -3 else 0
 

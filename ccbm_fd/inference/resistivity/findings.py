@@ -27,7 +27,6 @@ from ccbm_fd.observation import observe
 
 COST = "relative misfit"
 STEPS_PER_MESH = 12
-TOLERANCE = 0.1
 LOOSE = 0.5
 """A margin of this share of the length spans a factor of 9 in the resistivity."""
 
@@ -59,7 +58,6 @@ def findings(
         callback=report,
         stage="resistivity",
         cost=_misfit,
-        tolerance=TOLERANCE,
     )
     extraction = extract(fitter, start, suspects, span / resolution)
     best, own = extraction.fit, extraction.own

@@ -25,6 +25,8 @@ from ccbm_fd.observation.observation import Observation
 
 MOST_MESHES = 8
 MOST_CHOICES = 2
+LAST_TOLERANCE = 0.1
+"""The fits that are reported converge further than those which lead to them."""
 OF_THE_LAYOUT = (Name.ALIGNMENT, Name.SCATTER)
 MESH_REACH = 0.3
 """A mesh is made anew when a parameter has moved this far, in units of its scale."""
@@ -116,7 +118,7 @@ def extract(fitter: Fitter, start: Parameters, suspects: Suspects, size: float) 
             break
         fit = _approached(fitter, chosen.parameters, rough, chosen.plan)
 
-    fitter.problem = fine
+    fitter.problem, fitter.tolerance = fine, LAST_TOLERANCE
     best = _refitted(fitter, _linear_in_length(fit.parameters), floor, fit.plan)
     fitter.problem = fitter.problem.with_noise(best.estimate_noise(floor))
     best = replace(best, problem=fitter.problem)

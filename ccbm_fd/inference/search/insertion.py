@@ -19,6 +19,8 @@ CLEARANCE = 0.03
 """A new contact is looked for at least this far from the others and the edge, in sheet spans."""
 MOST_PLACES = 500
 """The responses at neighbouring places are almost the same, so more would add nothing."""
+BLOCK = 2_000_000
+"""So many responses are whitened at a time, as that makes several copies of them."""
 WAVES = np.arange(2, 6)
 RADII = (0.05, 0.6)
 """The least and the most that a new contact starts with, as shares of its room."""
@@ -62,10 +64,12 @@ def insertions(
     if not len(free):
         return None
     free = free[:: max(int(np.ceil(len(free) / most_places)), 1)]
-    if problem.observation.circuit.floating or not rims:  # a lone contact has nowhere to drain to
-        responses = solved.derivatives.small_dipoles(free)
-    else:
-        responses = solved.model.common_mu * solved.derivatives.small_sinks(free)
+
+    def responses(vertices: Indices) -> Floats:
+        if problem.observation.circuit.floating or not rims:  # a lone one has nowhere to drain to
+            return solved.derivatives.small_dipoles(vertices)
+        return solved.model.common_mu * solved.derivatives.small_sinks(vertices)
+
     slopes = [np.empty((len(fit.fitted), 0))] if error is None else [error[:, None]]
     if fit.outlines:
         # An outline that is a little simpler than the truth must not pass for a missed contact.
@@ -75,7 +79,8 @@ def insertions(
         )
         slopes.append(parameters.gain * solved.derivatives.shape(solved.mesh.extend(waves)))
     wider = _with(fit.posterior, whiten(np.hstack(slopes)))
-    test = ScoreTest(wider, whiten(parameters.gain * responses))
+    blocks = np.array_split(free, 1 + len(free) * len(fit.fitted) // BLOCK)
+    test = ScoreTest(wider, np.hstack([whiten(parameters.gain * responses(b)) for b in blocks]))
     return Insertions(free, points[free], room[free], test)
 
 
