@@ -8,7 +8,6 @@ from ccbm_fd.geometry.outline import Outline, OutlineModel, outline_like
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.sampling.census import Census
 from ccbm_fd.inference.sampling.posterior import DRAWS, Draws, LayoutPosterior, anchors_of, size
 from ccbm_fd.inference.search.refine import Refined
 from ccbm_fd.inference.search.selection import HOPELESS
@@ -39,19 +38,14 @@ def reviewed(
     posterior, fitter.problem = LayoutPosterior.of(best), best.problem
     found = posterior.found
     if posterior.surrogate.limits_precision and found in posterior.census.count_probabilities:
-        odds, other_places = dict(refined.count_log_odds), False
+        fits = []
         for rival in _rivals(posterior):
             allowance = HOPELESS + posterior.census.pattern_log_odds(rival.layouts.count)
             if fit := _fit(fitter, best, rival, model, best.log_evidence - allowance):
-                count, gain = len(fit.outlines), fit.log_evidence - best.log_evidence
-                if search_again and gain > OTHER_MODES:
+                if search_again and fit.log_evidence > best.log_evidence + OTHER_MODES:
                     return reviewed(fitter, search_again(fit), model, None)
-                if count == found:
-                    other_places = gain > -OTHER_MODES and not _same_places(fit, posterior)
-                else:
-                    odds[count] = max(gain, odds.get(count, gain))
-        _settle_within(posterior.census, odds, best.explains)
-        posterior = replace(posterior, other_places=other_places)
+                fits.append(fit)
+        posterior = _held_to(posterior, refined, fits)
         if not best.explains:  # then the sampler's model does so still less
             return refined, posterior
     else:
@@ -79,17 +73,23 @@ def _rivals(posterior: LayoutPosterior) -> list[Draws]:
     return [groups[0] for groups in rivals if size(groups) > MATTERS * DRAWS]
 
 
-def _same_places(fit: Candidate, posterior: LayoutPosterior) -> bool:
-    return bool(posterior.census.anchors.hold(anchors_of(fit.outlines).centres[None])[0])
-
-
-def _settle_within(census: Census, odds: dict[int, float], explained: bool) -> None:
-    """Hold the counts to the log `odds` of their fits, whose prior knows of no patterns.
+def _held_to(
+    posterior: LayoutPosterior, refined: Refined, fits: list[Candidate]
+) -> LayoutPosterior:
+    """Settled, within the odds of the search's fits and of these. Their prior knows no patterns.
 
     A count beyond one that cannot fit the data, or that has a contact to spare, is no better. But
-    if no fit has `explained` the data, any number of contacts may be missing.
+    if no fit explains the data, any number of contacts may be missing.
     """
-    counts = census.count_probabilities.keys()
+    census, best = posterior.census, refined.hypothesis.best
+    odds, other_places = dict(refined.count_log_odds), False
+    for fit in fits:
+        count, gain = len(fit.outlines), fit.log_evidence - best.log_evidence
+        if count != posterior.found:
+            odds[count] = max(gain, odds.get(count, gain))
+        elif gain > -OTHER_MODES:
+            other_places = not census.anchors.hold(anchors_of(fit.outlines).centres[None])[0]
+    counts, explained = census.count_probabilities.keys(), any(f.explains for f in (best, *fits))
     leader = max(odds.keys() & counts, key=odds.__getitem__)
 
     def cap(count: int) -> float:
@@ -97,6 +97,7 @@ def _settle_within(census: Census, odds: dict[int, float], explained: bool) -> N
         return odds[nearest] - odds[leader] + OTHER_MODES + census.pattern_log_odds(count)
 
     census.settle({n: cap(n) for n in counts if n < leader or (explained and n > leader)}, leader)
+    return replace(posterior, other_places=other_places)
 
 
 def _fit(

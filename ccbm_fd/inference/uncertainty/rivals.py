@@ -50,7 +50,7 @@ def rivals_of(fit: Candidate, posterior: LayoutPosterior, doubts: Floats) -> Riv
     others = "; ".join(f"{a.description} ({a.probability:.0%})" for a in alternatives)
     warning = (
         f"The {topic} is uncertain: the reported layout of {count} has probability "
-        f"{1 - doubt:.0%}, and the intervals hold only for it."
+        f"{'under 1%' if doubt > 0.99 else f'{1 - doubt:.0%}'}, and the intervals hold only for it."
     )
     if named:
         warning += f" Also credible: {others}."
