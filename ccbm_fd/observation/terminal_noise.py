@@ -31,14 +31,12 @@ class Directions:
 
     def into(self, values: Floats) -> Floats:
         reflectors, blocks, turn, _ = self._factors
-        turned = _reflected("T", reflectors, blocks, values)
+        if not values.size or not blocks.size:
+            return values.copy()
+        columns = values.reshape(len(values), -1)
+        turned = lapack.dgemqrt(reflectors, blocks, columns, trans="T")[0].reshape(values.shape)
         turned[: len(turn)] = turn.T @ turned[: len(turn)]
         return turned
-
-    def out_of(self, values: Floats) -> Floats:
-        reflectors, blocks, turn, _ = self._factors
-        turned = np.concatenate([turn @ values[: len(turn)], values[len(turn) :]])
-        return _reflected("N", reflectors, blocks, turned)
 
     def damped(self, values: Floats, amplitude: float = 1.0) -> Floats:
         """In this basis, and whitened for unit noise plus `amplitude` times `columns` z."""
@@ -105,10 +103,3 @@ class TerminalNoise(Noise):
 
     def fault(self, residuals: Floats, typical: Floats, freedom: float) -> str | None:
         return "point to " + "; ".join(self.faults) if self.faults else None
-
-
-def _reflected(transposed: str, reflectors: Floats, blocks: Floats, values: Floats) -> Floats:
-    if not values.size or not blocks.size:
-        return values.copy()
-    columns = values.reshape(len(values), -1)
-    return lapack.dgemqrt(reflectors, blocks, columns, trans=transposed)[0].reshape(values.shape)
