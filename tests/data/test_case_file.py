@@ -199,3 +199,24 @@ def test_options_are_held_to_their_limits():
     wrong = {"resolution": 10**6, "scan": 2.5, "beta": float("nan"), "seed": True, "alpha": "x"}
     assert [mistake.split()[0] for mistake in range_mistakes(wrong)] == list(wrong)
     assert "did you mean 'classic'" in choice_mistakes("method", "clasic", ["auto", "classic"])[0]
+
+
+def test_a_tolerance_that_may_be_meant_in_per_cent_is_warned_of(cases):
+    (warning,) = cases.load(top="[tolerance]\nscatter = 30\nvariation = 0.3").warnings
+    assert "line 2: the tolerance of scatter is relative, so 30 was taken to be 3000%" in warning
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("scatter =\xa00.3", "no-break"),
+        ("scatter = \u201c30 %\u201d", "curly quotes"),
+        ("scatter = 30 %", "a unit needs quotes"),
+        ("offset = 2e-1mV", "a unit needs quotes"),
+        ("alike = True", "in lower case"),
+        ("scatter = 1e-3,  # \u201cx\u201d", "# \u201cx\u201d'$"),
+    ],
+)
+def test_a_line_that_is_not_toml_is_shown_with_its_slip(cases, line, advice):
+    with pytest.raises(InputError, match=f"at line 2.*{advice}"):
+        cases.load(top=f"[tolerance]\n{line}")

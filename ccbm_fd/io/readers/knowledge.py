@@ -10,7 +10,7 @@ from ccbm_fd.data.case import Knowledge, Units
 from ccbm_fd.data.options import RANGES, Range
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers import units as unit_of
-from ccbm_fd.io.readers.section import Section
+from ccbm_fd.io.readers.section import Section, flag
 
 KNOWLEDGE_KEYS = ("count", "size", "alike", "rectangles")
 COUNTS = Range(0, RANGES["count"].high, whole=True)
@@ -25,8 +25,8 @@ def read_knowledge(section: Section, sheet: Sheet | None, units: Units) -> Knowl
     return Knowledge(
         section.get("count", _counts),
         section.get("size", partial(_sizes, sheet, units)),
-        bool(section.get("alike", _flag)),
-        bool(section.get("rectangles", _flag)),
+        bool(section.get("alike", flag)),
+        bool(section.get("rectangles", flag)),
     )
 
 
@@ -63,9 +63,3 @@ def _limits(value: object, parse: Callable[[object], Limit]) -> tuple[Limit, Lim
     if least > most:
         raise InputError(f"the least comes first, unlike in {quoted(value)}")
     return least, most
-
-
-def _flag(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"expected true or false, not {quoted(value)}")
-    return value

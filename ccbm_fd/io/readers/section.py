@@ -17,6 +17,15 @@ Address = tuple[str | int, ...]
 
 _HEADING = re.compile(r"\s*\[(\[?)\s*([A-Za-z_][\w-]*)\s*\]")
 _KEY = re.compile(r"""\s*(?:([\w-]+)|"([^"]+)"|'([^']+)')\s*[=.]""")
+_SLIPS = (
+    (r"[^\S \t]|\u200b", "it has a no-break or invisible space; type a plain one"),
+    (r"[\u2018-\u201f]", 'it has curly quotes; type straight ones, "'),
+    (r"=\s*[\d.eE+-]*\d\s*(%|(?![eE][\d+-])[^\W\d_])", 'a unit needs quotes, as in "30 %"'),
+    (r"=\s*(True|False|TRUE|FALSE|yes|no)\b", "write true or false, in lower case"),
+)
+"""What a line that is not TOML may hold, and the advice for it."""
+LONGEST_LINE = 1000
+"""No more of a line is searched for those."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,9 @@ class Section:
         try:
             return Section(path, tomllib.loads(text), _key_lines(text))
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{path}: this is not valid TOML: {error}") from None
+            raise InputError(
+                f"{path}: this is not valid TOML: {error}{_hint(text, error)}"
+            ) from None
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -90,6 +101,12 @@ def text(value: object) -> str:
     return value
 
 
+def flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"expected true or false, not {quoted(value)}")
+    return value
+
+
 def inline_table(value: object, required: Collection[str], optional: Collection[str] = ()) -> Any:
     """A table such as {from = ..., to = ...}, once its keys are checked."""
     if not isinstance(value, dict):
@@ -100,6 +117,16 @@ def inline_table(value: object, required: Collection[str], optional: Collection[
     if wrong := wrong or [f"'{key}' is missing" for key in required if key not in value]:
         raise InputError(*wrong)
     return value
+
+
+def _hint(source: str, error: Exception) -> str:
+    """The line that tomllib stopped at, and the likely slip in it."""
+    if not (place := re.search(r"\(at line (\d+),", str(error))):
+        return ""
+    line = source.split("\n")[int(place[1]) - 1]
+    code = line.partition("#")[0][:LONGEST_LINE]
+    advice = next((f": {advice}" for slip, advice in _SLIPS if re.search(slip, code)), "")
+    return f", in {quoted(line)}{advice}"
 
 
 def _key_lines(source: str) -> dict[Address, int]:

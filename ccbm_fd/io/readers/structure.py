@@ -16,7 +16,7 @@ from ccbm_fd.io.readers import units as unit_of
 from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import relative_noise
-from ccbm_fd.io.readers.section import Section, text
+from ccbm_fd.io.readers.section import Section, flag, text
 from ccbm_fd.io.readers.tolerances import read_tolerances
 from ccbm_fd.io.sweeps.reader import Choices, read_sweep
 
@@ -122,7 +122,7 @@ def _sweep(
                     f"{measured.unitless}: columns without a unit were taken to be in V and A"
                 )
     return Sweep(
-        device(gap=_length(section, "gap", units), end=bool(section.get("end", _flag))),
+        device(gap=_length(section, "gap", units), end=bool(section.get("end", flag))),
         math.nan if resistance is None else resistance,
         error or 0.0,
         name or "",
@@ -161,12 +161,6 @@ def _ohms(value: object) -> float:
     if magnitude < 0:
         raise InputError(f"it cannot be negative, as {quoted(value)} is")
     return magnitude * (unit_of.in_si(unit, unit_of.OHMS) if unit else 1.0)
-
-
-def _flag(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"expected true or false, not {quoted(value)}")
-    return value
 
 
 def _ordinal(value: object) -> int:

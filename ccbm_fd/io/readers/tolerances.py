@@ -17,6 +17,14 @@ WIDEST = 1000.0
 def read_tolerances(section: Section, units: Units) -> dict[str, float]:
     """As `Case.tolerances`."""
     read = {key: section.get(key, partial(_tolerance, key, units)) for key in TOLERANCE_KEYS}
+    for key in RELATIVE_KEYS:
+        if read[key]:
+            magnitude, unit = unit_of.quantity(section.values[key])
+            if magnitude > 1 and not unit:  # it may be meant in per cent, or in ohms
+                section.warnings.append(
+                    f"{section.where(key)}: the tolerance of {key} is relative, so {magnitude:g} "
+                    f'was taken to be {magnitude:.0%}; write it as in "{magnitude:g} %" to be sure'
+                )
     return {key: limit for key, limit in read.items() if limit is not None}
 
 
