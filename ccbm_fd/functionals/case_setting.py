@@ -16,7 +16,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.fem.facets import edge_facets, facet_function
 from ccbm_fd.functionals.coverage import measured_spans
-from ccbm_fd.functionals.edge_parts import edge_parts, overlap
+from ccbm_fd.functionals.edge_parts import edge_parts, middle, overlap
 from ccbm_fd.functionals.fields import Where
 from ccbm_fd.functionals.setting import Setting
 from ccbm_fd.geometry.profile import EdgeProfile
@@ -62,10 +62,7 @@ class CaseSetting(Setting):
         """Of a named part, the middle."""
         if not isinstance(where, str):
             return super().point(where)
-        starts, ends = self._spans(where).T
-        reached = np.cumsum(ends - starts)
-        middle = np.searchsorted(reached, reached[-1] / 2)
-        return self._on_mesh(ends[[middle]] - (reached[middle] - reached[-1] / 2))[0]
+        return self._on_mesh(middle(self._case.sheet, self._spans(where)))[0]
 
     def readings(self, pattern: int, points: Points) -> Floats:
         sheet, probes = self._case.sheet, self._case.measurements[pattern].arc

@@ -4,11 +4,14 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case
+from ccbm_fd.geometry.sheet import Sheet
 
 SIDES = {"left": (0, 0), "right": (1, 0), "bottom": (0, 1), "top": (1, 1)}
 """The corner of the bounding box, and the axis, that fix each."""
 FLUSH = 1e-9
 """In sheet sizes."""
+SEAM = 1e-3
+"""The share of the perimeter that the chords of curved facets may leave between their spans."""
 
 
 def edge_parts(case: Case) -> dict[str | int, Floats]:
@@ -26,6 +29,20 @@ def edge_parts(case: Case) -> dict[str | int, Floats]:
         if (flush := apart < FLUSH * sheet.size).any():
             parts[name] = sides[flush]
     return parts | {part.name: part.spans for part in case.parts}
+
+
+def middle(sheet: Sheet, spans: Floats) -> Floats:
+    """The one arc length halfway along a part, in whichever order a mesh lists its spans."""
+    spans = spans[spans[:, 0].argsort()]
+    loops, gaps = sheet.loop_of(spans.mean(axis=1)), spans[1:, 0] - spans[:-1, 1]
+    if len(gaps) and loops[0] == loops[-1]:
+        round_again = np.diff(sheet.loop_starts)[loops[0]] + spans[0, 0] - spans[-1, 1]
+        if gaps.max() > round_again + SEAM * sheet.perimeter:  # it passes the start of its loop
+            spans = np.roll(spans, -1 - gaps.argmax(), axis=0)
+    starts, ends = spans.T
+    reached = np.cumsum(ends - starts)
+    index = np.searchsorted(reached, reached[-1] / 2)
+    return ends[[index]] - (reached[index] - reached[-1] / 2)
 
 
 def overlap(spans: Floats, starts: Floats, ends: Floats) -> Floats:

@@ -11,10 +11,10 @@ from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.currents import Specimen, in_amperes
-from ccbm_fd.io.readers.gmsh_sheet import MarkedSheet
 from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.knowledge import KNOWLEDGE_KEYS, read_knowledge
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
+from ccbm_fd.io.readers.markers import read_markers
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import MEASUREMENT_KEYS, read_measurement
 from ccbm_fd.io.readers.readings import READINGS_KEYS, read_readings
@@ -41,7 +41,7 @@ _KEYS = {
     ),
     "[prior]": KNOWLEDGE_KEYS,
     "[tolerance]": TOLERANCE_KEYS,
-    "[domain]": (*SHEET_KEYS, "holes", "unit"),
+    "[domain]": (*SHEET_KEYS, "holes", "markers", "unit"),
     "[contact]": (*MATERIAL_KEYS, "outlines", "initial"),
     "[[readings]]": READINGS_KEYS,
     "[[measurement]]": MEASUREMENT_KEYS,
@@ -130,7 +130,7 @@ def read_case(
         g_per_ohm=per_ohm,
         tolerances=tolerances,
         prior=knowledge,
-        parts=sheet.parts if isinstance(sheet, MarkedSheet) else (),
+        parts=read_markers(domain, sheet, units),
         **vars(material),
     )
     if wired and (

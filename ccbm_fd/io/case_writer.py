@@ -18,7 +18,7 @@ from ccbm_fd.data.structure import Structure
 from ccbm_fd.data.terminals import Readings, Terminal
 from ccbm_fd.geometry.devices import DIMENSIONS
 from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
-from ccbm_fd.geometry.sheet import DiskSheet, Sheet
+from ccbm_fd.geometry.sheet import SAME_PLACE, DiskSheet, Sheet
 from ccbm_fd.io.case_file import FORMAT
 from ccbm_fd.io.files import staged
 from ccbm_fd.io.readers.headers import CONNECTIONS
@@ -53,8 +53,7 @@ def save_case(case: Case, directory: str | Path) -> Path:
     )
     sections.append(_section("[contact]", _contact(case)))
     if case.tolerances:
-        limits = {k: math.expm1(v) if k in RELATIVE_KEYS else v for k, v in case.tolerances.items()}
-        sections.append(_section("[tolerance]", limits))
+        sections.append(_section("[tolerance]", _tolerances(case)))
     if known := {key: value for key, value in vars(case.prior).items() if value}:
         sections.append(_section("[prior]", known))
     files: dict[str, str] = {}
@@ -126,7 +125,23 @@ def _domain(case: Case) -> dict[str, object]:
         entries["rectangle"] = sheet.bounds.ravel()
     else:
         entries["polygon"] = sheet.loops[0]
-    return entries | {"holes": sheet.loops[1:] or None}
+    markers = [{"name": part.name, "spans": _joined(sheet, part.spans)} for part in case.parts]
+    return entries | {"holes": sheet.loops[1:] or None, "markers": markers or None}
+
+
+def _joined(sheet: Sheet, spans: Floats) -> Floats:
+    """A mesh gives a span for each facet. Those that follow each other on a loop become one."""
+    spans = np.clip(spans[spans[:, 0].argsort()], 0, sheet.perimeter)
+    apart = np.abs(spans[1:, 0] - spans[:-1, 1]) > SAME_PLACE * sheet.perimeter
+    apart |= np.diff(sheet.loop_of(spans.mean(axis=1))) != 0
+    return np.column_stack([spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]])
+
+
+def _tolerances(case: Case) -> dict[str, object]:
+    return {
+        key: f"{100 * math.expm1(limit):.14g} %" if key in RELATIVE_KEYS else limit
+        for key, limit in case.tolerances.items()
+    }
 
 
 def _contact(case: Case) -> dict[str, object]:

@@ -47,6 +47,15 @@ def test_round_trip(cases, tmp_path, parts):
     np.testing.assert_allclose(a.current(along), b.current(along), rtol=1e-12)
 
 
+def test_tolerances_are_saved_beside_the_prior(cases, tmp_path):
+    top = '[prior]\ncount = 2\n[tolerance]\ncontact_resistivity = "300 %"\nsheet_resistance = 0\n'
+    case = cases.load(**LAB, top=top + 'scatter = 0.3\noffset = "200 uV"\ntaps = "500 nm"')
+    again = load_case(save_case(case, tmp_path))
+    assert (again.tolerances, again.prior) == (case.tolerances, case.prior)
+    assert (again.tolerances["offset"], again.tolerances["taps"]) == pytest.approx((0.2, 0.5))
+    assert not any("relative" in warning for warning in again.warnings)
+
+
 @settings(max_examples=20)
 @given(
     st.lists(st.text(" aA./\\\"'#=[µ日😀", min_size=1).filter(str.strip), min_size=1, max_size=3)

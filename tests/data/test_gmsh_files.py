@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import shapely
 
-from ccbm_fd import InputError
+from ccbm_fd import InputError, load_case, save_case
+from ccbm_fd.functionals.edge_parts import middle, overlap
 
 OUTER, HOLE = [[0, 0], [4, 0], [4, 2], [0, 2]], [[1, 0.5], [2, 0.5], [2, 1.5], [1, 1.5]]
 
@@ -66,6 +67,47 @@ def test_a_physical_curve_becomes_a_part_of_the_edge(cases, tmp_path):
     (part,) = cases.load(**write_mesh(tmp_path / "a.msh", [OUTER, HOLE], groups=(1, 2))).parts
     assert part.name == 1
     assert np.diff(part.spans).sum() == pytest.approx(12 + 4)
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+def test_markers_keep_their_places_when_the_case_is_saved(cases, tmp_path, turn):
+    with model() as occ:
+        points = [occ.addPoint(x, y, 0) for x, y in OUTER[::turn]]
+        lines = list(map(occ.addLine, points, points[1:] + points[:1]))
+        hole = occ.addCurveLoop([occ.addCircle(2, 1, 0, 0.5)])
+        occ.addPlaneSurface([occ.addCurveLoop(lines), hole])
+        occ.synchronize()
+        left_and_bottom = [lines[3], lines[0 if turn > 0 else 2]]
+        gmsh.model.addPhysicalGroup(1, left_and_bottom, 7, "gate")
+        gmsh.model.addPhysicalGroup(1, [tag for _, tag in gmsh.model.getEntities(1)], 8)
+        gmsh.model.addPhysicalGroup(2, [1])
+        gmsh.option.setNumber("Mesh.ElementOrder", 2)
+        case = cases.load(**save(tmp_path / "sheet.msh"))
+    again = load_case(save_case(case, tmp_path / "copy"))
+    assert [part.name for part in again.parts] == [7, "gate", 8]
+    assert again.parts[0].spans == pytest.approx(np.array([[0, 4], [10, 12]]))
+    cuts = np.linspace(0, case.sheet.perimeter, 50)
+    for saved, read in zip(again.parts, case.parts, strict=True):
+        lengths = [overlap(part.spans, cuts[:-1], cuts[1:]) for part in (saved, read)]
+        np.testing.assert_allclose(*lengths, atol=1e-9)
+    for each in (case, again):
+        assert middle(each.sheet, each.parts[1].spans) == pytest.approx([1])
+
+
+@pytest.mark.parametrize(
+    ("markers", "message"),
+    [
+        ("3", "expected [{name"),
+        ("[{name = 1}]", "'spans' is missing"),
+        ("[{name = 1.5, spans = [[0, 1]]}]", "text or a whole number"),
+        ("[{name = 1, spans = [0, 1]}]", "expected [start, end]"),
+        ("[{name = 1, spans = [[1, 0]]}]", "must each rise"),
+        ("[{name = 1, spans = [[3, 5]]}]", "length of the edge, 4"),
+        ("[{name = 1, spans = [[0, 1]]}, {name = 1, spans = [[2, 3]]}]", "the same name"),
+    ],
+)
+def test_mistakes_in_markers_are_named(cases, markers, message):
+    assert message in cases.mistakes(domain=f"rectangle = [0, 0, 1, 1]\nmarkers = {markers}")
 
 
 def test_gmsh_file_of_tagged_curves_only(cases, tmp_path):
