@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from itertools import combinations, product
 
 import handmade
 import matplotlib
@@ -12,12 +13,14 @@ import meshio
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from matplotlib.text import Text
 
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.report import figures
 from ccbm_fd.report.notation import probability, rounded, with_interval, with_prefix
+from ccbm_fd.report.page import html
 
 AWKWARD = "_<script>$\\frac$ & \x1b[2J 接触"
 HOLED = Sheet.from_polygon(handmade.SQUARE.loops[0], (circle(np.array([0.2, -0.25]), 0.15, 24),))
@@ -166,6 +169,45 @@ def test_contacts_and_holes_are_drawn_where_they_are():
     red, _, blue = colour_at(figure, found, (-0.3, -0.2))
     assert blue > red + 0.2
     assert colour_at(figure, found, (0.2, -0.25)).min() == 1
+
+
+def array_of_contacts(side):
+    """The last is open."""
+    result = handmade.resistivity()
+    contacts = [
+        replace(result.contacts[0], outline=circle(centre, 0.01, 8), centroid=centre, status="good")
+        for centre in np.array([*product(np.linspace(-0.2, 0.2, side), repeat=2)])
+    ]
+    return replace(result, contacts=(*contacts[:-1], replace(contacts[-1], status="open")))
+
+
+def overlapping(figure, texts):
+    figure.draw_without_rendering()
+    return any(a.overlaps(b) for a, b in combinations([t.get_window_extent() for t in texts], 2))
+
+
+@pytest.mark.parametrize(("side", "label"), [(2, "4: 60%"), (7, "49"), (14, "196")])
+def test_labels_never_overlap_and_a_fault_keeps_its_own(side, label):
+    figure = array_of_contacts(side).figures()["resistivity"]
+    texts = figure.axes[0].texts
+    assert label in [text.get_text() for text in texts]
+    assert not overlapping(figure, texts)
+
+
+def test_the_summary_of_a_large_layout_lists_its_faults_and_the_page_all():
+    result = array_of_contacts(7)
+    assert "49 open the other 48 good" in " ".join(result.summary().split())
+    assert html(result, {}).count("<td>good</td>") == 1 + 48
+
+
+def test_the_titles_of_alternatives_keep_apart():
+    result = handmade.reconstruction()
+    description = "5 contacts, such as a grid of 2 × 2 like contacts round one more"
+    rivals = (replace(result.alternatives[0], description=description),) * 3
+    figure = replace(result, alternatives=rivals).figures()["reconstruction"]
+    titles = figure.findobj(lambda a: isinstance(a, Text) and "Also credible" in a.get_text())
+    assert len(titles) == 3
+    assert not overlapping(figure, titles)
 
 
 def test_the_red_zone_is_drawn_where_it_is():

@@ -126,7 +126,7 @@ class Alternative:
     probability: float
     """Of all layouts with this count, or, at the reported count, of those unlike the reported."""
     description: str
-    """Such as "a ring of 4 like contacts"."""
+    """As in "4 contacts, such as a ring of 4 like contacts"."""
     contacts: tuple[Contact, ...]
     """A likely example, without intervals."""
 

@@ -1,9 +1,11 @@
 """What the figures share: views of the sheet, colour bars and legends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -11,8 +13,9 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
-from ccbm_fd.common.arrays import Points
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.findings import Findings
 from ccbm_fd.report.notation import labelled, printable
 
@@ -25,6 +28,10 @@ THINNEST = 8.0
 WIDE = 2.2
 """The ratio of width to height from which views of the sheet go one above the other."""
 MARGIN = 0.03
+SMALL_TEXT = 6.0
+"""In points."""
+LETTER_WIDTH = 0.65
+"""Of a digit, in font sizes."""
 
 
 def plain(text: str) -> str:
@@ -54,7 +61,7 @@ def sheet_figure(
     rows = math.ceil(views / columns)
     view_width = WIDTH / columns - (1.7 if below else 0.7)  # the rest is labels and colour bars
     above = rows * (min(view_width * shape, 6.0 if shape > 1 else 4.4) + 1.35)
-    between = min((WIDTH / small - 0.8) * shape, 2.2) + 0.9 if small else 0.0
+    between = min((WIDTH / small - 0.8) * shape, 2.2) + 1.2 if small else 0.0
     heights = [height for height in (above, between, below) if height]
     figure = Figure(figsize=(WIDTH, sum(heights)), layout="constrained")
     parts: list[FigureBase] = [figure]
@@ -111,9 +118,44 @@ def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
 
 def number_contact(axes: Axes, outline: Points, label: str) -> None:
     """Label an outline just above its top."""
-    (left, _), (right, top) = outline.min(axis=0), outline.max(axis=0)
-    place = ((left + right) / 2, top)
+    place = tuple(_top(outline))
     axes.annotate(label, place, (0, 5), textcoords="offset points", ha="center", weight="bold")
+
+
+def label_contacts(axes: Axes, outlines: Sequence[Points], labels: Sequence[str]) -> bool:
+    """Label each outline above its top, unless the labels would overlap. Say whether they fit."""
+    boxes = [
+        _text_box(axes, _top(outline), label, rcParams["font.size"])
+        for outline, label in zip(outlines, labels, strict=True)
+    ]
+    if any(first.overlaps(second) for first, second in combinations(boxes, 2)):
+        return False
+    for outline, label in zip(outlines, labels, strict=True):
+        number_contact(axes, outline, label)
+    return True
+
+
+def label_points(axes: Axes, labels: Mapping[str, Floats]) -> None:
+    """Small labels on their points. One that would overlap an earlier one is left out."""
+    boxes: list[Bbox] = []
+    for label, point in labels.items():
+        box = _text_box(axes, point, label, SMALL_TEXT)
+        if not box.count_overlaps(boxes):
+            boxes.append(box)
+            axes.text(point[0], point[1], label, ha="center", va="center_baseline", size=SMALL_TEXT)
+
+
+def _top(outline: Points) -> Floats:
+    (left, _), (right, top) = outline.min(axis=0), outline.max(axis=0)
+    return np.array([(left + right) / 2, top])
+
+
+def _text_box(axes: Axes, centre: Floats, text: str, size: float) -> Bbox:
+    """In pixels. It is an estimate, as measuring would take a whole layout of the figure."""
+    axes.apply_aspect()
+    half = size * axes.figure.dpi / 72 * np.array([LETTER_WIDTH * len(text), 1]) / 2
+    middle = axes.transData.transform(centre)
+    return Bbox([middle - half, middle + half])
 
 
 def say(axes: Axes, text: str) -> None:

@@ -1,6 +1,7 @@
 """The figure of `reconstruct`: where the search looked, what it found, and how well that fits."""
 
 from itertools import product
+from textwrap import fill
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
+from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
 from ccbm_fd.common.arrays import Floats, Mask
@@ -17,6 +19,8 @@ from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
 from ccbm_fd.report.notation import counted, probability
 
 LEVELS = 20
+TITLE_WIDTH = 32
+"""The letters that fit above each of three alternatives."""
 BASIN = "#ffb3c1"
 PROBABILITY = LinearSegmentedColormap.from_list("probability", [drawing.PAPER, FILL])
 
@@ -28,8 +32,9 @@ def draw(findings: ReconstructionFindings) -> dict[str, Figure]:
     for axes, alternative in zip(others, findings.alternatives, strict=True):
         _draw_alternative(axes, alternative)
     drawing.legend_below(search, _draw_indicator(search, findings.indicator))
+    halo = [withStroke(linewidth=2, foreground="white")]  # contacts lie where the search is darkest
     for axes, contact in product([search, *others], findings.contacts):
-        axes.plot(*drawing.ring(contact.outline).T, color=INK, linewidth=0.8, linestyle="--")
+        axes.plot(*drawing.ring(contact.outline).T, "--", color=INK, lw=0.8, path_effects=halo)
     handles = _draw_contacts(found, findings) + fit_panels.mark_probes(
         found, findings, findings.fit
     )
@@ -64,7 +69,8 @@ def _fill_basin(axes: Axes, mesh: Triangulation, values: Floats, inside: Mask) -
 
 def _draw_alternative(axes: Axes, alternative: Alternative) -> None:
     chance = probability(alternative.probability, 0)
-    axes.set_title(f"Also credible ({chance}):\n{alternative.description}", fontsize="medium")
+    description = fill(alternative.description.replace(" × ", "\xa0×\xa0"), TITLE_WIDTH)
+    axes.set_title(f"Also credible ({chance}):\n{description}", fontsize="medium")
     for contact in alternative.contacts:
         axes.fill(*contact.outline.T, facecolor=FILL, edgecolor=BLUE)
 

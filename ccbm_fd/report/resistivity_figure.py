@@ -1,11 +1,10 @@
 """The figure of `resistivity`: the contacts, the current through each, and the fit."""
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ccbm_fd.data.resistivity_findings import ResistivityFindings
+from ccbm_fd.data.resistivity_findings import DrainedContact, ResistivityFindings
 from ccbm_fd.report import drawing, fit_panels
 from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
 from ccbm_fd.report.synopsis import synopsis
@@ -23,17 +22,13 @@ def draw(findings: ResistivityFindings) -> dict[str, Figure]:
 
 
 def _draw_contacts(axes: Axes, findings: ResistivityFindings) -> list[Artist]:
-    """Each is labelled with its number, and with its share of the current."""
     handles: dict[str, Artist] = {}
-    for number, contact in enumerate(findings.contacts, 1):
+    for contact in findings.contacts:
         x, y = contact.outline.T
         face, edge = STATUS_COLOURS[contact.status or "good"]
         label = contact.status or "contact"
         (handles[label],) = axes.fill(x, y, facecolor=face, edgecolor=edge, label=label)
-        shares = np.array([share.value for share in contact.shares])
-        limits = (shares.min(), shares.max()) if len(shares) else ()
-        extremes = " to ".join(dict.fromkeys(f"{share:z.0%}" for share in limits))
-        drawing.number_contact(axes, contact.outline, f"{number}: {extremes}".rstrip(": "))
+    _label(axes, findings.contacts)
     for stray in findings.undrawn:
         x, y = stray.outline.T
         (handles["stray"],) = axes.fill(
@@ -43,3 +38,19 @@ def _draw_contacts(axes: Axes, findings: ResistivityFindings) -> list[Artist]:
         x, y = drawing.ring(outline).T
         (handles["drawn"],) = axes.plot(x, y, "--", color=INK, linewidth=0.9, label="as drawn")
     return list(handles.values())
+
+
+def _label(axes: Axes, contacts: tuple[DrainedContact, ...]) -> None:
+    """With their numbers and shares of the current. In a crowd, with numbers only: faults first."""
+    numbered = list(enumerate(contacts, 1))
+    labels = [f"{number}: {_shares(contact)}".rstrip(": ") for number, contact in numbered]
+    if not drawing.label_contacts(axes, [contact.outline for contact in contacts], labels):
+        numbered.sort(key=lambda pair: pair[1].status in ("good", None))
+        drawing.label_points(axes, {str(number): contact.centroid for number, contact in numbered})
+
+
+def _shares(contact: DrainedContact) -> str:
+    """The least and the most over the current patterns."""
+    shares = [share.value for share in contact.shares]
+    limits = (min(shares), max(shares)) if shares else ()
+    return " to ".join(dict.fromkeys(f"{share:z.0%}" for share in limits))

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
@@ -25,9 +26,8 @@ from ccbm_fd.report.notation import (
 from ccbm_fd.report.structure_synopsis import structure_synopsis
 from ccbm_fd.report.tables import Row, Synopsis, Table, verdict
 
-MOST_FLOWS = 12
+MOST_FLOWS, MOST_STATUSES = 12, 25
 """More rows than these are left to the page."""
-Z95 = 1.959964
 PLACE_DOUBT = 1e-3
 """A place with no interval is rounded as if it were known to this share of the sheet's size."""
 RIVAL = 0.01
@@ -170,15 +170,7 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
     name, foremost = next(iter(estimates.items()))
     rows = _named_rows(estimates | found.geometry)
     rows += _material_rows(found, with_resistivity=False)
-    statuses = [
-        [
-            str(number),
-            c.status,
-            with_interval(c.contact_resistivity) if c.contact_resistivity else "",
-        ]
-        for number, c in enumerate(found.contacts, 1)
-        if c.status and len(found.contacts) > 1
-    ]
+    statuses, all_statuses = _status_tables(found)
     area = squared(found.units.length)
     undrawn = [
         [_place(found, c.centroid), with_unit(significant(c.area, 2), area)] for c in found.undrawn
@@ -191,14 +183,35 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
         doubts=[verdict(found.fit.consistent), *found.assumptions],
         tables=[
             Table("Estimates, with 95% intervals", rows),
-            Table("Contacts", statuses, ["", "status", "contact resistivity"]),
+            statuses,
             Table("Contacts that were not drawn", undrawn, ["centroid", "area"]),
             *[flows] * brief,
         ],
-        listings=[flows] * (not brief),
+        listings=[*all_statuses, *[flows] * (not brief)],
         checks=[Table("Fit", _fit_rows(found.fit))],
         details=[_noise_table(found.fit)],
     )
+
+
+def _status_tables(found: ResistivityFindings) -> tuple[Table, list[Table]]:
+    """Of a large layout the summary lists only the faults, and leaves the whole to the page."""
+    rows = [
+        [
+            str(number),
+            c.status,
+            with_interval(c.contact_resistivity) if c.contact_resistivity else "",
+        ]
+        for number, c in enumerate(found.contacts, 1)
+        if c.status and len(found.contacts) > 1
+    ]
+    whole = Table("Contacts", rows, ["", "status", "contact resistivity"])
+    faults = [row for row in rows if row[1] != "good"]
+    if len(rows) <= MOST_STATUSES or faults == rows:
+        return whole, []
+    good = [f"the other {len(rows) - len(faults)}" if faults else "all", "good", "see the report"]
+    return Table("Contacts", [*faults, good], whole.header), [
+        Table("All contacts", rows, whole.header)
+    ]
 
 
 def _flow_table(found: ResistivityFindings) -> Table:
