@@ -7,6 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import numpy.typing as npt
 
 import ccbm_fd
 from ccbm_fd.common import arrays
@@ -20,6 +21,7 @@ release = metadata.version(project)
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 default_role = "literal"
 highlight_language = "text"
+smartquotes_action = "De"  # quotes stay straight, as strings in docstrings are copied into code
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -38,6 +40,7 @@ toc_object_entries_show_parents = "hide"
 
 # Spelt out, each of these would fill a line of the reference.
 arrays.Floats = arrays.Indices = arrays.Mask = arrays.Points = np.ndarray
+npt.ArrayLike = type("ArrayLike", (), {"__module__": npt.__name__})
 
 
 def front_page(app, page, source):
@@ -53,9 +56,15 @@ def front_page(app, page, source):
 
 def as_prose(app, what, name, obj, options, lines):
     """In a docstring |x| is a modulus, and what precedes a colon in a field's is not its type."""
-    lines[:] = [re.sub(r"(`[^`]*`)|\|", lambda found: found[1] or r"\|", line) for line in lines]
+    lines[:] = [re.sub(r"(`+[^`]*`+)|\|", lambda found: found[1] or r"\|", line) for line in lines]
     if lines and what in ("attribute", "data", "property"):
         lines[:0] = [".. Napoleon looks for a type in this line", ""]
+
+
+def without_module_docstring(app, what, name, obj, options, lines):
+    """It would read as a part of the entry above it."""
+    if what == "module":
+        lines.clear()
 
 
 def without_constructor(app, what, name, obj, options, signature, returned):
@@ -68,4 +77,5 @@ def without_constructor(app, what, name, obj, options, signature, returned):
 def setup(app):
     app.connect("source-read", front_page)
     app.connect("autodoc-process-docstring", as_prose, priority=100)
+    app.connect("autodoc-process-docstring", without_module_docstring)
     app.connect("autodoc-process-signature", without_constructor)
