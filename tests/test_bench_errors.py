@@ -10,6 +10,7 @@ from sheets import CASES, disc, overlap
 
 import ccbm_fd as ccbm
 from benchmarks.benches import Errors, bench, square
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.edge_view import edge_view
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.inference import unknowns
@@ -17,7 +18,6 @@ from ccbm_fd.inference.candidate import linearised
 from ccbm_fd.inference.parameters import Name, gaussian
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.resistivity.drains import _drains, _slopes
-from ccbm_fd.inference.unknowns import Z95
 from ccbm_fd.inference.unproven import half_width
 from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS
 from ccbm_fd.observation import observe

@@ -11,6 +11,7 @@ from ccbm_fd.common.prior import Prior
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Block, Name, Parameters
+from ccbm_fd.inference.posterior import Posterior
 from ccbm_fd.inference.unknowns import Suspects
 
 ERROR_ODDS = 3.0
@@ -20,6 +21,8 @@ RESISTIVITY_ODDS = 1.5
 HIDDEN_ODDS = -1.0
 """The same against an offset, if a lone contact's rho_c is fitted. All current passes through that
 contact, so an offset reads as its resistance, and only the data can dismiss it."""
+UNKNOWN_ODDS = 15.0
+"""The same against a fault that the model lacks. An uneven sheet could stand in for any error."""
 MOST_TRIALS = 5
 OTHER_SPREAD = 1.5
 """The taps' prior follows the data when they call for this factor in its spread."""
@@ -28,10 +31,21 @@ OTHER_SPREAD = 1.5
 def admitted(fitter: Fitter, fit: Candidate, suspects: Suspects) -> Candidate:
     """The fit with those of the `suspects` free that the evidence calls for; `fit` if it has them.
 
-    The choice is made on one linearisation with all of them free, and a real fit confirms it.
+    The choice is made on one linearisation with all of them free, and a real fit confirms it. The
+    noise allows for no fault meanwhile, as what it took for one may be among the suspects.
     """
+    if not suspects:
+        return fit
+    problem = fitter.problem
+    fitter.problem = problem.with_noise(problem.noise.strict())
+    chosen = _chosen(fitter, start := replace(fit, problem=fitter.problem), suspects)
+    fitter.problem = problem
+    return fit if chosen is start else replace(chosen, problem=problem)
+
+
+def _chosen(fitter: Fitter, fit: Candidate, suspects: Suspects) -> Candidate:
     rejected: set[frozenset[Name]] = set()
-    for _ in range(MOST_TRIALS if suspects else 0):
+    for _ in range(MOST_TRIALS):
         fit = _with_spread_of_taps(fitter, fit)
         present = frozenset(suspects).intersection(fit.parameters.free)
         wide = widened(fit, suspects)
@@ -39,12 +53,18 @@ def admitted(fitter: Fitter, fit: Candidate, suspects: Suspects) -> Candidate:
         if (chosen := _likeliest(wide, names, present, rejected)) == present:
             break
         start = _held(wide.parameters, set(names) - chosen)
-        to_beat = fit.log_evidence - _odds(fit, present, names) + _odds(fit, chosen, names)
-        if (trial := fitter.fit(start, fit, to_beat)) and trial.log_evidence > to_beat:
+        to_beat = _merit(fit.posterior) - _odds(fit, present, names) + _odds(fit, chosen, names)
+        trial = fitter.fit(start, fit, to_beat + fit.log_prior)
+        if trial and _merit(trial.posterior) > to_beat:
             fit, rejected = trial, rejected | {present}
         else:
             rejected.add(chosen)
     return fit
+
+
+def _merit(point: Posterior) -> float:
+    """The log evidence, less the odds against any fault that its inflations stand for."""
+    return point.log_evidence - float(np.clip(point.inflation_log_odds, 0, UNKNOWN_ODDS))
 
 
 def widened(fit: Candidate, suspects: Suspects) -> Candidate:
@@ -65,7 +85,7 @@ def _likeliest(
     @cache
     def log_odds(chosen: frozenset[Name]) -> float:
         narrow = _linearly_held(wide, set(names) - chosen)
-        return narrow.posterior.attainable_log_evidence - _odds(wide, chosen, names)
+        return _merit(narrow.posterior.attainable) - _odds(wide, chosen, names)
 
     chosen, changes = start, 1
     while changes <= 2:

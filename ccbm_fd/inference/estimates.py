@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
-from ccbm_fd.inference.unknowns import Z95, Suspects
+from ccbm_fd.inference.unknowns import Suspects
 from ccbm_fd.inference.unproven import (
     Unproven,
     Variants,

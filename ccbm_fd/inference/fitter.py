@@ -132,4 +132,4 @@ def _hopeless(trial: Trial, before: Candidate, after: Candidate) -> bool:
         return False
     if after.log_evidence >= trial.to_beat:
         return False
-    return after.working_posterior.attainable_log_evidence + after.log_prior < trial.to_beat
+    return after.working_posterior.attainable.log_evidence + after.log_prior < trial.to_beat

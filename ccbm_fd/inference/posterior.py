@@ -103,14 +103,14 @@ class Posterior:
         return float(narrowing - cost - np.log(self.inflations).sum())
 
     @property
-    def attainable_log_evidence(self) -> float:
-        """What `log_evidence` would come to if the model were linear, and fitted to the end."""
+    def attainable(self) -> "Posterior":
+        """What this would come to if the model were linear, and fitted to the end."""
         point = replace(self, optimistic=True)
         for _ in range(3):  # each pass lowers the inflation, which lets the next go farther
             step = point.newton_step
             residuals = point.residuals + self.jacobian @ step
             point = replace(point, parameters=point.parameters + step, residuals=residuals)
-        return replace(point, optimistic=False).log_evidence
+        return replace(point, optimistic=False)
 
     def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
         scaled = weighted_jacobian @ self.prior.factor

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Case
 from ccbm_fd.inference.parameters import Block, Name, Parameters, gaussian
@@ -46,7 +47,6 @@ TOLERANCE_KEYS = {
     Name.OFFSET: "offset",
     Name.TAPS: "taps",
 }
-Z95 = 1.959964
 MOST_TAPS = 128
 """More are a sweep, whose errors of place act as noise."""
 

@@ -14,13 +14,14 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.normal import Z95
 from ccbm_fd.common.prior import posterior_factor
 from ccbm_fd.geometry.outline import OutlineModel
 from ccbm_fd.inference.admission import widened
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.parameters import Name, Parameters
 from ccbm_fd.inference.posterior import Posterior
-from ccbm_fd.inference.unknowns import Z95, Suspects
+from ccbm_fd.inference.unknowns import Suspects
 
 SIZES = (1.0, 0.2, 0.0)
 """An error is as large as its prior says, or small, or absent, with equal odds. With the first size
