@@ -9,7 +9,14 @@ from scipy.special import logsumexp, softmax
 from ccbm_fd.common.arrays import Floats, Mask
 from ccbm_fd.data.findings import Sampling
 from ccbm_fd.inference import priors
-from ccbm_fd.inference.sampling.families import Anchors, Designed, Device, Family, Scattered
+from ccbm_fd.inference.sampling.families import (
+    Anchors,
+    Designed,
+    Device,
+    Family,
+    Scattered,
+    patterns_of,
+)
 from ccbm_fd.inference.sampling.likelihood import Likelihood
 from ccbm_fd.inference.sampling.smc import PRIOR_DRAWS, Run, log_mean, temper
 
@@ -25,7 +32,7 @@ UNSEEN_GAIN = 2.0
 PINNED = 5.0
 """The most log odds that a pattern gains by fixing the place and the size of one more contact."""
 RUN_SPREAD = 0.5
-"""The standard deviation of one run's log evidence, until repeats show it."""
+"""The least relative standard deviation of one run's evidence, until its repeats show less."""
 PRECISE, CONVERGED = 0.025, 0.1
 """Standard errors of a count's probability: the aim, and the most that passes without a warning."""
 WORK = 550_000
@@ -63,11 +70,10 @@ class Stratum:
         return self.log_prior + log_mean(self._evidences)
 
     @property
-    def relative_error(self) -> float:
-        """The standard error of the mass, over the mass."""
+    def scatter(self) -> float:
+        """The summed squares of the runs' evidences about their mean, over its square."""
         shares = len(self.runs) * softmax(np.maximum(self._evidences, -1e300))
-        variance = (RUN_SPREAD**2 + np.sum((shares - 1) ** 2)) / len(self.runs)
-        return float(np.sqrt(variance / len(self.runs)))
+        return float(np.sum((shares - 1) ** 2))
 
     @property
     def has_draws(self) -> bool:
@@ -177,7 +183,10 @@ class Census:
         """What the error of each stratum, a column, does to each count's probability."""
         members, shares = np.array(list(self._members.values())), self.shares
         slopes = shares * (members - (members @ shares)[:, None])
-        return slopes * [stratum.relative_error for stratum in self.strata]
+        scatters, runs = np.array([(s.scatter, len(s.runs)) for s in self.strata]).T
+        # A stratum with few runs is taken to scatter as the others do.
+        pooled = (RUN_SPREAD**2 + scatters.sum()) / (1 + (runs - 1).sum())
+        return slopes * np.sqrt(max(pooled, RUN_SPREAD**2) + scatters) / runs
 
     def _strata_of(self, count: int) -> list[Stratum]:
         device, anchors = self._device, self.anchors
@@ -196,10 +205,16 @@ class Census:
             far.excluded, strata = anchors, [near, far]
             if count == len(anchors.reaches):
                 self.anchored = near
-        shares = (1 - priors.CENTRED, priors.CENTRED) if designed else ()
-        for centred, share in enumerate(shares):
-            family = Designed(device, count, bool(centred))
-            strata.append(stratum(family, designed * share, 2 + centred))
+        if not designed:
+            return strata
+        # Off the middle a row is a narrow mode, which one run for all patterns would often lose.
+        patterns = patterns_of(count)
+        groups = [(False, patterns[:1]), (True, patterns), (False, patterns[1:])]
+        for kind, (centred, chosen) in enumerate(groups, 2):
+            share = sum(p.weight for p in chosen) / sum(p.weight for p in patterns)
+            share *= designed * (priors.CENTRED if centred else 1 - priors.CENTRED)
+            if chosen:
+                strata.append(stratum(Designed(device, count, centred, chosen), share, kind))
         return strata
 
     def _run(self, stratum: Stratum) -> None:

@@ -1,6 +1,7 @@
 """The prior's families of layouts, each as a function of standard normal coordinates."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import perm
@@ -105,23 +106,36 @@ class Scattered(Family):
 
 
 @dataclass(frozen=True, eq=False)
+class Pattern:
+    name: str
+    points: np.ndarray
+    """Complex and centred, with a pitch of 1."""
+    oblong: bool = False
+    """Whether it has a second pitch."""
+    weight: float = 1.0
+    """In proportion to its prior probability."""
+
+
+@dataclass(frozen=True, eq=False)
 class Designed(Family):
-    """A row, a ring or a grid of like contacts, each of those kinds being equally likely.
+    """Like contacts, in one of the `patterns`.
 
     Its own coordinates are the roughness, the pitch and a grid's second pitch; the angle, and
     whether it lies along the axes; the pattern; and x and y, unless it is `centred`.
     """
 
     centred: bool
+    patterns: Sequence[Pattern]
 
     def layouts(self, points: Floats) -> Layouts:
-        room, (_, patterns, oblong), chosen = self.device.room, self._patterns, self._choice(points)
+        room, chosen = self.device.room, self._choice(points)
+        z = np.array([pattern.points for pattern in self.patterns])[chosen]
+        oblong = np.array([pattern.oblong for pattern in self.patterns])[chosen]
         roughness, pitch, second_pitch, angle, aligned = points[:, SHARED : SHARED + 5].T
         turn = 4 * ndtr(angle)
         angles = np.pi / 2 * np.where(ndtr(aligned) < priors.ALIGNED, np.floor(turn), turn)
         median, spread = priors.PITCH
-        stretch = np.exp(spread * np.minimum(second_pitch, 0) * oblong[chosen])
-        z = patterns[chosen].real + 1j * patterns[chosen].imag * stretch[:, None]
+        z.imag *= np.exp(spread * np.minimum(second_pitch, 0) * oblong)[:, None]
         z *= (median * room.span * np.exp(spread * pitch + 1j * angles))[:, None]
         middles = room.centre if self.centred else self.device.anywhere(points[:, None, -2:])
         own = np.zeros((*z.shape, 3))
@@ -129,7 +143,7 @@ class Designed(Family):
         return self.device.layouts(points, middles + z[..., None].view(float), own, designed=True)
 
     def description(self, point: Floats) -> str:
-        return self._patterns[0][self._choice(point[None])[0]]
+        return self.patterns[self._choice(point[None])[0]].name
 
     @cached_property
     def moves(self) -> Mask:
@@ -139,29 +153,29 @@ class Designed(Family):
         return np.array([np.isin(coordinates, chosen) for chosen in sets])
 
     def _choice(self, points: Floats) -> np.ndarray:
-        kinds = len(self._patterns[0])
-        return np.minimum(kinds * ndtr(points[:, SHARED + 5]), kinds - 1).astype(int)
-
-    @cached_property
-    def _patterns(self) -> tuple[list[str], np.ndarray, Mask]:
-        """Names; centred complex points with a pitch of 1; and whether there is a second pitch."""
-        patterns = _patterns_of(self.count)
-        if self.count > 4:  # its neighbours shield a contact in the middle, which is easily missed
-            for name, points in _patterns_of(self.count - 1).items():
-                if np.abs(points).min() > 0.6:
-                    patterns[f"{name} round one more"] = np.append(points, 0)
-        oblong = np.array(["grid" in name for name in patterns])
-        return list(patterns), np.array(list(patterns.values())), oblong
+        totals = np.cumsum([pattern.weight for pattern in self.patterns])
+        return np.searchsorted(totals[:-1], totals[-1] * ndtr(points[:, SHARED + 5]))
 
 
-def _patterns_of(count: int) -> dict[str, np.ndarray]:
-    steps = np.arange(count)
-    patterns = {f"a row of {count} like contacts" if count > 1 else "one contact": steps + 0j}
+def patterns_of(count: int) -> list[Pattern]:
+    """The row; and then the ring and the grids, which may have one more contact in the middle."""
+    filled = [
+        Pattern(f"{p.name} round one more", np.append(p.points, 0), p.oblong, priors.FILLED)
+        for p in (_plain_patterns(count - 1) if count > 4 else ())
+        if np.abs(p.points).min() > 0.6
+    ]
+    return _plain_patterns(count) + filled
+
+
+def _plain_patterns(count: int) -> list[Pattern]:
+    steps, like = np.arange(count), "like contacts"
+    row = steps - steps.mean() + 0j
+    patterns = [Pattern(f"a row of {count} {like}" if count > 1 else "one contact", row)]
     if count > 2:
         ring = np.exp(2j * np.pi * steps / count) / (2 * np.sin(np.pi / count))
-        patterns[f"a ring of {count} like contacts"] = ring
+        patterns.append(Pattern(f"a ring of {count} {like}", ring))
     for rows in range(2, int(np.sqrt(count)) + 1):
         if not count % rows:
-            name = f"a grid of {rows} × {count // rows} like contacts"
-            patterns[name] = steps // rows + 1j * (steps % rows)
-    return {name: points - points.mean() for name, points in patterns.items()}
+            grid, name = steps // rows + 1j * (steps % rows), f"a grid of {rows} × {count // rows}"
+            patterns.append(Pattern(f"{name} {like}", grid - grid.mean(), oblong=True))
+    return patterns
