@@ -156,7 +156,9 @@ class Findings:
     """The case and the options, as the report lists them."""
     versions: dict[str, str]
     seconds: dict[str, float]
+    """Under "compute", the time for all but imports and output."""
     warnings: tuple[str, ...]
+    """What was assumed, left out or found doubtful. Read these first."""
     terminals: dict[str, Points] = field(default_factory=dict)
     """The point of each tap, and the path of each pad."""
     wired: dict[str, tuple[Points, ...]] = field(default_factory=dict)
@@ -174,7 +176,8 @@ class Material:
     systematic_errors: dict[str, Estimate] = field(default_factory=dict)
     """The errors of the bench that the data showed."""
     as_stated: tuple[str, ...] = ()
-    """Which of the first two are the case's own. Any interval is then what the data would allow."""
+    """Which of `sheet_resistance` and `contact_resistivity` are the case's own. Any interval is
+    then what the data would allow."""
     assumptions: tuple[str, ...] = ()
     """What the result rests on, and the data could not check."""
 
@@ -184,8 +187,11 @@ class Outcome(Material):
     """What a method of `reconstruct` arrives at."""
 
     method: str
+    """The one that ran: "auto", "classic" or "descent"."""
     contacts: tuple[Contact, ...]
+    """Those of the reported layout."""
     fit: Fit
+    """How well they explain the readings."""
     topological_gradient: TopologicalGradient | None
     """None if the readings do not give the potential along the edge."""
     indicator: Indicator
@@ -196,9 +202,11 @@ class Outcome(Material):
     count_probabilities: dict[int, float] = field(default_factory=dict)
     """The posterior probability of each number of contacts (default method)."""
     count_log_evidence: dict[int, float] = field(default_factory=dict)
-    """Their logarithms, less that of the reported count."""
+    """The logarithms of `count_probabilities`, less that of the reported count."""
     missed_contact: MissedContactTest | None = None
+    """The test for one more contact (default method)."""
     probability: ProbabilityMap | None = None
+    """That each point lies in a contact (default method)."""
     alternatives: tuple[Alternative, ...] = ()
     """The likeliest first. The contacts' intervals hold only for the reported layout."""
     sampling: Sampling | None = None
