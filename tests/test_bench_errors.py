@@ -198,3 +198,11 @@ def test_the_slopes_of_the_drains_match_differences():
     fit, step = linearised(problem, at, problem.plan(at)), np.array([1e-5, -2e-5, 1e-5])
     ahead, behind = (_drains(fit, at.moved_to(at.vector + s)) for s in (step, -step))
     assert _slopes(fit, _drains(fit, at)) @ step == pytest.approx((ahead - behind) / 2, rel=1e-3)
+
+
+def test_a_mild_slope_is_not_taken_for_an_uneven_sheet():
+    case = made([ONE], [RHO], Errors(rise=(0.02, -0.01)), **STATED)
+    result = ccbm.reconstruct(replace(case, tolerances={"offset": 0}), count=1, model="disc")
+    assert result.fit.consistent
+    rise = result.systematic_errors["rise_of_sheet_resistance_along_x"]
+    assert holds(rise, 2)

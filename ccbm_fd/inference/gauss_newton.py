@@ -66,7 +66,7 @@ def gauss_newton(
         if objection or len(falls) > most_steps:
             return current, objection or STEP_LIMIT
         if not (step := steps.step(point, current.scales, current.residuals_at)):
-            return current, "no step that keeps the outlines valid lowers the misfit"
+            return current, "no valid step lowers the misfit"
         falls.append(point.cost(point.parameters, point.residuals) - point.cost(*step))
         before, current = current, current.moved_to(step[0])
         objection = watch(before, current)

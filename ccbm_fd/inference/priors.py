@@ -24,8 +24,8 @@ CENTRED = 0.5
 """The probability that such a pattern lies in the middle of the sheet."""
 ALIGNED = 0.7
 """The probability that it lies along the axes."""
-FILLED = 0.25
-"""The odds that a ring or a grid has one more contact in its middle, where the others shield it."""
+FILLED = 0.5
+"""The odds that a ring or a grid has one more contact in its middle, besides those of its count."""
 PITCH = (0.3, 0.35)
 """The median and the spread of the distance between neighbours in it."""
 TYPICAL_RADIUS = 0.1

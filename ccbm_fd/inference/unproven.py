@@ -116,8 +116,8 @@ def _prior_factor(parameters: Parameters, name: Name) -> Floats:
 
 
 def _sizes(name: Name) -> tuple[float, ...]:
-    """An error of the bench may be absent, but no stated value is exact."""
-    return SIZES[:-1] if name in (Name.LOG_LENGTH, Name.SHEET_RESISTANCE) else SIZES
+    """An error of the bench may be absent. No stated value is exact, and rho_c is often a guess."""
+    return {Name.LOG_LENGTH: SIZES[:1], Name.SHEET_RESISTANCE: SIZES[:2]}.get(name, SIZES)
 
 
 def _draws(point: Posterior, responses: Floats, counts: dict[Name, int]) -> Floats:

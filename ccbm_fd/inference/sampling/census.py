@@ -1,7 +1,7 @@
 """The posterior over all layouts, as a sum over strata: one count and one family each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -15,6 +15,7 @@ from ccbm_fd.inference.sampling.families import (
     Device,
     Family,
     Scattered,
+    filled,
     patterns_of,
 )
 from ccbm_fd.inference.sampling.likelihood import Likelihood
@@ -119,9 +120,11 @@ class Census:
             chances = self.count_probabilities
             beside = max(chances.get(count - 1, 0), chances.get(count + 1, 0))
             if count <= ALWAYS or count == found or (count <= last and beside > CREDIBLE):
-                for stratum in self._strata_of(count):
-                    self.strata.append(stratum)
-                    self._run(stratum)
+                self._add(self._strata_of(count))
+        # A ring shields its middle, so one more contact can hide there if the ring is credible.
+        for stratum, share in zip(list(self.strata), self.shares, strict=True):
+            if share > CREDIBLE and stratum.family.count + 1 in counts:
+                self._add(self._with_middle(stratum))
 
     def settle(self, caps: Mapping[int, float] | None = None, leader: int = 0) -> None:
         """Repeat the runs that matter most.
@@ -211,11 +214,25 @@ class Census:
         patterns = patterns_of(count)
         groups = [(False, patterns[:1]), (True, patterns), (False, patterns[1:])]
         for kind, (centred, chosen) in enumerate(groups, 2):
-            share = sum(p.weight for p in chosen) / sum(p.weight for p in patterns)
+            share = len(chosen) / len(patterns)
             share *= designed * (priors.CENTRED if centred else 1 - priors.CENTRED)
             if chosen:
                 strata.append(stratum(Designed(device, count, centred, chosen), share, kind))
         return strata
+
+    def _with_middle(self, plain: Stratum) -> list[Stratum]:
+        family = plain.family
+        if not isinstance(family, Designed) or not (patterns := filled(family.patterns)):
+            return []
+        share = priors.FILLED * priors.COUNT_RATIO * len(patterns) / len(family.patterns)
+        fuller = replace(family, count=family.count + 1, patterns=patterns)
+        log_prior = plain.log_prior + np.log(share) - self._toll
+        return [Stratum(fuller, self.likelihood, log_prior, (*plain.seed, 1))]
+
+    def _add(self, strata: list[Stratum]) -> None:
+        for stratum in strata:
+            self.strata.append(stratum)
+            self._run(stratum)
 
     def _run(self, stratum: Stratum) -> None:
         best = max((s.log_mass for s in self.strata if s.has_draws), default=-np.inf)

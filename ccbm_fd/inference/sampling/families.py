@@ -112,8 +112,6 @@ class Pattern:
     """Complex and centred, with a pitch of 1."""
     oblong: bool = False
     """Whether it has a second pitch."""
-    weight: float = 1.0
-    """In proportion to its prior probability."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,21 +151,21 @@ class Designed(Family):
         return np.array([np.isin(coordinates, chosen) for chosen in sets])
 
     def _choice(self, points: Floats) -> np.ndarray:
-        totals = np.cumsum([pattern.weight for pattern in self.patterns])
-        return np.searchsorted(totals[:-1], totals[-1] * ndtr(points[:, SHARED + 5]))
+        kinds = len(self.patterns)
+        return np.minimum(kinds * ndtr(points[:, SHARED + 5]), kinds - 1).astype(int)
+
+
+def filled(patterns: Sequence[Pattern]) -> list[Pattern]:
+    """Those that have room in their middle, with one more contact there."""
+    return [
+        Pattern(f"{p.name} round one more", np.append(p.points, 0), p.oblong)
+        for p in patterns
+        if np.abs(p.points).min() > 0.6
+    ]
 
 
 def patterns_of(count: int) -> list[Pattern]:
-    """The row; and then the ring and the grids, which may have one more contact in the middle."""
-    filled = [
-        Pattern(f"{p.name} round one more", np.append(p.points, 0), p.oblong, priors.FILLED)
-        for p in (_plain_patterns(count - 1) if count > 4 else ())
-        if np.abs(p.points).min() > 0.6
-    ]
-    return _plain_patterns(count) + filled
-
-
-def _plain_patterns(count: int) -> list[Pattern]:
+    """The row, and then the ring and the grids. They are equally likely."""
     steps, like = np.arange(count), "like contacts"
     row = steps - steps.mean() + 0j
     patterns = [Pattern(f"a row of {count} {like}" if count > 1 else "one contact", row)]

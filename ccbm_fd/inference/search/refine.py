@@ -7,7 +7,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
-from ccbm_fd.inference.admission import admitted
+from ccbm_fd.inference.admission import admitted, widened
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.search.selection import Hypothesis, Search
@@ -75,6 +75,8 @@ def refine(
         if adapt:
             hypothesis.best, noise = _on_adapted_mesh(fitter, first, floor, noise)
     for searches_left in reversed(range(MOST_SEARCHES)):
+        if noise.faults and suspects:  # a dismissed error may be all that is behind them
+            noise = _noise(widened(hypothesis.best, suspects), noise.discretisation)
         fitter.problem = problem = fitter.problem.with_noise(noise)
         hypothesis.best = admitted(fitter, replace(hypothesis.best, problem=problem), suspects)
         hypothesis = search.run(hypothesis, rivals)

@@ -112,10 +112,23 @@ class Search:
         challenger, more = Hypothesis(best), len(best.outlines) - len(leader.best.outlines)
         if more < 0 and best.log_evidence < leader.best.log_evidence:
             self._choose_models(challenger)
+        elif more < 0 and any(outline.model.name == FREE_FORM.name for outline in best.outlines):
+            self._loosen(leader)  # or one free form would win over two plain ones by that alone
         elif more > 0 and 0 < best.log_evidence - leader.best.log_evidence < CONTENDER:
             self._choose_models(leader)
         gain = challenger.best.log_evidence - leader.best.log_evidence
         return challenger if gain > (0.0 if more else SAME_FIT) else None
+
+    def _loosen(self, hypothesis: Hypothesis) -> None:
+        best = hypothesis.best
+        if (loose := self._flexible(best.outlines)) != best.outlines:
+            trial = _trial(loose, best, best.log_evidence)
+            hypothesis.best = _better(best, self._fit(trial, ()))
+
+    def _flexible(self, outlines: Outlines) -> Outlines:
+        return tuple(
+            o if o.model.name == FREE_FORM.name else as_model(self.models[0], o) for o in outlines
+        )
 
     def _with_count(self, candidate: Candidate) -> Candidate:
         while self.count is not None and len(candidate.outlines) != self.count:
@@ -143,16 +156,16 @@ class Search:
         self, trial: Trial, parent: Candidate, contest: bool, upcoming: list[Trial]
     ) -> Candidate | None:
         """Fit the outlines as they are; if that leaves much unexplained, as flexibly as allowed."""
-        start, flexible, fit = trial.start.outlines, self.models[0], self._fit(trial, upcoming)
+        start, fit = trial.start.outlines, self._fit(trial, upcoming)
         if fit is None or fit.explains:
             return fit
         if contest and parent.explains and len(start) > len(parent.outlines):
             return fit  # more contacts, and more flexible ones, cannot be the simpler account
         loose = tuple(
-            new
-            if (contest and old in parent.outlines) or new.model.name == FREE_FORM.name
-            else as_model(flexible, new)
-            for old, new in zip(start, fit.outlines, strict=True)
+            new if contest and old in parent.outlines else freer
+            for old, new, freer in zip(
+                start, fit.outlines, self._flexible(fit.outlines), strict=True
+            )
         )
         if loose == fit.outlines:
             return fit

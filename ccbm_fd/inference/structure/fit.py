@@ -119,4 +119,4 @@ def levelled(problem: MaterialProblem, material: Floats) -> Solution:
 def fit(problem: MaterialProblem, start: Floats) -> Solution:
     """The material of least weighted squares, from `start`."""
     best, reason = gauss_newton(levelled(problem, start), MOST_STEPS, longest=0.8, tolerance=1e-4)
-    return replace(best, stop_reason=reason.replace(" that keeps the outlines valid", ""))
+    return replace(best, stop_reason=reason)
