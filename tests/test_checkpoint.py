@@ -8,7 +8,7 @@ import pytest
 from handmade import SQUARE
 
 from ccbm_fd import Case, InputError, load_case
-from ccbm_fd.data.case import Measurement
+from ccbm_fd.data.case import EdgePart, Measurement
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.io import checkpoint
 from ccbm_fd.io.checkpoint import Checkpoint
@@ -72,6 +72,17 @@ def test_there_may_be_nothing_to_load(tmp_path):
 def test_another_case_is_refused(change, path):
     with pytest.raises(InputError, match="another case"):
         Checkpoint(path, replace(CASE, **change), OPTIONS).load()
+
+
+@pytest.mark.parametrize(("name", "end"), [("top", 1.5), ("side", 1.0)])
+def test_other_markers_are_refused(name, end, path):
+    def marked(name, end):
+        return Checkpoint(path, replace(CASE, parts=(EdgePart(name, np.array([[0, end]])),)), {})
+
+    marked("top", 1.0).save({"done": np.arange(3)})
+    assert marked("top", 1.0).load().keys() == {"done"}
+    with pytest.raises(InputError, match="other markers"):
+        marked(name, end).load()
 
 
 def test_a_changed_option_is_named(path):

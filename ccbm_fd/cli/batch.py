@@ -17,7 +17,7 @@ from ccbm_fd.common.ranks import on_root
 from ccbm_fd.data.batch import BAD_INPUT, COLUMNS, DONE, FAILED, Entry, values_of
 from ccbm_fd.data.case import Case
 from ccbm_fd.io import batch_files, provenance
-from ccbm_fd.io.checkpoint import fingerprint
+from ccbm_fd.io.checkpoint import digest_of_parts, fingerprint
 from ccbm_fd.io.files import staged
 from ccbm_fd.jobs.structures import is_structure
 from ccbm_fd.report import page, terminal
@@ -99,8 +99,10 @@ def _entry(task: Task, path: Path, folder: Path, comm: "Comm | None", explain: b
 
 def _identity(task: Task, case: Case) -> str:
     version = provenance.versions()["ccbm-fd"]
-    parts = vars(replace(task, resume=False)), fingerprint(case), case.warnings, version
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+    inputs = [vars(replace(task, resume=False)), fingerprint(case), case.warnings, version]
+    if case.parts:
+        inputs.append(digest_of_parts(case))
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _sum_up(task: Task, entries: list[Entry], out: Path) -> int:

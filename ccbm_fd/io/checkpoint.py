@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 HEADER = "_header"
 LABELS = ("source", "reference_source", "warnings", "name", "lines", "parts", "frame")
-"""Fields of a case that change no result: a case that was moved or renamed is the same case."""
+"""Fields that the fingerprint leaves out: a case that was moved or renamed is the same case. The
+`parts` matter to a functional, but format 1 does not hash them, so they have a digest apart."""
 ALWAYS_HASHED = {
     "Case": ("outlines", "initial", "sheet_resistance", "conductance_ratio", "units"),
     "Measurement": ("noise",),
@@ -53,7 +54,7 @@ class Checkpoint:
         self._forms = forms
         self.path = None if path is None else Path(path)
         self._comm = comm
-        self._case = fingerprint(case)
+        self._case, self._parts = fingerprint(case), digest_of_parts(case)
         self._options = json.loads(json.dumps(dict(options), default=_plain))
 
     def save(self, state: Mapping[str, NDArray[Any]]) -> None:
@@ -69,7 +70,7 @@ class Checkpoint:
 
     def _write(self, path: Path, state: Mapping[str, NDArray[Any]]) -> None:
         header = {"format": FORMAT, "case": self._case, "options": self._options}
-        header["forms"] = self._forms
+        header |= {"forms": self._forms, "parts": self._parts}
         with staged(path.parent) as stage, (stage / path.name).open("wb") as file:
             np.savez(file, allow_pickle=False, **state, **{HEADER: json.dumps(header)})
 
@@ -89,6 +90,8 @@ class Checkpoint:
             return f"has format {header['format']}, and this version reads format {FORMAT}"
         if header["case"] != self._case:
             return "belongs to another case"
+        if header.get("parts", self._parts) != self._parts:  # older checkpoints keep none
+            return "belongs to a case with other markers on its edge"
         saved, wanted = header["options"], self._options
         changes = [
             f"{name} was {quoted(saved.get(name))} and is now {quoted(wanted.get(name))}"
@@ -104,6 +107,11 @@ class Checkpoint:
 
 def fingerprint(case: Case) -> str:
     return hashlib.sha256(b"|".join(_contents(case))).hexdigest()
+
+
+def digest_of_parts(case: Case) -> str:
+    named = tuple((part.name, part.spans) for part in case.parts)
+    return hashlib.sha256(b"|".join(_contents(named))).hexdigest()
 
 
 def _plain(value: object) -> object:

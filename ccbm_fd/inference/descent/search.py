@@ -36,7 +36,7 @@ CONTACT_GAIN = 3.0
 FORM_GAINS = (1.0, 3.0)
 """What free forms must gain over discs: of the misfit that is left, and of what the smooth errors
 add to J. They can fit finer errors too, and so gain up to twice that."""
-FIRST_GAIN = 0.3
+PROMISED_SHARE = 0.3
 """A new disc has the area at which δJ promises this share of the misfit."""
 LARGEST_NEW = 0.03
 """The radius of a new disc, in sheet spans."""
@@ -143,7 +143,7 @@ class Search:
         centre, room, slope = landscape.insertion_site(current.chart, current.point.parameters)
         if slope >= 0:
             return None
-        area = FIRST_GAIN * (current.excess + current.levels.smooth) / (-slope * self._mu0)
+        area = PROMISED_SHARE * (current.excess + current.levels.smooth) / (-slope * self._mu0)
         radius = np.nanmin([np.sqrt(area / np.pi), LARGEST_NEW * span, room / 2])
         return (*current.outlines, disc(centre, radius)) if radius > 2 * VANISHED * span else None
 
