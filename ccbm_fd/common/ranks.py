@@ -1,12 +1,13 @@
-"""Work that one MPI rank does for all, and how a process knows that it is a rank."""
+"""Work that MPI ranks do for one another, and how a process knows that it is a rank."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
+Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 RANK_VARIABLES = (
@@ -46,3 +47,24 @@ def on_root(comm: "Comm | None", function: Callable[[], Value]) -> Value:
     if isinstance(shared, Exception):
         raise shared
     return shared
+
+
+def dealt(
+    comm: "Comm | None", function: Callable[[Item], Value], items: Sequence[Item]
+) -> list[Value]:
+    """`function` of each item, on every rank. The ranks take the items in turn, and work alone.
+
+    An error on any rank is raised on all.
+    """
+    if comm is None or comm.size == 1:
+        return list(map(function, items))
+    own: list[Value] | Exception
+    try:
+        own = list(map(function, items[comm.rank :: comm.size]))
+    except Exception as error:  # noqa: BLE001 (the other ranks are waiting)
+        own = error
+    shares = comm.allgather(own)
+    for share in shares:
+        if isinstance(share, Exception):
+            raise share
+    return [shares[k % comm.size][k // comm.size] for k in range(len(items))]

@@ -6,12 +6,14 @@ search takes the same turns on any number of ranks.
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.ranks import dealt
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
@@ -60,14 +62,12 @@ class Lookahead:
         self, run: Run, trial: Trial, upcoming: Iterable[Trial], report: Report
     ) -> Candidate | None:
         """Collective. `upcoming` is read only as far as there are ranks to spare."""
-        sheet, comm = self.problem.sheet, self.problem.sheet.comm
-        if trial.key not in self._finished and sheet.mesh_comm.size == 1:
+        comm = self.problem.sheet.spare_ranks
+        if trial.key not in self._finished:
             new = (each for each in upcoming if each.key not in self._finished)
-            if len(dealt := [trial, *islice(new, comm.size - 1)]) > 1:
-                own = _attempt(run, dealt[comm.rank]) if comm.rank < len(dealt) else None
-                self._finished.update(
-                    zip((t.key for t in dealt), comm.allgather(own), strict=False)
-                )
+            if len(trials := [trial, *islice(new, comm.size - 1)]) > 1:
+                fits = dealt(comm, partial(_attempt, run), trials)
+                self._finished.update(zip((t.key for t in trials), fits, strict=True))
         if (done := self._finished.pop(trial.key, None)) is None:
             return run(trial, report)
         for step in done.steps:
@@ -80,7 +80,7 @@ def _attempt(run: Run, trial: Trial) -> _Finished | None:
     steps: list[tuple[float, tuple[Points, ...]]] = []
     try:
         fit = run(trial, lambda *step: steps.append(step))
-    except Exception:  # noqa: BLE001 (the other ranks are waiting)
+    except Exception:  # noqa: BLE001 (the search may never ask for this fit)
         return None
     if fit is None:
         return None

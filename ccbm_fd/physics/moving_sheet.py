@@ -59,6 +59,11 @@ class MovingSheet:
         """The ranks that share each mesh."""
         return mesh_comm(self.comm, self.circuit.sheet.polygon.area / self.mesher.size**2)
 
+    @property
+    def spare_ranks(self) -> MPI.Comm:
+        """Those that can each solve something else, as they hold the mesh whole."""
+        return self.comm if self.mesh_comm.size == 1 else MPI.COMM_SELF
+
     def resized(self, size: float) -> "MovingSheet":
         return replace(self, mesher=replace(self.mesher, size=size))
 

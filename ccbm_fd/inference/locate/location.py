@@ -49,7 +49,7 @@ def locate(
     size, currents = SEARCH_CELL * case.sheet.span, [m.current for m in case.measurements]
     made = on_root(comm, lambda: fitted_triangulation(case.sheet, (), size, currents))
     modes = HarmonicModes(case.sheet, SheetMesh(made, mesh_comm(comm, len(made.points))), options)
-    search = SinkSearch(SinkModel(observe(case), modes), beta)
+    search = SinkSearch(SinkModel(observe(case), modes), beta, comm)
     layouts = []
     for fit in search.growing(at_least=count or 1):
         layouts.append((fit, discs_of(search.model, fit.sinks, mu0, search.noise)))

@@ -1,11 +1,13 @@
 """Sinks are added at the minima of the second-order indicator, and all are then refitted."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
+from mpi4py import MPI
 from scipy.cluster.vq import kmeans2
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.ranks import dealt
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.inference.locate.second_order import SecondOrderIndicator, choose_beta
 from ccbm_fd.inference.locate.sinks import SinkFit, SinkModel, Sinks
@@ -32,7 +34,8 @@ SPLIT_OFFSET = 0.08
 class SinkSearch:
     """Also settles the noise level, and β unless it is given."""
 
-    def __init__(self, model: SinkModel, beta: float | None) -> None:
+    def __init__(self, model: SinkModel, beta: float | None, comm: MPI.Comm) -> None:
+        self._comm = comm
         self.model, self._case, self._modes = model, model.case, model.modes
         self._observation = observation = model.observation
         self._readings = observation.measured
@@ -80,9 +83,16 @@ class SinkSearch:
             signs * self.model.net_loads(in_place), signs * self._measured(explaining)
         )
 
-    def _best(self, starts: Iterable[Sinks]) -> SinkFit | None:
-        fits = filter(None, (self.model.fit(start, self.noise) for start in starts))
-        return max(fits, key=lambda fit: fit.log_evidence, default=None)
+    def _best(self, starts: list[Sinks]) -> SinkFit | None:
+        def fitted(start: Sinks) -> tuple[float, Floats] | None:
+            fit = self.model.fit(start, self.noise)
+            return (fit.log_evidence, fit.vector) if fit else None
+
+        fits = zip(dealt(self._comm, fitted, starts), starts, strict=True)
+        if not (found := [(*fit, len(start)) for fit, start in fits if fit]):
+            return None
+        _, vector, count = max(found, key=lambda fit: fit[0])
+        return SinkFit(self.model, self.noise, count, vector)
 
     def _at_minima(self, sinks: Sinks) -> list[Sinks]:
         values = self.indicator(sinks, sinks)

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from mpi4py import MPI
 from scipy.special import logsumexp, softmax
 
 from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.findings import Sampling
 from ccbm_fd.inference import priors
 from ccbm_fd.inference.sampling.families import (
@@ -93,7 +95,7 @@ class Stratum:
 
 
 class Census:
-    """Runs each stratum once as it is made. The result depends on its arguments alone.
+    """Runs each stratum once as it is made. The result does not depend on the ranks of `comm`.
 
     A fit's `anchors` give its surroundings strata of their own, which a sampler that starts from
     the prior could miss if the data are precise. `toll` is further log odds against each contact.
@@ -107,24 +109,32 @@ class Census:
         counts: range,
         toll: float = 0.0,
         seed: int = 0,
+        comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
         self.likelihood, self.anchors, self._device = likelihood, anchors, device
         self._toll, self._seed, self._highest, self._work = toll, seed, -np.inf, 0.0
+        self._comm = comm
         self.strata: list[Stratum] = []
         self.anchored: Stratum | None = None
         """That of the fit's own layout."""
         self._caps: Mapping[int, float] = {}
         found = int(np.clip(len(anchors.reaches), counts[0], counts[-1]))
         last = max(FARTHEST, found + EXTRA)
+        waiting: list[Stratum] = []
         for count in sorted(counts, key=lambda count: abs(count - found - 0.1)):
-            chances = self.count_probabilities
-            beside = max(chances.get(count - 1, 0), chances.get(count + 1, 0))
-            if count <= ALWAYS or count == found or (count <= last and beside > CREDIBLE):
-                self._add(self._strata_of(count))
+            if count > ALWAYS and count != found:
+                self._add(waiting)
+                chances = self.count_probabilities
+                beside = max(chances.get(count - 1, 0), chances.get(count + 1, 0))
+                if count > last or beside <= CREDIBLE:
+                    continue
+            waiting += self._strata_of(count)
+        self._add(waiting)
         # A ring shields its middle, so one more contact can hide there if the ring is credible.
-        for stratum, share in zip(list(self.strata), self.shares, strict=True):
+        for stratum, share in zip(self.strata, self.shares, strict=True):
             if share > CREDIBLE and stratum.family.count + 1 in counts:
-                self._add(self._with_middle(stratum))
+                waiting += self._with_middle(stratum)
+        self._add(waiting)
 
     def settle(self, caps: Mapping[int, float] | None = None, leader: int = 0) -> None:
         """Repeat the runs that matter most.
@@ -134,7 +144,8 @@ class Census:
         self._caps, self._leader = caps or {}, leader
         while self._work < WORK and self.sampling.standard_error > PRECISE:
             gains = (self._errors**2).sum(axis=0) / [len(s.runs) + 1 for s in self.strata]
-            self._run(self.strata[gains.argmax()])
+            stratum = self.strata[gains.argmax()]
+            self._record(stratum, self._next_run(stratum))
 
     @property
     def shares(self) -> Floats:
@@ -229,16 +240,28 @@ class Census:
         log_prior = plain.log_prior + np.log(share) - self._toll
         return [Stratum(fuller, self.likelihood, log_prior, (*plain.seed, 1))]
 
-    def _add(self, strata: list[Stratum]) -> None:
-        for stratum in strata:
-            self.strata.append(stratum)
-            self._run(stratum)
+    def _add(self, waiting: list[Stratum]) -> None:
+        """Empty the list. Spare ranks run ahead, which counts unless the bar has since moved."""
+        while waiting:
+            bar = self._bar
+            for run in dealt(self._comm, self._next_run, waiting[: self._comm.size]):
+                if self._bar == bar:
+                    self.strata.append(stratum := waiting.pop(0))
+                    self._record(stratum, run)
 
-    def _run(self, stratum: Stratum) -> None:
-        best = max((s.log_mass for s in self.strata if s.has_draws), default=-np.inf)
+    @property
+    def _bar(self) -> tuple[float, float]:
+        """The best log mass and log likelihood so far, by which a run is given up."""
+        return max((s.log_mass for s in self.strata if s.has_draws), default=-np.inf), self._highest
+
+    def _next_run(self, stratum: Stratum) -> Run:
+        best, highest = self._bar
         random = np.random.default_rng([*stratum.seed, len(stratum.runs)])
         needed = best - NEGLIGIBLE - stratum.log_prior if stratum.log_prior > -np.inf else np.inf
-        stratum.runs.append(run := temper(stratum, random, needed, self._highest + UNSEEN_GAIN))
+        return temper(stratum, random, needed, highest + UNSEEN_GAIN)
+
+    def _record(self, stratum: Stratum, run: Run) -> None:
+        stratum.runs.append(run)
         self._highest = run.log_likelihoods.max(initial=self._highest)
         patterns = len(self.likelihood.scatterer.net)
         self._work += (

@@ -65,8 +65,8 @@ class LayoutPosterior:
         fewest, most = observation.case.prior.count or (0, max(FARTHEST, found + EXTRA))
         counts = range(max(fewest, observation.circuit.needs_contacts), most + 1)
         surrogate, toll = Surrogate.of(fit), FAULTY_ODDS * bool(fit.problem.noise.faults)
-        anchors = anchors_of(fit.outlines)
-        census = Census(surrogate.likelihood, surrogate.device, anchors, counts, toll)
+        anchors, comm = anchors_of(fit.outlines), fit.problem.sheet.comm
+        census = Census(surrogate.likelihood, surrogate.device, anchors, counts, toll, comm=comm)
         return LayoutPosterior(surrogate, census, found)
 
     @cached_property

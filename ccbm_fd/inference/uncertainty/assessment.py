@@ -47,13 +47,14 @@ def assessed(
             f"(p = {missed.p_value:.1g})."
         )
     odds, sheet = posterior.count_log_odds, best.problem.observation.case.sheet
+    comm = best.problem.sheet.comm
     return replace(
         outcome,
         contacts=contacts,
         count_probabilities=posterior.count_probabilities,
         count_log_evidence={n: value - odds.get(len(outlines), 0.0) for n, value in odds.items()},
         missed_contact=missed,
-        probability=probability_map(sheet, posterior, best.outlines, parts, doubts),
+        probability=probability_map(sheet, posterior, best.outlines, parts, doubts, comm),
         alternatives=rivals.alternatives,
         sampling=sampling,
     ), tuple(warnings)

@@ -7,6 +7,7 @@ import shapely
 from scipy.special import softmax
 
 from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.ranks import dealt
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.search.refine import Refined
@@ -137,13 +138,16 @@ def _curvature_corrections(fit: Candidate) -> Floats:
     A wave on an outline that the probes cannot see still lowers the contact's resistance, whichever
     its sign. So a wavy contact must be smaller, and a linear model does not know.
     """
-    point, random = fit.posterior, np.random.default_rng(0)
-    corrections = []
-    for _ in range(
-        CURVATURE_SOLVES * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)
-    ):
-        step = CURVATURE_REACH * point.spread_factor @ random.standard_normal(len(point.parameters))
-        if (residuals := fit.residuals_at(point.parameters + step)) is not None:
-            departure = (residuals - point.residuals - point.jacobian @ step) / CURVATURE_REACH**2
-            corrections.append(point.shifts(departure[:, None])[:, 0])
+    point, sheet = fit.posterior, fit.problem.sheet
+
+    def correction(normal: Floats) -> Floats | None:
+        step = CURVATURE_REACH * point.spread_factor @ normal
+        if (residuals := fit.residuals_at(point.parameters + step)) is None:
+            return None
+        departure = (residuals - point.residuals - point.jacobian @ step) / CURVATURE_REACH**2
+        return point.shifts(departure[:, None])[:, 0]
+
+    solves = CURVATURE_SOLVES * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)
+    normals = list(np.random.default_rng(0).standard_normal((solves, len(point.parameters))))
+    corrections = [c for c in dealt(sheet.spare_ranks, correction, normals) if c is not None]
     return np.array(corrections or [np.zeros_like(point.parameters)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import shapely
+from mpi4py import MPI
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import ProbabilityMap
@@ -21,6 +22,7 @@ def probability_map(
     outlines: Outlines,
     mixtures: list[Mixture],
     doubts: Floats,
+    comm: MPI.Comm,
 ) -> ProbabilityMap:
     """The share of the sampled layouts that cover each point of a grid.
 
@@ -49,7 +51,7 @@ def probability_map(
         for low, high in sheet.bounds.T
     )
     hits = np.zeros((len(y), len(x)))
-    for layout in layouts:
+    for layout in layouts[comm.rank :: comm.size]:
         covered = np.zeros(hits.shape, bool)
         for shape, box in zip(layout, shapely.bounds(layout), strict=True):
             columns = slice(*np.searchsorted(x, box[::2]))
@@ -57,4 +59,4 @@ def probability_map(
             covered[rows, columns] |= shapely.contains_xy(shape, x[columns], y[rows, None])
         hits += covered
     inside = shapely.contains_xy(sheet.polygon, x, y[:, None])
-    return ProbabilityMap(x, y, hits / len(layouts) * inside)
+    return ProbabilityMap(x, y, comm.allreduce(hits) / len(layouts) * inside)
