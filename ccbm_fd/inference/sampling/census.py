@@ -20,8 +20,9 @@ from ccbm_fd.inference.sampling.families import (
     filled,
     patterns_of,
 )
+from ccbm_fd.inference.sampling.layouts import Layouts
 from ccbm_fd.inference.sampling.likelihood import Likelihood
-from ccbm_fd.inference.sampling.smc import PRIOR_DRAWS, Run, log_mean, temper
+from ccbm_fd.inference.sampling.smc import PILOT, PRIOR_DRAWS, THOROUGH, Pace, Run, log_mean, temper
 
 ALWAYS, FARTHEST = 5, 9
 """Counts up to the first are all sampled. Beyond it they are followed while they are credible, up
@@ -32,13 +33,18 @@ NEGLIGIBLE = 7.0
 """The log odds against the best stratum at which another is given up."""
 UNSEEN_GAIN = 2.0
 """By how much a log likelihood may yet exceed all that were seen."""
+SHORTFALL = 1.8
+"""By how much a pilot's log evidence may be too low, for each place that it had to find."""
+WORTH_A_RUN = 0.03
+"""The probability that this must be able to add to a count."""
 PINNED = 5.0
 """The most log odds that a pattern gains by fixing the place and the size of one more contact."""
-RUN_SPREAD = 0.5
-"""The least relative standard deviation of one run's evidence, until its repeats show less."""
+RUN_SPREAD = 0.25
+"""The relative standard deviation of a thorough run's evidence, until its repeats show otherwise.
+It grows by as much again for each place that the run has to find, and a pilot's is twice that."""
 PRECISE, CONVERGED = 0.025, 0.1
 """Standard errors of a count's probability: the aim, and the most that passes without a warning."""
-WORK = 550_000
+WORK = 650_000
 """Runs are repeated until evaluations x (1 + contacts) x (3 + patterns) / 4 reach this."""
 
 
@@ -53,16 +59,20 @@ class Stratum:
     excluded: Anchors | None = None
     """The layouts that these hold are another stratum's."""
     runs: list[Run] = field(default_factory=list)
+    pace: Pace = PILOT
+    """Of those runs."""
 
     @property
-    def moves(self) -> Mask:
+    def moves(self) -> Floats:
         return self.family.moves
 
-    def log_weight(self, points: Floats) -> Floats:
-        return self.family.device.room.log_weight(self.family.layouts(points))
+    def layouts(self, points: Floats) -> Layouts:
+        return self.family.layouts(points)
 
-    def log_likelihood(self, points: Floats) -> Floats:
-        layouts = self.family.layouts(points)
+    def log_weight(self, layouts: Layouts) -> Floats:
+        return self.family.device.room.log_weight(layouts)
+
+    def log_likelihood(self, layouts: Layouts) -> Floats:
         values = self.likelihood(layouts)
         if self.excluded:
             values[self.excluded.hold(layouts.centres)] = -np.inf
@@ -73,10 +83,12 @@ class Stratum:
         return self.log_prior + log_mean(self._evidences)
 
     @property
-    def scatter(self) -> float:
-        """The summed squares of the runs' evidences about their mean, over its square."""
-        shares = len(self.runs) * softmax(np.maximum(self._evidences, -1e300))
-        return float(np.sum((shares - 1) ** 2))
+    def relative_error(self) -> float:
+        """The standard error of the mass, over the mass."""
+        runs = len(self.runs)
+        expected = RUN_SPREAD * (1 + self.family.sought) * (2 if self.pace is PILOT else 1)
+        shares = runs * softmax(np.maximum(self._evidences, -1e300))
+        return float(np.sqrt(expected**2 + np.sum((shares - 1) ** 2)) / runs)
 
     @property
     def has_draws(self) -> bool:
@@ -95,7 +107,7 @@ class Stratum:
 
 
 class Census:
-    """Runs each stratum once as it is made. The result does not depend on the ranks of `comm`.
+    """Gives each stratum a pilot run as it is made, with the same result on any ranks of `comm`.
 
     A fit's `anchors` give its surroundings strata of their own, which a sampler that starts from
     the prior could miss if the data are precise. `toll` is further log odds against each contact.
@@ -114,6 +126,8 @@ class Census:
         self.likelihood, self.anchors, self._device = likelihood, anchors, device
         self._toll, self._seed, self._highest, self._work = toll, seed, -np.inf, 0.0
         self._comm = comm
+        self._evaluations: list[int] = []
+        """Of each run."""
         self.strata: list[Stratum] = []
         self.anchored: Stratum | None = None
         """That of the fit's own layout."""
@@ -137,14 +151,14 @@ class Census:
         self._add(waiting)
 
     def settle(self, caps: Mapping[int, float] | None = None, leader: int = 0) -> None:
-        """Repeat the runs that matter most.
+        """Give thorough runs to the strata that matter most, in place of their pilots.
 
         `caps` are the most that the log odds of some counts can be against the `leader`.
         """
         self._caps, self._leader = caps or {}, leader
-        while self._work < WORK and self.sampling.standard_error > PRECISE:
-            gains = (self._errors**2).sum(axis=0) / [len(s.runs) + 1 for s in self.strata]
-            stratum = self.strata[gains.argmax()]
+        while self._work < WORK and (stratum := self._underrated() or self._least_precise()):
+            if stratum.pace is PILOT:
+                stratum.pace, stratum.runs = THOROUGH, []
             self._record(stratum, self._next_run(stratum))
 
     @property
@@ -175,16 +189,46 @@ class Census:
     @property
     def sampling(self) -> Sampling:
         error = float(np.linalg.norm(self._errors, axis=1).max())
-        runs = [run for stratum in self.strata for run in stratum.runs]
-        return Sampling(error < CONVERGED, error, len(runs), sum(run.evaluations for run in runs))
+        return Sampling(error < CONVERGED, error, len(self._evaluations), sum(self._evaluations))
+
+    def _underrated(self) -> Stratum | None:
+        """That whose pilot may have left out most of its count's probability, if that is much."""
+        chances, ceilings, total = (
+            self.count_probabilities,
+            self._ceilings,
+            logsumexp(self._log_masses),
+        )
+
+        def hope(stratum: Stratum) -> float:
+            count = stratum.family.count
+            mass = stratum.log_mass + SHORTFALL * stratum.family.sought
+            odds = min(mass, ceilings.get(count, np.inf), total + NEGLIGIBLE) - total
+            return float(np.exp(odds)) * (1 - chances[count])
+
+        pilots = [s for s in self.strata if s.pace is PILOT and s.log_mass > -np.inf]
+        best = max(pilots, key=hope, default=None)
+        return best if best and hope(best) > WORTH_A_RUN else None
+
+    def _least_precise(self) -> Stratum | None:
+        if self.sampling.standard_error <= PRECISE:
+            return None
+        gains = (self._errors**2).sum(axis=0) / [len(s.runs) + 1 for s in self.strata]
+        return self.strata[int(gains.argmax())]
+
+    @property
+    def _ceilings(self) -> dict[int, float]:
+        """The most that the log mass of each capped count can be."""
+        if not self._caps:
+            return {}
+        lead = logsumexp([s.log_mass for s in self.strata if s.family.count == self._leader])
+        return {count: float(lead + cap) for count, cap in self._caps.items() if lead > -np.inf}
 
     @property
     def _log_masses(self) -> Floats:
-        masses, members = np.array([stratum.log_mass for stratum in self.strata]), self._members
-        for count in self._caps.keys() & members.keys():
-            ceiling = logsumexp(masses[members[self._leader]]) + self._caps[count]
-            if (total := logsumexp(masses[members[count]])) > ceiling > -np.inf:
-                masses[members[count]] += ceiling - total
+        masses, ceilings = np.array([stratum.log_mass for stratum in self.strata]), self._ceilings
+        for count, members in self._members.items():
+            if count in ceilings and (total := logsumexp(masses[members])) > ceilings[count]:
+                masses[members] += ceilings[count] - total
         return masses
 
     @property
@@ -197,10 +241,7 @@ class Census:
         """What the error of each stratum, a column, does to each count's probability."""
         members, shares = np.array(list(self._members.values())), self.shares
         slopes = shares * (members - (members @ shares)[:, None])
-        scatters, runs = np.array([(s.scatter, len(s.runs)) for s in self.strata]).T
-        # A stratum with few runs is taken to scatter as the others do.
-        pooled = (RUN_SPREAD**2 + scatters.sum()) / (1 + (runs - 1).sum())
-        return slopes * np.sqrt(max(pooled, RUN_SPREAD**2) + scatters) / runs
+        return slopes * [stratum.relative_error for stratum in self.strata]
 
     def _strata_of(self, count: int) -> list[Stratum]:
         device, anchors = self._device, self.anchors
@@ -214,7 +255,9 @@ class Census:
         if 0 < len(anchors.reaches) <= count <= len(anchors.reaches) + EXTRA:
             near = stratum(held := Scattered(device, count, anchors), 1 - designed, 1)
             points = np.random.default_rng(0).standard_normal((PRIOR_DRAWS, far.moves.shape[1]))
-            allowed, of_all = (log_mean(each.log_weight(points)) for each in (near, far))
+            allowed, of_all = (
+                log_mean(each.log_weight(each.layouts(points))) for each in (near, far)
+            )
             near.log_prior += held.log_share + (allowed - of_all if of_all > -np.inf else 0.0)
             far.excluded, strata = anchors, [near, far]
             if count == len(anchors.reaches):
@@ -256,12 +299,13 @@ class Census:
 
     def _next_run(self, stratum: Stratum) -> Run:
         best, highest = self._bar
-        random = np.random.default_rng([*stratum.seed, len(stratum.runs)])
+        random = np.random.default_rng([*stratum.seed, stratum.pace.links, len(stratum.runs)])
         needed = best - NEGLIGIBLE - stratum.log_prior if stratum.log_prior > -np.inf else np.inf
-        return temper(stratum, random, needed, highest + UNSEEN_GAIN)
+        return temper(stratum, stratum.pace, random, needed, highest + UNSEEN_GAIN)
 
     def _record(self, stratum: Stratum, run: Run) -> None:
         stratum.runs.append(run)
+        self._evaluations.append(run.evaluations)
         self._highest = run.log_likelihoods.max(initial=self._highest)
         patterns = len(self.likelihood.scatterer.net)
         self._work += (

@@ -18,6 +18,9 @@ SHARED = 2
 """Every family's coordinates start with the common size and transfer length."""
 PER_CONTACT = 5
 """Those of a scattered contact: x, y, and its own size, transfer length and roughness."""
+SHARED_STRIDE, STRIDES, ANCHORED_STRIDE = 0.5, (1.0, 1.0, 3.0, 3.0, 6.0), 5.0
+"""How far one step takes the shared coordinates, a contact's own, and its place about an anchor.
+The data narrow the priors of the last ones least."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +70,13 @@ class Family(ABC):
 
     @property
     @abstractmethod
-    def moves(self) -> Mask:
+    def moves(self) -> Floats:
         """As in `smc.Target`."""
+
+    @property
+    @abstractmethod
+    def sought(self) -> int:
+        """How many places, or the like, a run has to find."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +107,17 @@ class Scattered(Family):
         return {0: "no contact", 1: "one contact"}.get(self.count, f"{self.count} contacts")
 
     @cached_property
-    def moves(self) -> Mask:
-        """Each contact; what they share; and everything."""
+    def moves(self) -> Floats:
+        """Everything; each contact; and what they share."""
         owner = np.append(np.full(SHARED, self.count), np.arange(self.count).repeat(PER_CONTACT))
-        return np.vstack([owner == np.arange(self.count + 1)[:, None], owner >= 0])
+        own = np.tile(STRIDES, (self.count, 1))
+        own[: self.count - self.sought, :2] = ANCHORED_STRIDE
+        strides = np.append(np.full(SHARED, SHARED_STRIDE), own)
+        return strides * np.vstack([owner >= 0, owner == np.arange(self.count + 1)[:, None]])
+
+    @property
+    def sought(self) -> int:
+        return self.count - (len(self.anchors.reaches) if self.anchors else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,11 +159,16 @@ class Designed(Family):
         return self.patterns[self._choice(point[None])[0]].name
 
     @cached_property
-    def moves(self) -> Mask:
-        """The sizes and pitches; the angle; the other choices; and all that is continuous."""
-        sets = ([0, 1, 3, 4], [5, 6], [2, 4, 5, 6, 7], [0, 1, 2, 3, 4, 5, 8, 9], [3, 8, 9])
-        coordinates = np.arange(8 if self.centred else 10)
-        return np.array([np.isin(coordinates, chosen) for chosen in sets])
+    def moves(self) -> Floats:
+        """All that is continuous; the sizes and pitches; the angle; the choices; and the place."""
+        sets = ([0, 1, 2, 3, 4, 5, 8, 9], [0, 1, 3, 4], [5, 6], [2, 4, 5, 6, 7], [3, 8, 9])
+        strides = np.array([1.0, 1, 6, 2, 2, 1, 1, 1, 1, 1])[: 8 if self.centred else 10]
+        return strides * [np.isin(range(len(strides)), chosen) for chosen in sets]
+
+    @property
+    def sought(self) -> int:
+        """The place, and the pitch with the angle."""
+        return (not self.centred) + (self.count > 1)
 
     def _choice(self, points: Floats) -> np.ndarray:
         kinds = len(self.patterns)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import shapely
 
-from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.common.arrays import Floats, Indices, Mask, Points
 from ccbm_fd.inference.priors import crowding
 from ccbm_fd.mesh.sizing import point_tree
 
@@ -32,7 +32,7 @@ class Layouts:
     def __len__(self) -> int:
         return len(self.radii)
 
-    def __getitem__(self, rows: Indices | slice) -> "Layouts":
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Layouts":
         centres, radii, lengths = self.centres[rows], self.radii[rows], self.lengths[rows]
         return Layouts(centres, radii, lengths, self.roughness[rows], self.designed)
 
@@ -70,6 +70,8 @@ class Room:
         apart = centres[:, first] - centres[:, second]
         gaps = np.hypot(apart[..., 0], apart[..., 1]) / (radii[:, first] + radii[:, second]) - 1
         inside = self._clearance[self._pixels(centres)] > LEAST_CLEARANCE * radii
+        if layouts.designed and layouts.count > 1:  # all its gaps are one choice of the designer's
+            gaps = gaps.min(axis=1, keepdims=True)
         return np.where(inside.all(axis=1) & (gaps > 0).all(axis=1), -crowding(gaps), -np.inf)
 
     def _pixels(self, points: Floats) -> Indices:

@@ -43,7 +43,7 @@ class Draws:
         stratum, points = self.stratum, self.points
         kinds = np.array([stratum.family.description(point) for point in points])
         names, counts = np.unique(kinds, return_counts=True)
-        merits = stratum.log_likelihood(points) + stratum.log_weight(points)
+        merits = stratum.log_likelihood(self.layouts) + stratum.log_weight(self.layouts)
         merits -= (points**2).sum(axis=1) / 4  # halfway from the best fit to the most typical
         best = int(np.where(kinds == names[counts.argmax()], merits, -np.inf).argmax())
         return str(kinds[best]), stratum.likelihood.outlines(self.layouts[best : best + 1])[0]
