@@ -9,6 +9,7 @@ from mpi4py import MPI
 from sheets import CASES, disc, overlap, true_outlines
 
 import ccbm_fd as ccbm
+from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem import parallel
@@ -256,4 +257,12 @@ def test_ranks_share_the_rival_fits_and_change_nothing(monkeypatch):
     np.testing.assert_allclose(outlines(together), outlines(alone), atol=1e-9)
     (first,), (second,) = alone.contacts, together.contacts
     assert second.model_probabilities == pytest.approx(first.model_probabilities)
+    assert second.area_interval == pytest.approx(first.area_interval)
+    assert together.count_probabilities == pytest.approx(alone.count_probabilities)
+    assert together.sampling.evaluations == alone.sampling.evaluations
+    np.testing.assert_allclose(together.probability.values, alone.probability.values, atol=0.002)
     assert [step.index for step in steps_together] == [step.index for step in steps_alone]
+
+    assert dealt(MPI.COMM_WORLD, abs, [-1, 2, -3]) == [1, 2, 3]  # here, to start MPI only once
+    with pytest.raises(ZeroDivisionError):
+        dealt(MPI.COMM_WORLD, lambda k: 1 / k, [1, 0])

@@ -1,5 +1,7 @@
 """Measures of closed outlines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
@@ -56,3 +58,15 @@ def overlap(first: Points, second: Points) -> float:
     """Intersection over union (IoU)."""
     a, b = (shapely.Polygon(outline).buffer(0) for outline in (first, second))
     return float(a.intersection(b).area / a.union(b).area)
+
+
+def lobes(outline: Points, necks: Sequence[float]) -> list[Points]:
+    """The pieces into which it parts at the first of the `necks` that it has; none if it has none.
+
+    A neck is a depth of erosion, as a share of the largest inscribed radius.
+    """
+    shape = shapely.Polygon(outline).buffer(0)
+    for depth in shapely.maximum_inscribed_circle(shape).length * np.array(necks):
+        if len(cores := shapely.get_parts(shape.buffer(-depth))) > 1:
+            return [shapely.get_coordinates(core.buffer(depth).exterior)[:-1] for core in cores]
+    return []

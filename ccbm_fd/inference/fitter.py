@@ -8,7 +8,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback, Step, ignore
 from ccbm_fd.inference.candidate import Candidate, linearised
-from ccbm_fd.inference.gauss_newton import gauss_newton
+from ccbm_fd.inference.gauss_newton import STUCK, gauss_newton
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.lookahead import Lookahead, Report, Trial
 from ccbm_fd.inference.parameters import Parameters
@@ -19,6 +19,8 @@ LONGEST_STEP = 0.5
 PROGRESS_TO_COME = 4
 """A fit may yet gain this many times the log evidence of its last step, whatever its linearisation
 says: a curve that is far from its goal can bend in ways that it cannot foresee."""
+RETREAT = 0.7
+"""The factor on the radii with which a fit that is stuck starts again."""
 NO_ROOM = "the contacts that the data call for do not fit in the sheet: check mu0 and the currents"
 
 
@@ -78,6 +80,15 @@ class Fitter:
         return self.refit(fit.parameters, fit)
 
     def _run(self, trial: Trial, report: Report) -> Candidate | None:
+        """An outline that has grown against the edge, or another one, can block every step."""
+        fit = self._descent(trial, report)
+        if fit is None or fit.stop_reason != STUCK or fit.comes_near or not fit.outlines:
+            return fit
+        smaller = fit.parameters.with_outlines(tuple(o.scaled_by(RETREAT) for o in fit.outlines))
+        again = self._descent(Trial(smaller, fit, max(trial.to_beat, fit.log_evidence)), report)
+        return again if again and again.log_evidence > fit.log_evidence else fit
+
+    def _descent(self, trial: Trial, report: Report) -> Candidate | None:
         if (first := _linearised_start(self.problem, trial)) is None:
             return None
 

@@ -21,6 +21,7 @@ GOOD_GAIN = 0.6
 """The share of the promised fall at which a step is taken as it is, and the next may be longer."""
 CORRECTIONS = 2
 STEP_LIMIT = "the step limit was reached"
+STUCK = "no valid step lowers the misfit"
 
 
 class Iterate(Protocol):
@@ -66,7 +67,7 @@ def gauss_newton(
         if objection or len(falls) > most_steps:
             return current, objection or STEP_LIMIT
         if not (step := steps.step(point, current.scales, current.residuals_at)):
-            return current, "no valid step lowers the misfit"
+            return current, STUCK
         falls.append(point.cost(point.parameters, point.residuals) - point.cost(*step))
         before, current = current, current.moved_to(step[0])
         objection = watch(before, current)

@@ -6,16 +6,17 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM
+from ccbm_fd.geometry.polygons import lobes
 
 NEAR = 1.0
 """Contacts whose gap is below this many radii of the smaller may be parts of one."""
 MINOR = 0.1
 """A contact with less than this share of the largest one's area may only be mending its shape."""
 NECKS = (0.15, 0.3, 0.45, 0.6, 0.75)
-"""Depths of erosion, as shares of the largest inscribed radius, at which an outline may part."""
+"""At which an outline may part, as in `lobes`."""
 
 
 def freed(outlines: Outlines) -> Outlines:
@@ -67,18 +68,10 @@ def fewer(outlines: Outlines) -> list[Outlines]:
 def split(outlines: Outlines) -> list[Outlines]:
     """For each outline with a neck, the layout in which its lobes are discs of their own."""
     return [
-        (*outlines[:k], *lobes, *outlines[k + 1 :])
-        for k, shape in enumerate(_shapes(outlines))
-        if (lobes := _lobes(shape))
+        (*outlines[:k], *(outline_like(DISC, piece) for piece in pieces), *outlines[k + 1 :])
+        for k, outline in enumerate(outlines)
+        if (pieces := lobes(outline.polygon, NECKS))
     ]
-
-
-def _lobes(shape: shapely.Polygon) -> Outlines:
-    deepest = shapely.maximum_inscribed_circle(shape).length
-    for depth in deepest * np.array(NECKS):
-        if len(cores := shapely.get_parts(shape.buffer(-depth))) > 1:
-            return tuple(outline_like(DISC, _vertices(core.buffer(depth))) for core in cores)
-    return ()
 
 
 def _joined(group: Outlines) -> Outline:
@@ -86,12 +79,8 @@ def _joined(group: Outlines) -> Outline:
     union, reach = shapely.union_all(_shapes(group)), max(outline.radius for outline in group)
     closed = union.buffer(2 * reach).buffer(-2 * reach)
     whole = closed if isinstance(closed, shapely.Polygon) else union.convex_hull
-    return outline_like(FREE_FORM, _vertices(whole))
+    return outline_like(FREE_FORM, shapely.get_coordinates(whole.exterior)[:-1])
 
 
 def _shapes(outlines: Sequence[Outline]) -> np.ndarray:
     return shapely.buffer([shapely.Polygon(outline.polygon) for outline in outlines], 0)
-
-
-def _vertices(shape: shapely.Polygon) -> Points:
-    return shapely.get_coordinates(shape.exterior)[:-1]

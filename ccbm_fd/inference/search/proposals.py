@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
 from ccbm_fd.geometry.outline_models import ELLIPSE, FREE_FORM, disc
+from ccbm_fd.geometry.polygons import lobes
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.priors import relative_gap
 from ccbm_fd.inference.search.insertion import insertions
@@ -15,6 +16,8 @@ from ccbm_fd.inference.search.insertion import insertions
 ELONGATED = 1.3
 """A contact this much longer than wide may be two."""
 MOST_SPLITS = 2
+NECKS = (0.15, 0.3)
+"""At which a contact is cut into `lobes` that keep their shapes."""
 NEIGHBOURS = 1.5
 """Contacts whose gap is below the sum of their radii times this may be one."""
 HUDDLED = 0.5
@@ -31,16 +34,19 @@ def with_more(candidate: Candidate) -> Iterator[Outlines]:
 
 
 def splits(outlines: Outlines) -> Iterator[Outlines]:
-    """The most elongated contacts, each cut in two."""
+    """The most elongated contacts, each cut at its necks, or else into two discs."""
     ellipses = {outline: outline_like(ELLIPSE, outline.polygon) for outline in outlines}
     for outline in sorted(outlines, key=lambda o: -_elongation(ellipses[o]))[:MOST_SPLITS]:
-        if (elongation := _elongation(ellipse := ellipses[outline])) > ELONGATED:
+        others = [other for other in outlines if other is not outline]
+        if pieces := lobes(outline.polygon, NECKS):
+            yield (*others, *(outline_like(FREE_FORM, piece) for piece in pieces))
+        elif (elongation := _elongation(ellipse := ellipses[outline])) > ELONGATED:
             angle = np.arctan2(ellipse.form[1], ellipse.form[0]) / 2
             reach = ellipse.radius * np.sqrt(elongation) / 2
             offset = reach * np.array([np.cos(angle), np.sin(angle)])
             radius = min(outline.radius / np.sqrt(2), 0.8 * reach)
             halves = disc(ellipse.centre + offset, radius), disc(ellipse.centre - offset, radius)
-            yield (*(other for other in outlines if other is not outline), *halves)
+            yield (*others, *halves)
 
 
 def _elongation(ellipse: Outline) -> float:

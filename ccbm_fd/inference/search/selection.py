@@ -110,9 +110,10 @@ class Search:
         if best is None or best.log_evidence < leader.best.log_evidence - CONTENDER:
             return None
         challenger, more = Hypothesis(best), len(best.outlines) - len(leader.best.outlines)
-        if more < 0 and best.log_evidence < leader.best.log_evidence:
+        free = sum(outline.model.name == FREE_FORM.name for outline in best.outlines)
+        if (more < 0 or (more and free > 1)) and best.log_evidence < leader.best.log_evidence:
             self._choose_models(challenger)
-        elif more < 0 and any(outline.model.name == FREE_FORM.name for outline in best.outlines):
+        elif more < 0 and free:
             self._loosen(leader)  # or one free form would win over two plain ones by that alone
         elif more > 0 and 0 < best.log_evidence - leader.best.log_evidence < CONTENDER:
             self._choose_models(leader)
@@ -192,7 +193,7 @@ class Search:
             if fit := self._fit(trial, upcoming):
                 best = hypothesis.best
                 variants[model], hypothesis.best = fit, _better(best, fit)
-                if best.explains and fit.posterior.inflation > FAILED and model is not flexible:
+                if best.explains and model is not flexible and _failed(fit):
                     hypothesis.ruled_out.setdefault(contact, set()).add(model)
 
     def _variant(self, hypothesis: Hypothesis, contact: int, model: OutlineModel) -> Trial | None:
@@ -233,6 +234,11 @@ def _promising(model: OutlineModel, best: Outline) -> bool:
     """The rarer free forms are tried only beside their nearest relatives."""
     relatives = {BOLD_FORM: (FREE_FORM, LOBED_FORM), LOBED_FORM: (FREE_FORM, SQUARE, DISC)}
     return model not in relatives or best.model in relatives[model]
+
+
+def _failed(fit: Candidate) -> bool:
+    """Not by chance in a few rows, nor only because it was cut short."""
+    return not fit.explains and fit.posterior.attainable.inflation > FAILED
 
 
 def _alike(earlier: Candidate, best: Candidate) -> bool:

@@ -1,0 +1,44 @@
+"""The search gets out of the wrong layouts that can fit a bench's readings for a while."""
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sheets import disc, overlap
+
+import ccbm_fd as ccbm
+from benchmarks.benches import SIDE, Errors, bench
+from benchmarks.layouts import placed, shape
+from ccbm_fd.geometry.outline import outline_like
+from ccbm_fd.geometry.outline_models import FREE_FORM
+from ccbm_fd.geometry.polygons import lobes
+from ccbm_fd.inference.search.proposals import splits
+
+
+def test_a_pinched_outline_is_cut_into_lobes_that_keep_their_shapes():
+    t = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    x = 0.3 * np.cos(t)
+    pinched = np.column_stack([x, np.sin(t) * (0.01 + 0.4 * abs(x))])
+    ((first, second),) = splits((outline_like(FREE_FORM, pinched),))
+    assert first.model is second.model is FREE_FORM
+    assert overlap([first.polygon, second.polygon], [pinched]) > 0.85
+    assert lobes(disc(0, 0, 0.1), (0.15, 0.75)) == []
+
+
+@pytest.mark.parametrize("draw", [54, 111], ids=["joined by a neck", "wedged against the edge"])
+def test_a_pair_that_misleads_the_first_fits_is_found(draw, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    study = importlib.import_module("bench_errors")
+    held, _, result = study.unknown(np.random.default_rng([3, draw]))
+    assert result.fit.consistent
+    assert held["right count"] + held["centroid"] == [True] * 3
+
+
+def test_a_square_is_weighed_though_its_rectangle_was_given_up():
+    """Taps that are off their places hide most of its corners, so a disc fits as well."""
+    square = SIDE * (placed(shape("box"), 0.022, -0.085, 0.18116, 0.3) + 0.5)
+    errors, random = Errors(0.887, offset=1.2e-3, taps=0.21), np.random.default_rng(0)
+    case = bench([square], np.array([5.73e-5]), errors, random, needles=True, sheet_resistance=100)
+    (contact,) = ccbm.reconstruct(case, count=1).contacts
+    assert contact.model_probabilities["rectangle"] > 0.01
