@@ -96,3 +96,11 @@ def test_a_contact_that_its_neighbours_shield_stays_credible():
     places = [0.32 + 0.22j, 0.32 - 0.22j, -0.32 + 0.22j, -0.32 - 0.22j, 0j]
     result = ccbm.reconstruct(like_discs(places, 0.088, 800, 0.1), count=4, model="disc")
     assert result.count_probabilities[5] > 0.02
+
+
+def test_a_contact_too_long_for_the_samplers_model_stays_credible():
+    case = ccbm.load_case(CASES / "centred-disc-exact/case.toml")
+    long = disc(0, 0, 0.22, 96) * [1.6, 0.6] + [0, 0.18]
+    made = ccbm.simulate(replace(case, outlines=(long,), mu0=340), noise=0.03, resolution=24)
+    result = ccbm.reconstruct(replace(made, outlines=()), count=1)
+    assert result.count_probabilities[1] > 0.04

@@ -1,12 +1,12 @@
 """The posterior over layouts of any count, for the bench and the noise that a fit has found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 
 from ccbm_fd.common.arrays import Floats, Mask
 from ccbm_fd.geometry.outline import Outlines
@@ -20,6 +20,9 @@ from ccbm_fd.inference.sampling.surrogate import Surrogate
 DRAWS = 600
 REACH = 0.9
 """Of an anchor, in its contact's radii. That holds nearly all of the likelihood's blur."""
+MISTRUST = 0.05
+"""The probability that the sampler's model fails the device, as it does for a long or a bent
+contact. The counts then have the odds of the finite element fits."""
 UNLIKELIEST = -700.0
 """Log odds at which a probability is still a number."""
 
@@ -55,11 +58,13 @@ class LayoutPosterior:
     census: Census
     found: int
     """The count of the fit from which it was made."""
+    fitted_odds: Mapping[int, float]
+    """The log evidence of the best finite element fit with each count, up to a constant."""
     other_places: bool = True
     """Whether layouts of that count may have their contacts elsewhere."""
 
     @staticmethod
-    def of(fit: Candidate) -> "LayoutPosterior":
+    def of(fit: Candidate, fitted_odds: Mapping[int, float]) -> "LayoutPosterior":
         """Its census has yet to be settled."""
         observation, found = fit.problem.observation, len(fit.outlines)
         fewest, most = observation.case.prior.count or (0, max(FARTHEST, found + EXTRA))
@@ -67,16 +72,21 @@ class LayoutPosterior:
         surrogate, toll = Surrogate.of(fit), FAULTY_ODDS * bool(fit.problem.noise.faults)
         anchors, comm = anchors_of(fit.outlines), fit.problem.sheet.comm
         census = Census(surrogate.likelihood, surrogate.device, anchors, counts, toll, comm=comm)
-        return LayoutPosterior(surrogate, census, found)
+        return LayoutPosterior(surrogate, census, found, fitted_odds)
 
     @cached_property
     def count_log_odds(self) -> dict[int, float]:
         """Against the likeliest count."""
         masses = self.census.count_log_masses
-        top = max(masses.values())
-        return {
-            n: max(mass - top, UNLIKELIEST) if top > -np.inf else 0.0 for n, mass in masses.items()
-        }
+        if max(masses.values()) == -np.inf:
+            return dict.fromkeys(masses, 0.0)
+        chances = log_softmax(list(masses.values()))
+        fitted = np.array([self.fitted_odds.get(count, -np.inf) for count in masses])
+        if np.isfinite(fitted).any():
+            shares = np.log([1 - MISTRUST, MISTRUST])
+            chances = np.logaddexp(shares[0] + chances, shares[1] + log_softmax(fitted))
+        odds = np.maximum(chances - chances.max(), UNLIKELIEST)
+        return dict(zip(masses, odds.tolist(), strict=True))
 
     @cached_property
     def count_probabilities(self) -> dict[int, float]:
@@ -86,8 +96,11 @@ class LayoutPosterior:
     @cached_property
     def draws(self) -> list[Draws]:
         """About `DRAWS` layouts, the largest group first."""
-        random, shares = np.random.default_rng(0), self.census.shares
-        strata = dict(zip(self.census.strata, shares, strict=True))
+        random, census = np.random.default_rng(0), self.census
+        totals, strata = census.count_probabilities, {}
+        for stratum, share in zip(census.strata, census.shares, strict=True):
+            count = stratum.family.count
+            strata[stratum] = share and share / totals[count] * self.count_probabilities[count]
         if not self.other_places and (anchored := self.census.anchored):
             strata = {s: share for s, share in strata.items() if s.family.count != self.found}
             strata[anchored] = self.count_probabilities[self.found]

@@ -35,7 +35,7 @@ def reviewed(
     without it the count is the user's, and stays.
     """
     best = refined.hypothesis.best
-    posterior, fitter.problem = LayoutPosterior.of(best), best.problem
+    posterior, fitter.problem = LayoutPosterior.of(best, refined.count_log_odds), best.problem
     found = posterior.found
     if posterior.surrogate.limits_precision and found in posterior.census.count_probabilities:
         fits = []
@@ -97,7 +97,7 @@ def _held_to(
         return odds[nearest] - odds[leader] + OTHER_MODES + census.pattern_log_odds(count)
 
     census.settle({n: cap(n) for n in counts if n < leader or (explained and n > leader)}, leader)
-    return replace(posterior, other_places=other_places)
+    return replace(posterior, fitted_odds=odds, other_places=other_places)
 
 
 def _fit(
