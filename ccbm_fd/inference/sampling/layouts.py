@@ -70,8 +70,6 @@ class Room:
         apart = centres[:, first] - centres[:, second]
         gaps = np.hypot(apart[..., 0], apart[..., 1]) / (radii[:, first] + radii[:, second]) - 1
         inside = self._clearance[self._pixels(centres)] > LEAST_CLEARANCE * radii
-        if layouts.designed and layouts.count > 1:  # all its gaps are one choice of the designer's
-            gaps = gaps.min(axis=1, keepdims=True)
         return np.where(inside.all(axis=1) & (gaps > 0).all(axis=1), -crowding(gaps), -np.inf)
 
     def _pixels(self, points: Floats) -> Indices:
