@@ -70,7 +70,8 @@ def grow(
     """
     first = None
     while True:
-        fit = fitter.reweighted(fit, error)
+        if fit.outlines or fit.comes_near:  # or all contacts would pass for an uneven sheet
+            fit = fitter.reweighted(fit, error)
         indicator, newcomers = _indicator(fit, 0.0 if count or not fit.explains else CLEAR_SCORE)
         first = first or indicator
         moves = [
