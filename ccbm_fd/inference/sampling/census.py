@@ -46,6 +46,8 @@ PRECISE, CONVERGED = 0.025, 0.1
 """Standard errors of a count's probability: the aim, and the most that passes without a warning."""
 WORK = 650_000
 """Runs are repeated until evaluations x (1 + contacts) x (3 + patterns) / 4 reach this."""
+OVERTIME = 1.3
+"""A factor on that work, while the result has not converged."""
 
 
 @dataclass(eq=False)
@@ -156,7 +158,7 @@ class Census:
         `caps` are the most that the log odds of some counts can be against the `leader`.
         """
         self._caps, self._leader = caps or {}, leader
-        while self._work < WORK and (stratum := self._underrated() or self._least_precise()):
+        while self._has_time and (stratum := self._underrated() or self._least_precise()):
             if stratum.pace is PILOT:
                 stratum.pace, stratum.runs = THOROUGH, []
             self._record(stratum, self._next_run(stratum))
@@ -190,6 +192,10 @@ class Census:
     def sampling(self) -> Sampling:
         error = float(np.linalg.norm(self._errors, axis=1).max())
         return Sampling(error < CONVERGED, error, len(self._evaluations), sum(self._evaluations))
+
+    @property
+    def _has_time(self) -> bool:
+        return self._work < WORK or (self._work < OVERTIME * WORK and not self.sampling.converged)
 
     def _underrated(self) -> Stratum | None:
         """That whose pilot may have left out most of its count's probability, if that is much."""
