@@ -140,11 +140,13 @@ def _best(
         to_beat = min(to_beat, fit.log_evidence - CLEAR_GAIN)
     for k, start in enumerate(starts):
         trial = fitter.fit(start, fit, to_beat, [Trial(s, fit, to_beat) for s in starts[k + 1 :]])
-        if not trial or trial.log_evidence <= to_beat:
+        if (
+            not trial
+            or trial.log_evidence <= to_beat
+            or (gain > 0 and _crowded(trial.outlines, fit))
+        ):
             continue
         left = trial.posterior.chi_square / fit.posterior.chi_square
-        if gain > 0 and _crowded(trial.outlines, fit) and not (gross and left < 1 / GROSS_MISFIT):
-            continue
         if trial.log_evidence > fit.log_evidence + gain or left < 1 - 1 / MOST_CONTACTS:
             best, to_beat = trial, trial.log_evidence
             if to_beat > fit.log_evidence + SURE_GAIN and (trial.explains or not exhaustive):
