@@ -237,9 +237,7 @@ def test_a_distributed_mesh_is_remade_and_gives_the_same_contacts(monkeypatch):
     )
     shared = ccbm.reconstruct(far, **QUICK)
     assert overlap(outlines(shared), outlines(serial)) > 0.999
-    # Gmsh turns rounding into another mesh, and the sampler then takes other steps.
-    error = np.hypot(shared.sampling.standard_error, serial.sampling.standard_error)
-    assert shared.count_probabilities == pytest.approx(serial.count_probabilities, abs=4 * error)
+    assert shared.count_probabilities == pytest.approx(serial.count_probabilities, abs=1e-3)
     ranks_of_meshes.remove(1)  # the sampler's, which every rank holds
     assert len(ranks_of_meshes) > 2  # the first, the one that measures its error, and a remesh
     assert set(ranks_of_meshes) == {MPI.COMM_WORLD.size}
