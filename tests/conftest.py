@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import sys
+from dataclasses import replace
 from itertools import takewhile
 
 del sys.argv[1:]  # pytest has read its arguments, and PETSc would take them for its own
@@ -56,3 +57,16 @@ def forget_lone_mpi():
     for name in {entry.partition(b"=")[0] for entry in takewhile(bool, entries)} - {*os.environb}:
         if name.startswith((b"OMPI_", b"ORTE_", b"PMIX_")):
             os.unsetenv(name)
+
+
+@pytest.fixture
+def steady_meshes(monkeypatch):
+    """Gmsh gets rounded rims, or the last digits of a parallel solve could change its mesh."""
+    from ccbm_fd.mesh.mesher import Mesher
+
+    triangulate = Mesher.triangulate
+
+    def rounded(mesher, plan):
+        return triangulate(mesher, replace(plan, rims=tuple(rim.round(7) for rim in plan.rims)))
+
+    monkeypatch.setattr(Mesher, "triangulate", rounded)

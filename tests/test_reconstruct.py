@@ -223,6 +223,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(tmp_path):
 
 
 @pytest.mark.parallel([2, 3])
+@pytest.mark.usefixtures("steady_meshes")
 def test_a_distributed_mesh_is_remade_and_gives_the_same_contacts(monkeypatch):
     far = replace(load("offset-square-noise1"), initial=(disc(-0.3, -0.3, 0.06),))
     serial = ccbm.reconstruct(far, **QUICK, comm=MPI.COMM_SELF)

@@ -219,6 +219,7 @@ def test_an_interrupted_search_resumes(tank, tmp_path):
 
 
 @pytest.mark.parallel(2)
+@pytest.mark.usefixtures("steady_meshes")
 def test_a_distributed_mesh_gives_the_same_readings_and_contact(monkeypatch):
     contact = {"metal": "floating", "mu0": 200, "sheet_resistance": 1, "outlines": [TRUTH]}
     rows = named(neighbours(8, (3,)))

@@ -35,8 +35,6 @@ SPARSEST = 2 / 3
 THIN_LAYER = 0.04
 """The transfer length, in sheet spans, below which cells shrink with it along drawn outlines."""
 MOST_REFINEMENT = 12
-RIM_DECIMALS = 7
-"""In scaled lengths."""
 SHRINKINGS = (0.98, 0.96, 0.93, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.5)
 """The factors, in turn, for a start that overlaps another or leaves the sheet."""
 
@@ -71,18 +69,13 @@ class Mesher:
     """The transfer length to resolve under those."""
 
     def triangulate(self, plan: MeshPlan) -> Triangulation:
-        """Gmsh gets rounded rims, or the last digits of a parallel solve could change its mesh."""
-        sheet, size = self.sheet, self.size
-        rims = tuple(rim.round(RIM_DECIMALS) for rim in plan.rims)
+        sheet, size, rims = self.sheet, self.size, plan.rims
         borders = Borders.of(sheet, self.wired, size, self.wired_length) if self.wired else None
         edge = sizing.edge_nodes(
             sheet, size, rims, self._singular, self.pads, self.pad_refinement, borders
         )
         edge = sizing.facing(sheet, edge, rims, self.pads, borders)
-        made = triangulate(sheet, edge, rims, self.inner_growth * size, True, borders)
-        for vertices, rim in zip(made.interfaces, plan.rims, strict=True):
-            made.points[vertices] = rim
-        return made
+        return triangulate(sheet, edge, rims, self.inner_growth * size, True, borders)
 
     @cached_property
     def room(self) -> shapely.Geometry:
