@@ -54,7 +54,7 @@ fi
 fingerprint=$({ pwd -P && cat pyproject.toml CMakeLists.txt csrc/*; } | cksum)
 if [[ $fingerprint != "$(cat .venv/installed 2>/dev/null)" ]]; then
   echo "Installing ccbm-fd into .venv" >&2
-  .venv/bin/python -m pip install --quiet --editable '.[dev]' \
+  .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]' \
     --config-settings=cmake.define.CMAKE_COMPILE_WARNING_AS_ERROR=ON
   echo "$fingerprint" >.venv/installed
 fi
