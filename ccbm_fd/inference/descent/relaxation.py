@@ -136,7 +136,8 @@ class Relaxation:
 
 
 def _collided(outlines: Outlines, span: float) -> bool:
-    return gaps(outlines).min() <= TOUCHING or min(o.radius for o in outlines) <= VANISHED * span
+    smallest = min(outline.radius for outline in outlines)
+    return bool(gaps(outlines).min() <= TOUCHING or smallest <= VANISHED * span)
 
 
 def _unit_moves(outline: Outline, span: float) -> Floats:

@@ -41,4 +41,4 @@ def choose_beta(modes: HarmonicModes, signal: Floats, noise: Floats) -> float:
     `signal` is the contacts' share of each mode's amplitude, and `noise` its standard deviation.
     """
     measured = np.flatnonzero((np.abs(signal) > CLEAR_SIGNAL * noise).any(axis=1))
-    return float(np.sqrt(3) * modes.eigenvalues[max(1, measured.max(initial=0))])
+    return float(np.sqrt(3) * modes.eigenvalues[measured.max(initial=1)])
