@@ -6,7 +6,8 @@ import pytest
 import xlwt
 
 from ccbm_fd import InputError
-from ccbm_fd.io.sweeps.reader import Choices, read_sweep
+from ccbm_fd.io.sweeps.choices import Choices
+from ccbm_fd.io.sweeps.reader import read_sweep
 
 OHMS = 47.0
 VOLTS = np.linspace(-0.5, 0.5, 11).round(6)

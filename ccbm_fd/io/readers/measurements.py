@@ -54,7 +54,7 @@ def read_measurement(
             )
             raise InputError(f"{where}: the current is zero everywhere")
         source = str(table.path) if table else ""
-        if not np.isfinite(probes.potentials).any():
+        if np.isnan(probes.potentials).all():
             nothing = probes.potentials[:, :0]
             return Measurement(name, current, probes.arc, nothing, noise, probes.lines, source)
         measured = Measurement(name, current, probes.arc, probes.potentials, noise, None, source)

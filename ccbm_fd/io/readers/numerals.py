@@ -1,6 +1,8 @@
 """Numbers as tables spell them: with a decimal point or comma, and perhaps grouped digits."""
 
+import math
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,6 +10,7 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import LARGEST_NUMBER
 from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.io.readers.headers import Cell
+from ccbm_fd.io.readers.overflow import is_overflow
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _ONE_MARK = re.compile(r"[+-]?\d*([.,])\d*(?:e[+-]?\d+)?")
@@ -54,6 +57,13 @@ class Notation:
             )
         return Notation(",")
 
+    def reading(self, cell: Cell) -> float:
+        """The number in a cell that an instrument wrote: infinite if it marks an overflow."""
+        if is_overflow(cell):
+            return math.inf
+        value = self.read(cell, sys.float_info.max)
+        return math.inf if is_overflow(value) else value
+
     def read(self, cell: Cell, largest: float = LARGEST_NUMBER) -> float:
         """The number in a cell, if it is no larger than `largest`."""
         if isinstance(cell, str):
@@ -73,5 +83,6 @@ class Notation:
         else:
             value = cell
         if not abs(value) <= largest:
-            raise InputError(f"{quoted(cell)} is not a finite number below {largest:g}")
+            limit = f" below {largest:g}" if math.isfinite(value) else ""
+            raise InputError(f"{quoted(cell)} is not a finite number{limit}")
         return value

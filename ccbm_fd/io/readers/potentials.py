@@ -23,11 +23,22 @@ def checked(
     measurement: Measurement, lines: Indices, sheet: Sheet, warnings: list[str]
 ) -> Measurement:
     """The measurement without its dead and wild readings, and the probes that have none left."""
+    overflowed = np.isinf(measurement.potentials)
+    flags = [
+        f"{measurement.source}, line {line}: wild probe; its reading is an overflow, and was "
+        "left out"
+        for line in lines[overflowed.any(axis=1)]
+    ]
+    measurement = replace(
+        measurement, potentials=np.where(overflowed, np.nan, measurement.potentials)
+    )
     if not np.nansum(np.abs(measurement.potentials)):
-        raise InputError(f"{measurement.source}, line {lines.min()}: every potential is zero")
+        raise InputError(
+            f"{measurement.source}, line {lines.min()}: every potential is zero, or an overflow"
+        )
     measurement = _with_readings(replace(measurement, lines=lines))
     dead, wild = suspect_readings(measurement, sheet)
-    flags = _flags(measurement, dead, "dead", "next to zero") + _flags(
+    flags += _flags(measurement, dead, "dead", "next to zero") + _flags(
         measurement, wild, "wild", "far from the readings beside it"
     )
     warnings += abridged(flags, MOST_NAMED)

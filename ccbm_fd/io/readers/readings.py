@@ -17,8 +17,6 @@ from ccbm_fd.io.readers.section import Section, text
 from ccbm_fd.io.readers.table import Table
 
 READINGS_KEYS = ("file", "worksheet", "reference", "reference_worksheet", "name", "noise")
-OVERLOAD = 9e37
-"""Meters write 9.9e37 or more in place of a reading."""
 REFERENCE_FACTOR = 5.0
 """Contacts do not change the readings, taken together, by this factor."""
 
@@ -71,14 +69,14 @@ def _rows(
             for why, broken in rules.items()
         )
     )
-    overloaded = (np.abs(voltages) >= OVERLOAD) | (np.abs(currents) >= OVERLOAD)[:, None]
+    overloaded = np.isinf(voltages)
     warnings += abridged(
         [f"{table.at(n)}: an overload was left out" for n in table.lines[overloaded.any(axis=1)]], 1
     )
-    if not np.isfinite(voltages).any():
+    if np.isnan(voltages).all():
         rows, values = np.arange(len(currents)), np.full(len(currents), np.nan)
     else:
-        rows, columns = np.nonzero(np.isfinite(voltages) & ~overloaded)
+        rows, columns = np.nonzero(np.isfinite(voltages))
         if not (values := voltages[rows, columns]).any():
             raise InputError(f"{table.where}: every voltage is zero, or an overload")
     lines, source = table.lines[rows], str(table.path)
@@ -136,9 +134,7 @@ def _converted(table: Table, units: Units, warnings: list[str]) -> tuple[np.ndar
         warnings.append(
             f"{table.where}: I and V have no units, and their ratio was taken to be in ohms"
         )
-    numbers = [
-        np.where(abs(v := table.values[c]) >= OVERLOAD, v, f * v) for c, f in factors.items()
-    ]
+    numbers = [factor * table.values[column] for column, factor in factors.items()]
     return numbers[0], np.reshape(numbers[1:], (len(potentials), len(table.lines))).T
 
 

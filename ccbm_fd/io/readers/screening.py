@@ -28,7 +28,7 @@ OPPOSED = 0.3
 """A reading of the wrong sign that is this share of the mean is no noise round a small value."""
 CEILING = 100.0
 """No potential exceeds the typical one by this many times ∫ |g|: the sheet would be as many
-squares long. Meters write 9.9e37 for an overload."""
+squares long."""
 NEIGHBOURHOOD = 5
 """A probe is judged by two others on each side."""
 

@@ -18,11 +18,11 @@ from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import relative_noise
 from ccbm_fd.io.readers.section import Section, flag, text
 from ccbm_fd.io.readers.tolerances import read_tolerances
-from ccbm_fd.io.sweeps.reader import Choices, read_sweep
+from ccbm_fd.io.sweeps.choices import FILE_KEYS, read_choices
+from ccbm_fd.io.sweeps.reader import read_sweep
 
 STRUCTURE_KEYS = ("kind", "unit", "tolerance", "lead_resistance", "lead_tolerance", "scatter")
 REPLACED = ("domain", "terminals", "readings", "measurement")
-FILE_KEYS = ("voltage", "current", "worksheet", "table")
 SWEEP_KEYS = ("gap", "end", "name", "file", "resistance", "error", *FILE_KEYS)
 MAY_BE_ZERO = ("margin", "overlap", "tolerance")
 WIDEST_RANGE = 1e5
@@ -59,6 +59,7 @@ def read_structure(root: Section) -> Case:
     if not 0 < len(sections) <= MOST_MEASUREMENTS:
         root.complain(f"[structure] needs from 1 to {MOST_MEASUREMENTS} of [[sweep]]", "structure")
         sections = []
+    sections = _without_overflows(sections)
     tolerance, unitless = lengths.pop("tolerance"), list[str]()
     device = partial(Device, kind, **lengths)
     sweeps = tuple(_sweep(section, kind, device, units, unitless) for section in sections)
@@ -90,6 +91,21 @@ def read_structure(root: Section) -> Case:
     )
 
 
+def _without_overflows(sections: list[Section]) -> list[Section]:
+    """The sweeps, but for those whose resistance is a meter's overflow marker."""
+    kept = []
+    for section in sections:
+        if unit_of.overflows(section.values.get("resistance")):
+            section.warnings.append(
+                f"{section.where('resistance')}: this resistance is an overflow, and was left out"
+            )
+        else:
+            kept.append(section)
+    if sections and not kept:
+        sections[0].complain("every resistance is an overflow", "resistance")
+    return kept
+
+
 def _sweep(
     section: Section, kind: str, device: Callable[..., Device], units: Units, unitless: list[str]
 ) -> Sweep:
@@ -105,12 +121,7 @@ def _sweep(
             section.complain(f"{key} {need} a file", key)
     resistance, error = section.get("resistance", _ohms), section.get("error", _ohms)
     name, source = section.get("name", text), section.where()
-    choices = Choices(
-        section.get("voltage", _column),
-        section.get("current", _column),
-        section.get("worksheet", text),
-        section.get("table", _ordinal),
-    )
+    choices = read_choices(section)
     if path := section.get("file", section.beside):
         name, source = name or path.name, str(path)
         with gathering(section.mistakes):
@@ -161,13 +172,3 @@ def _ohms(value: object) -> float:
     if magnitude < 0:
         raise InputError(f"it cannot be negative, as {quoted(value)} is")
     return magnitude * (unit_of.in_si(unit, unit_of.OHMS) if unit else 1.0)
-
-
-def _ordinal(value: object) -> int:
-    if type(value) is not int or value < 1:
-        raise InputError(f"expected a whole number from 1 up, not {quoted(value)}")
-    return value
-
-
-def _column(value: object) -> str | int:
-    return text(value) if isinstance(value, str) else _ordinal(value)

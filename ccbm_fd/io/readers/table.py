@@ -29,7 +29,7 @@ class Table:
     columns: Columns
     lines: Indices
     values: dict[Column, Floats]
-    """NaN marks an empty potential."""
+    """NaN marks an empty potential, and infinity one that overflowed."""
     labels: dict[Column, list[str]]
 
     @property
@@ -80,6 +80,13 @@ def tabulate(
     if not sound.any():
         refuse(faults)
     mistakes += faults
+    lost = np.isinf(values[:, [c not in columns.potentials for c in numeric]]).any(axis=1)
+    warnings += abridged(
+        [f"{path}, line {n}: a row with an overflow was left out" for n, _ in compress(rows, lost)],
+        1,
+    )
+    if not (sound := sound & ~lost).any():
+        raise InputError(f"{path}, line {header_line}: every row has an overflow")
     rows = list(compress(rows, sound))
     labels = {
         column: [_label(cells[column.index]) for _, cells in rows]
@@ -163,7 +170,7 @@ def _numbers(
             cell = cells[column.index]
             try:
                 if cell != "":
-                    values[row, place] = notation.read(cell)
+                    values[row, place] = notation.reading(cell)
                 elif not optional:
                     raise InputError("the cell is empty")
             except InputError as error:

@@ -10,6 +10,7 @@ from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import LARGEST_NUMBER
 from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.data.case import Units
+from ccbm_fd.io.readers.overflow import is_overflow
 
 # Pint's own list takes half a second to load, and there a mil is an angle. Names are looked up in
 # lower case: no device is measured in megametres, megavolts or megaamperes.
@@ -68,6 +69,12 @@ def quantity(value: object) -> tuple[float, str]:
     if match := _QUANTITY.fullmatch(value.replace("\u2212", "-")):
         return number(float(match[1])), (match[2] or "").strip()
     raise InputError(f'{quoted(value)} is not a number, or a number and a unit as in "2.5 um"')
+
+
+def overflows(value: object) -> bool:
+    """Whether a value of the case file, with or without a unit, is a meter's overflow marker."""
+    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    return is_overflow(float(match[1]) if match else value)
 
 
 def share(value: object, largest: float) -> float:

@@ -9,8 +9,8 @@ from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import abridged, located, quoted, refuse
 from ccbm_fd.io.readers.numerals import Notation
-from ccbm_fd.io.readers.readings import OVERLOAD
 from ccbm_fd.io.sweeps.blocks import GAP, Block, blocks_by_separator, is_number
+from ccbm_fd.io.sweeps.choices import Choices
 from ccbm_fd.io.sweeps.columns import (
     CURRENT,
     VOLTAGE,
@@ -28,17 +28,6 @@ SIGNIFICANT = 5.0
 """A slope below this many standard errors is noise."""
 FEWEST_ROWS = 2
 YES = ("t", "true", "y", "yes", "1", "1.0")
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What the user says where the file leaves a choice."""
-
-    voltage: str | int | None = None
-    current: str | int | None = None
-    worksheet: str | None = None
-    table: int | None = None
-    """Counted from 1."""
 
 
 @dataclass(frozen=True)
@@ -193,10 +182,9 @@ def _values(path: Path, table: _Table, used: tuple[Column, Column]) -> Floats:
         for k, cell in enumerate(column.cells):
             try:
                 if not (isinstance(cell, str) and GAP.fullmatch(cell)):
-                    numbers[k] = notation.read(cell, np.inf)
+                    numbers[k] = notation.reading(cell)
             except InputError as error:
                 mistakes.append(f"{path}, line {lines[k]}: column {column}: {error}")
-        numbers[np.abs(numbers) >= OVERLOAD] = np.inf
         numbers *= measure(column.unit)[1]
     refuse(abridged(mistakes))
     return values
