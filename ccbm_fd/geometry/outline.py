@@ -10,6 +10,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Complexes, Floats, Points
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.kinds import CONTACT, Kind
 
 PLACEMENT = 3
 """Every outline's parameters start with its centroid, and the log of its equal-area radius."""
@@ -52,6 +53,7 @@ class OutlineModel(ABC):
 class Outline:
     model: OutlineModel
     parameters: Floats
+    kind: Kind = CONTACT
 
     @property
     def placement(self) -> Floats:
@@ -82,7 +84,8 @@ class Outline:
     def scales(self) -> Floats:
         """A change of each parameter that moves the outline by about its radius."""
         form = np.minimum(3 * self.model.prior.spread, 1.0)
-        return np.concatenate([[1.5 * self.radius, 1.5 * self.radius, 1.0], form])
+        shift = 1.5 * self.radius * self.kind.elongation**0.25  # between its length and its width
+        return np.concatenate([[shift, shift, 1.0], form])
 
     def nodes(self, knots: Floats) -> Points:
         return self.varied_nodes(np.zeros((1, len(self.parameters))), knots)[0]
@@ -100,7 +103,7 @@ class Outline:
         return np.moveaxis(changes, 0, -1) / (2 * DIFFERENCE_STEP)
 
     def moved_to(self, parameters: Floats) -> "Outline":
-        return Outline(self.model, parameters)
+        return Outline(self.model, parameters, self.kind)
 
     def scaled_by(self, factor: float) -> "Outline":
         parameters = self.parameters.copy()
@@ -111,12 +114,12 @@ class Outline:
 Outlines: TypeAlias = tuple[Outline, ...]
 
 
-def outline_like(model: OutlineModel, polygon: Points) -> Outline:
+def outline_like(model: OutlineModel, polygon: Points, kind: Kind = CONTACT) -> Outline:
     """The outline of this model that resembles a polygon, and has its area and centroid."""
     polygon = polygons.anticlockwise(polygon)
     centre, radius = polygons.centroid(polygon), np.sqrt(polygons.signed_area(polygon) / np.pi)
     form = model.form_like((polygon - centre) @ np.array([1, 1j]) / radius)
-    return Outline(model, np.concatenate([centre, [np.log(radius)], form]))
+    return Outline(model, np.concatenate([centre, [np.log(radius)], form]), kind)
 
 
 def parameters_of(outlines: Outlines) -> Floats:

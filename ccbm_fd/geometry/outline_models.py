@@ -1,4 +1,4 @@
-"""The outline models: disc, ellipse, rectangle and free-form."""
+"""The outline models: disc, ellipse, rectangle, free-form and slit."""
 
 from functools import lru_cache
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Complexes, Floats, Indices
 from ccbm_fd.common.prior import Prior
+from ccbm_fd.geometry.kinds import CONTACT, CRACK, Kind
 from ccbm_fd.geometry.outline import Outline, OutlineModel, outline_like
 
 ELONGATION_SPREAD = 0.6
@@ -133,6 +134,34 @@ class Rectangle(OutlineModel):
         return np.sqrt(np.pi) * stretch, np.sqrt(np.pi) / stretch
 
 
+class Slit(OutlineModel):
+    """A thin ellipse. The form is the direction of its long axis, and log(length / width)."""
+
+    key = name = "slit"
+    weight = 1.0
+    prior = Prior(
+        np.array([np.nan, np.log(CRACK.elongation)]),
+        np.array([np.pi / np.sqrt(2 * np.pi), ELONGATION_SPREAD]),
+    )
+
+    def knots(self, form: Floats, count: int) -> Floats:
+        """They crowd at the tips, where the current does."""
+        return 2 * np.pi * np.arange(count) / count
+
+    def curves(self, forms: Floats, knots: Floats) -> Complexes:
+        angles, stretch = forms[:, :1], np.exp(forms[:, 1:] / 2)
+        return np.exp(1j * angles) * (stretch * np.cos(knots) + 1j * np.sin(knots) / stretch)
+
+    def form_like(self, curve: Complexes) -> Floats:
+        second, spread = _moments(curve)
+        squared = (spread + abs(second)) / (spread - abs(second))
+        return np.array([np.angle(second), np.log(squared)]) / 2
+
+    def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
+        stretch, angle = float(np.exp(form[1] / 2)), float(np.degrees(form[0]))
+        return {"length": 2 * radius * stretch, "width": 2 * radius / stretch, "angle": angle}
+
+
 def _box(width: float, height: float, angle: float) -> dict[str, float]:
     """The width is the side that lies within 45° of the x axis."""
     quarter_turns = round(angle / (np.pi / 2))
@@ -183,6 +212,7 @@ ELLIPSE = Ellipse("ellipse", 0.15, [-1], np.array([ELONGATION_SPREAD / 2 / np.sq
 FREE_FORM = _free_form("free-form", 0.11, stretch=1.0, waviness=1.0)
 LOBED_FORM = _free_form("lobed free-form", 0.05, stretch=0.1, waviness=1.6)
 BOLD_FORM = _free_form("bold free-form", 0.04, stretch=2.2, waviness=2.2)
+SLIT = Slit()
 MODELS: tuple[OutlineModel, ...] = (
     FREE_FORM,
     ELLIPSE,
@@ -206,9 +236,19 @@ def as_model(model: OutlineModel, outline: Outline) -> Outline:
     if outline.model is model:
         return outline
     if outline.model.name == model.name == FREE_FORM.name:  # the same curves, under another prior
-        return Outline(model, outline.parameters)
-    return outline_like(model, outline.polygon)
+        return Outline(model, outline.parameters, outline.kind)
+    return outline_like(model, outline.polygon, outline.kind)
 
 
-def disc(centre: Floats, radius: float) -> Outline:
-    return Outline(DISC, np.array([*centre, np.log(radius)]))
+def disc(centre: Floats, radius: float, kind: Kind = CONTACT) -> Outline:
+    return Outline(DISC, np.array([*centre, np.log(radius)]), kind)
+
+
+def slit(
+    centre: Floats, half_length: float, angle: float, kind: Kind, elongation: float | None = None
+) -> Outline:
+    """As thin as is typical of its kind, unless `elongation` is given."""
+    stretch = np.log(elongation or kind.elongation)
+    return Outline(
+        SLIT, np.array([*centre, np.log(half_length) - stretch / 2, angle, stretch]), kind
+    )
