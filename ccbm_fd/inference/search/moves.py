@@ -1,4 +1,4 @@
-"""Changes of a layout that follow from its outlines alone. They are proposals: a fit judges them."""
+"""Changes of a layout that follow from its outlines alone. They are proposals for a fit."""
 
 from collections.abc import Collection, Iterator
 from itertools import combinations
