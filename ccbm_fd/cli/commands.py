@@ -44,6 +44,12 @@ def run(options: dict[str, Any]) -> int:
     task = Task(command, options, resume, figures, paraview)
     if launcher.is_root():
         announce_compilation()
+        if (more or command in RESUMABLE) and launcher.silences_interrupted_ranks():
+            print(
+                "If this run is interrupted, continue it with --resume.",
+                file=sys.stderr,
+                flush=True,
+            )
     if more:
         from ccbm_fd.cli import batch
 

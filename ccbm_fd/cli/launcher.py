@@ -38,6 +38,11 @@ def is_root() -> bool:
     return comm is None or comm.rank == 0
 
 
+def silences_interrupted_ranks() -> bool:
+    """Whether the launcher drops what the ranks print after a Ctrl-C, as Open MPI 5's does."""
+    return "PRTE_LAUNCHED" in os.environ
+
+
 def fail(status: int, message: str) -> int:
     """Print `message` from the lowest failing rank, and end the run with `status`.
 

@@ -60,6 +60,8 @@ PYTHON
 
 build_tools() {
   activate_on_start
+  # For one machine: MPI then probes no network as it starts, and warns of none.
+  printf 'pml = ob1\nbtl = self,sm\n' >>"$prefix/etc/openmpi-mca-params.conf"
   "$python" -m pip install "${wheels[@]}"
 }
 

@@ -6,7 +6,9 @@ rattler_version=0.28.0 # the library that installs conda-forge's packages
 
 conda_packages=(
   "python 3.12.*" "petsc ==$petsc_version real*" "petsc4py ==$petsc_version" "openmpi 5.0.*"
-  "mpi4py 4.1.*" "numpy 2.5.*" "scipy 1.18.*" "cython 3.*" "gcc 15.*" "gxx 15.*" "gfortran 15.*"
+  "mpi4py 4.1.*" "numpy 2.5.*" "scipy 1.18.*" "cython 3.*"
+  # GCC 15.3 vectorises one of our shape derivatives wrongly, with Firedrake's flags.
+  "gcc 13.*" "gxx 13.*" "gfortran 13.*"
   pip setuptools wheel pkg-config cmake ninja
   # Gmsh's wheel links these, even without a screen.
   libglu libgl fontconfig xorg-libxcursor xorg-libxft xorg-libxinerama
