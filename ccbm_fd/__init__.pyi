@@ -22,6 +22,9 @@ from .jobs.reconstruct import reconstruct as reconstruct
 from .jobs.resistivity import resistivity as resistivity
 from .jobs.simulate import simulate as simulate
 from .jobs.statistical_map import statistical_map as statistical_map
+from .published.field_minima import find_minima as find_minima
+from .published.map.scan import gaussian_scan as gaussian_scan
+from .published.map.zones import confidence_zone as confidence_zone
 from .results import Reconstruction as Reconstruction
 from .results import Resistivity as Resistivity
 from .results import StatisticalMap as StatisticalMap

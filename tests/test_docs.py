@@ -110,6 +110,14 @@ def test_the_functional_tutorial_has_right_derivatives_and_finds_the_contacts():
     assert overlap(found, ccbm.load_case("examples/demo/design.toml").outlines) > 0.75
 
 
+@pytest.mark.usefixtures("checkout")
+def test_the_paper_tutorial_locates_the_contact_and_descends():
+    script = run("paper-steps")
+    assert script.minima.points[0] == pytest.approx([0.5, 0.5], abs=0.05)
+    assert script.zones.red_zone[len(script.points) // 2]
+    assert script.problem.value() < script.first / 10
+
+
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"auto\w+:: (\w+)$", (ROOT / "docs/reference.rst").read_text(), re.M)
     assert sorted(listed) == sorted(ccbm.__all__)

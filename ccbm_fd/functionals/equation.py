@@ -43,7 +43,7 @@ class Equation:
     def __init__(self, system: System, inputs: Inputs) -> None:
         self.inputs, self.state, self.residual = inputs, system.state, system.residual
         space = self.state.function_space()
-        self.adjoint, self._fixed = fd.Function(space), system.fixed
+        self.adjoint, self._fixed = fd.Function(space, name="adjoint"), system.fixed
         self.jacobian = expand_derivatives(fd.derivative(self.residual, self.state))
         if self.jacobian.empty():
             raise InputError(f"{system.term}.equations does not depend on the state u")

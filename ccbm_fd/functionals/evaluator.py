@@ -100,6 +100,15 @@ class Evaluator:
             self.warnings.append(f"the {NAMES[control]} of {functional} is zero everywhere")
         return slope
 
+    def adjoint(self, pattern: int, term: int) -> fd.Function:
+        """Of the recording that `current` gave. A pass back along the tape leaves it behind."""
+        equation = self.recorder.states[term].equations[pattern]
+        equation.adjoint.zero()  # as it stays if the cost does not depend on this state
+        self.derivative(
+            "mu" if self.replica.added_mu in equation.residual.coefficients() else "shape"
+        )
+        return equation.adjoint
+
     def require_taped(self, control: str) -> bool:
         """Refuse a functional that depends on μ, or on the geometry, behind the tape's back.
 

@@ -107,6 +107,24 @@ class Problem:
         self._current()
         return copy_to(self.mesh, self._evaluator.statement.systems[term][pattern].state)
 
+    def adjoint(self, pattern: int = 0, term: int = 0) -> fd.Function:
+        """Solve the adjoint equations.
+
+        With the residual F(u; v) of the state equations, the adjoint p makes J - F(u; p) stationary
+        in u. For the built-in costs ∂J/∂μ then has the term -u · p. For CCBM that is all of δJ, and
+        the paper's complex adjoint is v = i (p[0] + i p[1]).
+
+        Args:
+            pattern: The index of the current pattern.
+            term: For a sum of functionals, the index among the terms that have a state.
+
+        Returns:
+            A copy of p, with a component for each unknown.
+        """
+        self._current()
+        with stop_annotating():
+            return copy_to(self.mesh, self._evaluator.adjoint(pattern, term))
+
     def topological_gradient(self) -> fd.Function:
         """Differentiate J with respect to μ.
 

@@ -16,8 +16,8 @@ from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.mesh.generation import uniform_triangulation
-from ccbm_fd.mesh.minima import find_minima
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.published.field_minima import find_minima
 
 LARGEST_RADIUS = 0.15
 """In sheet sizes: the radius for a minimum as deep as the range of δJ. It is only a first guess."""
@@ -62,12 +62,13 @@ def one_shot(
     points, cells = triangulation.points, triangulation.cells
     sheet_mesh = SheetMesh(triangulation, mesh_comm(comm, len(points)))
     empty = empty_sheet(functional, case, sheet_mesh, solver_options)
-    values = sheet_mesh.gather_vertices(empty.gradient().dat.data_ro)
-    minima = find_minima(cells, values).interior()
-    centres = points[minima.vertices]
+    gradient = empty.gradient()
+    minima = find_minima(gradient)
+    centres, values = minima.points, sheet_mesh.gather_vertices(gradient.dat.data_ro)
+    basins = sheet_mesh.gather_vertices(minima.basins.dat.data_ro).astype(np.int64)
     radii = LARGEST_RADIUS * case.sheet.size * (values.max() - minima.values) / np.ptp(values)
     return OneShot(
-        Indicator("topological gradient", points, cells, values, centres, minima.basins),
+        Indicator("topological gradient", points, cells, values, centres, basins),
         starting_discs(case.sheet, centres, radii, case.sheet.size / resolution),
         empty.warnings,
     )

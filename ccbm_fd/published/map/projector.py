@@ -8,7 +8,6 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from ccbm_fd._native import gaussian_scan
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted
@@ -19,6 +18,7 @@ from ccbm_fd.functionals.empty_sheet import TapedEmptySheet, empty_sheet
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.mesh.triangulation import Triangulation
+from ccbm_fd.published.map.scan import GaussianScan
 
 TestFunctions: TypeAlias = Mapping[str, Callable[[ufl.core.expr.Expr], ufl.core.expr.Expr]]
 
@@ -34,8 +34,7 @@ TAPED_BLOCK = 8
 class Projector:
     """∫ δJ φ for the Gaussian at each scan point, and then for each of the user's test functions.
 
-    A Gaussian is interpolated at the vertices, so its projection is Σ_j φ(x_j) (M δJ)_j with the
-    mass matrix M. Arguments and results are in the case's own units, except `width`.
+    Arguments and results are in the case's own units, except `width`.
     """
 
     def __init__(
@@ -52,9 +51,10 @@ class Projector:
         self._scaling = scaling = Scaling.of(case)
         self._unit = functional.unit(scaling)
         self._comm = comm
-        self._centres, self._width = scaling.to_scaled(points), width
         sheet_mesh = SheetMesh(triangulation, comm)
         self._sheet = empty_sheet(functional, scaling.apply(case), sheet_mesh, solver_options)
+        centres = scaling.to_scaled(points)
+        self._scan = GaussianScan(self._sheet.space, self._sheet.mass, centres, width)
         self._nodes = sheet_mesh.mesh.coordinates.dat.data_ro
         self._tests = self._test_loads(test_functions)
         *self._pattern_ends, self.probes = np.cumsum([len(m.arc) for m in case.measurements])
@@ -71,10 +71,8 @@ class Projector:
     def __call__(self, readings: Floats) -> Floats:
         """A row of outputs for each column of readings, on every rank of the mesh."""
         gradients = self._gradients(readings)
-        weights = self._sheet.mass.multiply(gradients)
-        scanned = gaussian_scan(self._nodes, weights, self._centres, self._width)
-        outputs = np.ascontiguousarray(np.vstack([scanned, self._tests @ gradients]).T)
-        self._comm.Allreduce(MPI.IN_PLACE, outputs)
+        tested = self._comm.allreduce(self._tests @ gradients)
+        outputs = np.hstack([self._scan(gradients), tested.T])
         return self._unit * self._scaling.length**2 * outputs
 
     def lowest(self, readings: Floats) -> tuple[float, Floats]:

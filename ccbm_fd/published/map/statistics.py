@@ -1,17 +1,14 @@
 """From the tally of a Monte Carlo run to its intervals and its convergence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.map_findings import Convergence, ScanStatistics
 from ccbm_fd.published.map.tally import Tally
-
-FEW_SAMPLES = 30
-"""Below this, the published normal quantile is over 4% too small, and Student's t takes over."""
+from ccbm_fd.published.map.zones import scan_statistics
 
 FEWEST_BATCH_SIZES = 3
 """Points on the convergence plot, below which a slope says nothing."""
@@ -66,13 +63,9 @@ class Run:
 
     def _statistics(self, outputs: slice, alpha: float, correct_bias: bool) -> ScanStatistics:
         count = self.tally.count
-        student = self.noise is None or count < FEW_SAMPLES
-        bias = self.bias[outputs] * correct_bias
-        return ScanStatistics(
-            noise=self.noise,
-            samples=count,
-            critical_value=-float(stdtrit(count - 1, alpha / 2) if student else ndtri(alpha / 2)),
-            mean=self.tally.means[0, outputs] - bias,
-            std=np.sqrt(self.tally.squares[0, outputs] / (count - 1)),
-            bias=bias,
+        mean, std = self.tally.means[0], np.sqrt(self.tally.squares[0] / (count - 1))
+        bias, measured = self.bias[outputs] * correct_bias, self.noise is None
+        tested = scan_statistics(
+            mean[outputs], std[outputs], count, alpha, bias=bias, student=measured
         )
+        return replace(tested, noise=self.noise)
