@@ -30,39 +30,54 @@ def measured(folder):
 
 
 def coverage(dies):
-    exact = ccbm.simulate(design := ccbm.load_case(DESIGN))
+    exact = ccbm.simulate(ccbm.load_case(DESIGN))
     sweeps, lead = exact.structure.sweeps, exact.structure.lead_resistance
     bare = np.array([sweep.resistance for sweep in sweeps]) - lead
-    unknown = replace(design, mu0=None, sheet_resistance=None)
-    random = np.random.default_rng(0)
-    print(f"{'Scatter':<32}{'rho_c covered':>14}{'R_s covered':>14}{'bound only':>12}")
-    for name, scatter in {
-        "0.5% of each resistance": 0.005 * bare,
-        "3% of each resistance": 0.03 * bare,
-        "10% of each resistance": 0.1 * bare,
-        "0.3 ohm": 0.3,
-    }.items():
-        counts = []
-        for noisy in lead + bare + scatter * random.standard_normal((dies, len(bare))):
-            die = tuple(replace(s, resistance=r) for s, r in zip(sweeps, noisy, strict=True))
-            found = ccbm.resistivity(
-                replace(unknown, structure=replace(exact.structure, sweeps=die))
+    normal = np.random.default_rng(0).normal
+
+    def separate(scatter):
+        return zip(sweeps, normal(bare, scatter), strict=True)
+
+    def ladder():
+        contacts = normal(0, 0.2, len(bare) + 1)
+        return zip(sweeps, bare + contacts[1:] + contacts[:-1], strict=True)
+
+    def repeats():
+        devices = list(separate(0.01 * bare))[::2]
+        return [(sweep, ohms * normal(1, 1e-4)) for sweep, ohms in devices for _ in range(5)]
+
+    print("Scatter | ladder | rho_c held | R_s held | unexplained | errors over a plain line's")
+    for name, stated, draw in (
+        ("1% of each resistance", None, lambda: separate(0.01 * bare)),
+        ("1% of each resistance", False, lambda: separate(0.01 * bare)),
+        ("0.3 ohm in each device", None, lambda: separate(0.3)),
+        ("0.2 ohm in each contact of a ladder", None, ladder),
+        ("1% in three devices, each swept five times", None, repeats),
+    ):
+        counts, estimates = [], []
+        for _ in range(dies):
+            die = tuple(replace(sweep, resistance=lead + ohms) for sweep, ohms in draw())
+            structure = replace(exact.structure, sweeps=die, ladder=stated)
+            found = ccbm.resistivity(replace(exact, structure=structure))
+            ours, line = (
+                (found.contact_resistivity, found.sheet_resistance),
+                found.structure.textbook,
             )
-            pairs = (
-                (found.contact_resistivity, RESISTIVITY),
-                (found.sheet_resistance, SHEET_RESISTANCE),
-            )
-            covered = [not e or e.interval[0] <= true <= e.interval[1] for e, true in pairs]
-            counts.append([*covered, bool(found.structure.bound)])
-        print(
-            "{:<32}{:>14.1%}{:>14.1%}{:>12.1%}".format(name, *np.mean(counts, axis=0)), flush=True
-        )
+            pairs = zip(ours, (RESISTIVITY, SHEET_RESISTANCE), strict=True)
+            held = [not e or e.interval[0] <= true <= e.interval[1] for e, true in pairs]
+            counts.append([*held, not found.fit.consistent])
+            if all(four := (*ours, line.contact_resistivity, line.sheet_resistance)):
+                estimates.append([estimate.value for estimate in four])
+        # The line is biased by the margin, so it is the relative spreads that are compared.
+        spreads = np.std(estimates, axis=0) / np.mean(estimates, axis=0)
+        shares = " | ".join(f"{share:.1%}" for share in np.mean(counts, axis=0))
+        print(f"{name} | {stated} | {shares} | {(spreads[:2] / spreads[2:]).round(2)}", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sweeps", type=Path, metavar="FOLDER", help="of measured structures")
-    parser.add_argument("--dies", type=int, default=400, help="simulated for each kind of scatter")
+    parser.add_argument("--dies", type=int, default=1000, help="simulated for each kind of scatter")
     options = parser.parse_args()
     if options.sweeps:
         measured(options.sweeps)

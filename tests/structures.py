@@ -30,7 +30,7 @@ def case_text(kind, sweeps, contact=None, **keys):
 
     def table(heading, entries):
         lines = (f"{key} = {np.asarray(value).item()!r}" for key, value in entries.items())
-        return "\n".join([heading, *lines]).replace("True", "true") + "\n"
+        return "\n".join([heading, *lines]).replace("True", "true").replace("False", "false") + "\n"
 
     listed = (s if isinstance(s, dict) else {"gap": s[0], "resistance": s[1]} for s in sweeps)
     tables = [table("[structure]", {"kind": kind, "unit": "um", **keys})]

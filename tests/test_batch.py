@@ -99,6 +99,7 @@ def test_every_case_gets_a_folder_of_its_own():
         "w/summary.csv.toml",
     ]
     assert folder_names(list(map(Path, paths))) == ["1-d", "2-d", "1-D-2", "1-d-3", "summary.csv-2"]
+    assert folder_names([Path("w/-1_2/case.toml"), Path("w/1_2/case.toml")]) == ["-1_2", "1_2"]
 
 
 @pytest.mark.parallel(2)

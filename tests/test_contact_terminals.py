@@ -1,5 +1,7 @@
 """Known contacts as terminals: driven, grounded or floating, typed or from a mask."""
 
+from itertools import combinations
+
 import gdstk
 import numpy as np
 import pytest
@@ -54,6 +56,26 @@ def test_a_ladder_from_a_mask_gives_its_material(tmp_path):
     assert [contact.area for contact in result.contacts] == pytest.approx([200] * 4)
     result.save(tmp_path / "out")
     assert list(ccbm.load_result(tmp_path / "out").wired) == list(STARTS)
+
+
+def test_a_bad_contact_of_a_drawn_ladder_is_named():
+    """Every pair is read. The first contact is an end, so it adds the same to all its readings."""
+    starts = dict(zip("ABCDEF", (0, 14, 32, 58, 88, 122), strict=True))
+    terminals = {
+        name: {"contact": [{"rectangle": [x, 0, x + 10, 20]}]} for name, x in starts.items()
+    }
+    pairs = list(combinations(starts, 2))
+    passed = np.array([ord(b) - ord(a) - 1 for a, b in pairs])
+    gaps = [starts[b] - starts[a] - 10 for a, b in pairs] - 10 * passed
+    ohms = tlm(gaps, 20, 10, 3, 50) + passed * 50 * 2 * 3 * np.tanh(5 / 3) / 20
+    ohms = (ohms + [5 * (a == "A") for a, _ in pairs]) * np.random.default_rng(0).normal(
+        1, 1e-3, 15
+    )
+    domain, rows = {"unit": "um", "rectangle": [0, 0, 132, 20]}, [[*p, *p] for p in pairs]
+    result = ccbm.resistivity(wired(domain, {}, terminals, rows, 1.0, ohms), resolution=12)
+    assert result.warnings[0].startswith("The contact A differs")
+    low, high = result.contact_resistivity.interval
+    assert low < 50 * 3**2 / SQUARE_CENTIMETRE < high
 
 
 def test_contacts_inside_the_sheet_agree_with_another_code():

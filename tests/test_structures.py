@@ -1,17 +1,21 @@
 """[structure]: the fit against closed forms and another code, its intervals, and its report."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 from structures import MARGIN_TLM, SQUARE_CENTIMETRE, circular, end, loaded, tlm
 
 import ccbm_fd as ccbm
+from ccbm_fd.inference.structure.standard import Design
+from ccbm_fd.inference.structure.study import CHANCE, quantities
+from ccbm_fd.inference.structure.suspects import likeliest
 
 GAPS = [2, 4, 8, 16, 32]
 SIZE = {"width": 100, "contact_length": 50}
 EXACT = tlm(GAPS, **SIZE, length=2.0, sheet=400.0)
+NOISE = [1.004, 0.995, 1.0, 1.006, 0.997]
 TRUE = 400.0 * 2.0**2 / SQUARE_CENTIMETRE
 
 
@@ -97,22 +101,122 @@ def test_the_leads_are_taken_off(fitted):
     assert_material(of_tlm(fitted, EXACT + 3.5, lead_resistance="3500 mohm"), 400.0, 2.0)
 
 
-@pytest.mark.parametrize("scatter", [0.02 * EXACT, 0.5], ids=["of all", "of the contacts"])
-def test_the_intervals_cover_the_scatter_between_devices(tmp_path, scatter):
-    case, random = (
-        loaded(tmp_path, "tlm", zip(GAPS, EXACT, strict=True), **SIZE),
-        np.random.default_rng(0),
+def of_ladder(draw):
+    contacts = 0.4 * draw(len(GAPS) + 1)
+    return contacts[:, 1:] + contacts[:, :-1]
+
+
+@pytest.mark.parametrize(
+    ("scatter", "ladder", "most"),
+    [
+        (lambda draw: 0.02 * EXACT * draw(len(GAPS)), None, 0.999),
+        (lambda draw: 0.02 * EXACT * draw(len(GAPS)), False, 0.99),
+        (lambda draw: 0.5 * draw(len(GAPS)), False, 0.99),
+        (of_ladder, None, 0.99),
+    ],
+    ids=["of all, layout unsaid", "of all", "of separate contacts", "of a ladder"],
+)
+def test_the_intervals_cover_the_scatter_between_devices(tmp_path, scatter, ladder, most):
+    keys = SIZE if ladder is None else SIZE | {"ladder": ladder}
+    case, random = loaded(tmp_path, "tlm", [{"gap": g} for g in GAPS], **keys), default_rng(0)
+    design = Design(case, case.structure.sweeps, 48)
+    dies = EXACT + scatter(lambda count: random.standard_normal((2000, count)))
+    intervals = design.intervals(design.scatter(dies, 0 * dies))
+    for name, true in {"contact_resistivity": TRUE, "sheet_resistance": 400.0}.items():
+        _, low, high = quantities(case)[name].of(intervals)
+        assert 0.92 <= np.mean((low < true) & (true < high)) <= most
+        assert np.median(high) < 1.5 * true
+    suspects, _ = likeliest(intervals.scatter, design.suspects() + design.curves(), CHANCE)
+    assert np.mean(suspects >= 0) < 0.02
+
+
+def test_repeats_are_one_device_unless_they_are_labelled(fitted):
+    once = [{"gap": g, "resistance": r} for g, r in zip(GAPS, EXACT * NOISE, strict=True)]
+    labelled = [sweep | {"device": k} for k in range(5) for sweep in once]
+    single, repeated, apart = (fitted("tlm", s, **SIZE) for s in (once, 5 * once, labelled))
+    widths = [np.ptp(each.contact_resistivity.interval) for each in (single, repeated, apart)]
+    assert widths[1] == pytest.approx(widths[0])
+    assert widths[2] < widths[0] / 2
+    assert len(repeated.structure.devices) == 25
+
+
+def test_a_bad_contact_of_a_ladder_is_named(fitted):
+    gaps = [2, 4, 8, 14, 22, 32, 44]
+    ohms = tlm(gaps, **SIZE, length=2.0, sheet=400.0) + default_rng(0).normal(0, 0.05, 7)
+    result = fitted("tlm", zip(gaps, ohms + 6 * np.isin(gaps, [8, 14]), strict=True), **SIZE)
+    assert result.warnings[0].startswith("The contact between sweep 3 and sweep 4 differs")
+    assert result.fit.grade == "unexplained"
+
+
+def test_a_fixed_outer_radius_is_given_for_each_device_or_shows_as_a_curve(fitted, tmp_path):
+    sweeps = [
+        {"gap": gap, "resistance": circular([gap], 100 - gap, 1.0, 400.0)[0]}
+        for gap in range(4, 25, 4)
+    ]
+    wrong = fitted("circular-tlm", sweeps, radius=100)
+    assert (wrong.fit.grade, wrong.fit.consistent) == ("unexplained", False)
+    assert "bend away from the model" in wrong.warnings[0]
+    case = loaded(tmp_path, "circular-tlm", [s | {"radius": 100 - s["gap"]} for s in sweeps])
+    right = ccbm.resistivity(ccbm.load_case(ccbm.save_case(case, tmp_path / "copy")))
+    assert_material(right, 400.0, 1.0)
+    assert right.fit.grade == "explained"
+
+
+def test_devices_may_differ_in_width_and_length(fitted):
+    sizes = [{"width": w, "contact_length": c} for w, c in [(100, 50), (20, 3)] * 2]
+    sweeps = [
+        {"gap": gap, **size, "resistance": tlm([gap], **size, length=2.0, sheet=400.0)[0]}
+        for gap, size in zip(GAPS, sizes, strict=False)
+    ]
+    assert_material(fitted("tlm", sweeps, tolerance=0.01), 400.0, 2.0)
+
+
+@pytest.mark.parametrize(("ohms", "scatter", "word"), [(0.05, 0.02, "shorted"), (2e9, 0.3, "open")])
+def test_a_dead_structure_gives_no_resistivity(fitted, ohms, scatter, word):
+    for seed in range(5):
+        result = of_tlm(fitted, ohms * np.exp(default_rng(seed).normal(0, scatter, len(GAPS))))
+        assert (result.contact_resistivity, result.fit.grade) == (None, "unexplained")
+        assert f"seems {word}" in result.warnings[0]
+        assert result.summary().startswith("No estimate")
+
+
+@pytest.mark.parametrize(("ohms", "word"), [(0.05, "shorted"), (2e9, "open")])
+def test_a_dead_device_is_left_out(fitted, ohms, word):
+    result = of_tlm(fitted, np.where(np.equal(GAPS, 8), ohms, EXACT))
+    assert_material(result, 400.0, 2.0)
+    assert result.warnings[0].startswith(f"sweep 3 seems {word}")
+
+
+def test_a_fit_with_nothing_to_spare_is_not_called_explained(fitted):
+    result = fitted("tlm", zip(GAPS[::4], EXACT[::4], strict=True), **SIZE)
+    assert result.fit.grade == "untested"
+    assert "could not be tested" in result.summary()
+
+
+def test_a_design_promises_the_interval_that_the_bench_gives(tmp_path, fitted):
+    material = {"sheet_resistance": 400, "transfer_length": 2}
+    design = loaded(tmp_path, "tlm", [{"gap": g} for g in GAPS], material, **SIZE, scatter=0.02)
+    promised = ccbm.resistivity(ccbm.simulate(design, noise=0, resolution=48))
+    measured = of_tlm(fitted, EXACT, scatter=0.02)
+    assert promised.as_stated == ()
+    assert promised.contact_resistivity.interval == pytest.approx(
+        measured.contact_resistivity.interval, rel=0.01
     )
-    hits, limits = [], []
-    for noisy in EXACT + scatter * random.standard_normal((100, len(GAPS))):
-        pairs = zip(case.structure.sweeps, noisy, strict=True)
-        sweeps = tuple(replace(sweep, resistance=ohms) for sweep, ohms in pairs)
-        result = ccbm.resistivity(replace(case, structure=replace(case.structure, sweeps=sweeps)))
-        pairs = (result.contact_resistivity, TRUE), (result.sheet_resistance, 400.0)
-        hits.append([e.interval[0] < true < e.interval[1] for e, true in pairs])
-        limits.append(result.contact_resistivity.interval[1])
-    assert np.mean(hits, axis=0).min() >= 0.92
-    assert np.median(limits) < 1.5 * TRUE
+
+
+def test_the_budget_says_what_its_other_values_would_do(fitted):
+    """Data are made with each other value, and fitted as if the assumption held."""
+    under, metal, layer, gaps, leads = of_tlm(fitted, EXACT).budget
+    assert (under.value, under.factors["contact_resistivity"]) == pytest.approx((200, 2), rel=0.01)
+    lower = {"length": 2.0 * 0.9**0.5, "sheet": 400.0, **SIZE}
+    for ohms in (
+        tlm(GAPS, **SIZE, length=4.0, sheet=400.0, under=under.value),
+        tlm(GAPS, **lower) + 2 * metal.value * 50 / 100,
+        tlm(GAPS, **SIZE, length=(0.9 * 2.0**2 + 0.2 * layer.value**2) ** 0.5, sheet=400.0),
+        tlm(np.add(GAPS, gaps.value), **lower),
+        tlm(GAPS, **lower) + leads.value,
+    ):
+        assert ohms == pytest.approx(EXACT, rel=1e-3)
 
 
 def test_a_tolerance_widens_the_interval_by_what_the_dimensions_do(fitted):

@@ -1,8 +1,16 @@
 """What became of each of many cases: one row of their summary."""
 
+import math
 from dataclasses import dataclass, field
 
-from ccbm_fd.data.findings import Estimate, Findings, Material, ReconstructionFindings
+from ccbm_fd.data.findings import (
+    UNTESTED,
+    Estimate,
+    Findings,
+    Fit,
+    Material,
+    ReconstructionFindings,
+)
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 
@@ -17,7 +25,11 @@ _MATERIAL = (
 )
 COLUMNS = {
     "reconstruct": ("contacts", *_MATERIAL),
-    "resistivity": (*_MATERIAL, "bound", "transfer_length", "length_unit", "textbook_resistivity"),
+    "resistivity": (
+        *_MATERIAL,
+        *("bound", "transfer_length", "length_unit", "textbook_resistivity"),
+        *("contact_resistance", "contact_resistance_low", "contact_resistance_high"),
+    ),
     "map": ("flagged_share", "red_zone_points"),
     "simulate": (),
 }
@@ -41,10 +53,10 @@ def values_of(found: Findings) -> dict[str, float | str]:
     if isinstance(found, Material):
         if (resistivity := found.contact_resistivity) and resistivity.unit == "Ω·cm²":
             values |= _with_ends("contact_resistivity", resistivity)
-        if found.sheet_resistance:
+        if found.sheet_resistance and not math.isnan(found.sheet_resistance.value):
             values |= _with_ends("sheet_resistance", found.sheet_resistance)
     if isinstance(found, ReconstructionFindings | ResistivityFindings):
-        values["explains_data"] = "yes" if found.fit.consistent else "no"
+        values["explains_data"] = explains_data(found.fit)
     if isinstance(found, ReconstructionFindings):
         values["contacts"] = len(found.contacts)
     if isinstance(found, MapFindings):
@@ -56,9 +68,15 @@ def values_of(found: Findings) -> dict[str, float | str]:
             values |= {"transfer_length": float(length.value), "length_unit": length.unit}
         if structure:
             values["bound"] = structure.bound
+            if structure.contact_resistance and structure.contact_resistance.unit == "Ω·mm":
+                values |= _with_ends("contact_resistance", structure.contact_resistance)
             if structure.textbook and (usual := structure.textbook.contact_resistivity):
                 values["textbook_resistivity"] = float(usual.value)
     return values
+
+
+def explains_data(fit: Fit) -> str:
+    return UNTESTED if fit.grade == UNTESTED else "yes" if fit.consistent else "no"
 
 
 def _with_ends(name: str, estimate: Estimate) -> dict[str, float]:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 
 from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.data.budget import Assumption
 from ccbm_fd.data.case import Units
+
+EXPLAINED, UNEXPLAINED, UNTESTED = "explained", "unexplained", "untested"
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,8 @@ class Fit:
     history: Floats
     """That cost after each accepted step."""
     patterns: tuple[EdgeFit, ...]
+    grade: str = ""
+    """"explained" or "unexplained"; "untested" if there are no more readings than unknowns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +185,8 @@ class Material:
     then what the data would allow."""
     assumptions: tuple[str, ...] = ()
     """What the result rests on, and the data could not check."""
+    budget: tuple[Assumption, ...] = ()
+    """How far the result would move if each of its assumptions failed."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

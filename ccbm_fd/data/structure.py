@@ -19,6 +19,8 @@ class Sweep:
     """The name under which the report lists it."""
     source: str = ""
     """Its file, or its place in the case file."""
+    label: str = ""
+    """Sweeps with the same dimensions are repeats on one device, unless their labels differ."""
 
     @property
     def two_wire(self) -> bool:
@@ -31,7 +33,7 @@ class Structure:
     """A TLM, a circular TLM or a Kelvin resistor, and what was measured on it."""
 
     sweeps: tuple[Sweep, ...]
-    """One for each measured device."""
+    """One for each measurement of a device."""
     tolerance: float = 0.0
     """How far each dimension may lie from the stated one, with 95% confidence."""
     lead_resistance: float = 0.0
@@ -40,6 +42,12 @@ class Structure:
     """How far that may lie from the truth, with 95% confidence."""
     scatter: float | None = None
     """The relative standard deviation from one device to the next, if the user states it."""
+    ladder: bool | None = None
+    """Whether the neighbouring gaps of a TLM share a contact. None allows for either."""
+
+    def without_leads(self, sweep: Sweep) -> float:
+        """The resistance of its device alone."""
+        return sweep.resistance - self.lead_resistance * sweep.two_wire
 
     @property
     def kind(self) -> str:

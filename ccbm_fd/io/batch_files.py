@@ -27,12 +27,18 @@ def folder_names(paths: Sequence[Path]) -> list[str]:
     shared = Path(os.path.commonpath([place.parent for place in places]))
     taken, names = {SUMMARY, OVERVIEW}, []
     for place in places:
-        stem = re.sub(r"[^\w.+,=@ -]+", "-", "-".join(place.relative_to(shared).parts))
-        stem = stem[-LONGEST_NAME:].strip(" .=+@-") or "case"
+        stem = "-".join(place.relative_to(shared).parts)
+        stem = safe_name(stem) or "case"
         tried = (f"{stem}-{k}" if k > 1 else stem for k in count(1))
         names.append(next(name for name in tried if name.casefold() not in taken))
         taken.add(names[-1].casefold())
     return names
+
+
+def safe_name(name: str) -> str:
+    """For a folder. A minus sign stays, as the die -1_2 is not the die 1_2."""
+    name = re.sub(r"[^\w.+,=@ -]+", "-", name)[-LONGEST_NAME:]
+    return re.sub(r"^(?:[ .=+@]|-(?!\d))+", "", name).rstrip(" .")
 
 
 def record(folder: Path, task: str, entry: Entry) -> None:

@@ -103,10 +103,17 @@ def _structure(structure: Structure, case: Case) -> list[str]:
     entries: dict[str, object] = {"kind": first.kind, "unit": case.units.length}
     entries |= {name: getattr(first, name) for name in DIMENSIONS[first.kind]}
     entries |= {name: value or None for name, value in vars(structure).items() if name != "sweeps"}
+    entries["ladder"] = structure.ladder
     sweeps = (
         {
             "name": sweep.name or None,
+            "device": sweep.label or None,
             "gap": sweep.device.gap or None,
+            **{
+                name: length
+                for name in DIMENSIONS[first.kind]
+                if (length := getattr(sweep.device, name)) != getattr(first, name)
+            },
             "end": sweep.device.end or None,
             "resistance": None if math.isnan(sweep.resistance) else sweep.resistance,
             "error": sweep.error or None,

@@ -46,10 +46,13 @@ def _describe(case: Case) -> dict[str, str]:
     inputs["sheet"] = f"{width:.6g} by {height:.6g} {length}".strip()
     if structure := case.structure:
         lengths = structure.sweeps[0].device.lengths | {"tolerance": structure.tolerance}
+        varied = {
+            n for s in structure.sweeps for n, _ in s.device.lengths.items() - lengths.items()
+        }
         del inputs["sheet"]
         inputs["structure"] = structure.kind
         inputs |= {
-            name.replace("_", " "): f"{value:g} {length}"
+            name.replace("_", " "): "by device" if name in varied else f"{value:g} {length}"
             for name, value in lengths.items()
             if name != "gap"
         }

@@ -80,21 +80,31 @@ def simulated_structure(
             f"{case.source or 'the case'}: [contact] needs sheet_resistance to simulate"
         )
 
-    from ccbm_fd.inference.structure.models import device_model
-    from ccbm_fd.inference.structure.standard import squares
+    from ccbm_fd.inference.structure.standard import Design
 
-    sweeps = [sweep for sweep in structure.sweeps for _ in range(repeats)]
-    length, cells = (ratio / case.mu0) ** 0.5, resolution or SIMULATED_RESOLUTION
+    sweeps = [
+        replace(sweep, label=f"{sweep.label} {k}".strip()) if repeats > 1 else sweep
+        for sweep in structure.sweeps
+        for k in range(1, repeats + 1)
+    ]
+    design = Design(case, sweeps, resolution or SIMULATED_RESOLUTION)
     with running(comm) as job:
-        models = [device_model(sweep.device, cells, None) for sweep in sweeps]
-        exact = on_root(job.comm, lambda: squares(models, sweeps[0].device.depth, length, ratio))
+        lengths = np.sqrt([ratio / case.mu0])
+        exact = sheet_resistance * on_root(job.comm, lambda: design.squares(lengths, ratio))[0]
     scatter = (structure.scatter or 0.0) if noise is None else noise
     draws = np.random.default_rng(seed).standard_normal(len(sweeps))
-    made = (
-        replace(sweep, resistance=ohms + structure.lead_resistance * sweep.two_wire, error=0.0)
-        for sweep, ohms in zip(
-            sweeps, (sheet_resistance * exact * np.exp(scatter * draws)).tolist(), strict=True
-        )
-    )
-    stated = structure.scatter if scatter == structure.scatter else None
-    return replace(case, structure=replace(structure, sweeps=tuple(made), scatter=stated))
+    ohms = exact * np.exp(scatter * draws) + structure.lead_resistance * design.leads
+    made = (replace(s, resistance=r, error=0.0) for s, r in zip(sweeps, ohms.tolist(), strict=True))
+    return _as_measured(replace(case, structure=replace(structure, sweeps=tuple(made))))
+
+
+def _as_measured(case: Case) -> Case:
+    """Without the true R_s and R_sk, wherever the bench would have to find them."""
+    assert case.structure is not None
+    devices = [sweep.device for sweep in case.structure.sweeps]
+    if len({device.gap for device in devices if not device.end}) < 2 or case.tolerances:
+        return case
+    if case.conductance_ratio == 1 or any(device.end for device in devices):
+        return replace(case, sheet_resistance=None, conductance_ratio=1.0)
+    kept = "the true R_s and R_sk stay in the case, as only an end resistance could give R_sk"
+    return replace(case, warnings=(*case.warnings, kept))

@@ -7,12 +7,12 @@ from urllib.parse import quote
 import numpy as np
 
 from ccbm_fd.data.batch import COLUMNS, DONE, Entry
-from ccbm_fd.data.findings import Estimate
+from ccbm_fd.data.findings import UNTESTED, Estimate
 from ccbm_fd.data.structure_findings import UPPER
 from ccbm_fd.report.notation import counted, significant, with_interval
 from ccbm_fd.report.tables import Link, Row, Synopsis, Table
 
-UNITS = {"contact_resistivity": "Ω·cm²", "sheet_resistance": "Ω/sq"}
+UNITS = {"contact_resistivity": "Ω·cm²", "contact_resistance": "Ω·mm", "sheet_resistance": "Ω/sq"}
 
 
 def overview(command: str, entries: Sequence[Entry]) -> Synopsis:
@@ -51,7 +51,7 @@ def overview(command: str, entries: Sequence[Entry]) -> Synopsis:
     return Synopsis(
         f"Overview of ccbm {command}",
         f"{counted(len(entries), 'case')}: {', '.join(f'{n:,} {s}' for s, n in counts.items())}.",
-        [Table("Cases that the model explains, and that give more than a bound", spread, header)],
+        [Table("Cases that are not in doubt, and that give more than a bound", spread, header)],
         listings=[
             Table("Cases, with 95% intervals", rows, ["", "status", *map(_title, shown)]),
             Table("Mistakes and warnings", messages),
@@ -60,11 +60,11 @@ def overview(command: str, entries: Sequence[Entry]) -> Synopsis:
 
 
 def sound(entry: Entry) -> bool:
-    return entry.values.get("explains_data") == "yes"
+    return entry.values.get("explains_data") in ("yes", UNTESTED)
 
 
 def is_limit(entry: Entry, name: str) -> bool:
-    return name == "contact_resistivity" and entry.values.get("bound") == UPPER
+    return name.startswith("contact_resis") and entry.values.get("bound") == UPPER
 
 
 def estimate_of(entry: Entry, name: str) -> Estimate | None:

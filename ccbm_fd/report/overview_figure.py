@@ -18,6 +18,7 @@ LONGEST_NAME = 20
 
 def pictures(entries: Sequence[Entry]) -> dict[str, bytes]:
     names = [name for name in UNITS if any(name in entry.values for entry in entries)]
+    names = [name for name in names if name != "contact_resistance"]  # it follows from the others
     if not names:
         return {}
     with style.context(["default", STYLE]):

@@ -87,16 +87,17 @@ def _draw_resistances(
     odd = np.array([device.outlier for device in devices])
     sizes = np.maximum(np.abs(fitted), 0.01 * np.abs(fitted).max()) / 100
 
-    if textbook and by_gap:
+    joined = by_gap and bool((np.diff(fitted) * np.sign(np.diff(x) - 1e-12) >= 0).all())
+    if textbook and joined:
         line = np.array(textbook.fitted)[kept]
         misses.plot(x, (line - fitted) / sizes, "--", color=ORANGE)
         places = x
-        if structure.kind == TLM and np.ptp(x):  # on to where it meets the axis
+        if structure.kind == TLM and line[-1] > 1.2 * line[0] > 0:  # on to where it meets the axis
             slope = np.ptp(line) / np.ptp(x)
             places, line = np.append(x[0] - line[0] / slope, x), np.append(0, line)
             axes.axvline(0, color=GREY, linewidth=0.6)
         axes.plot(places, line, "--", color=ORANGE, label="textbook", zorder=3)
-    axes.plot(x, fitted, "-" if by_gap else "_", color=BLUE, ms=16, label="in two dimensions")
+    axes.plot(x, fitted, "-" if joined else "_", color=BLUE, ms=16, label="in two dimensions")
     for panel, values in ((axes, measured), (misses, (measured - fitted) / sizes)):
         panel.plot(x, values, "o", color=INK, markersize=4.5, label="measured", zorder=4)
         if odd.any():

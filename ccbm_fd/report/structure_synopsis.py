@@ -1,8 +1,11 @@
 """The findings of a test structure in words and tables, with the textbook's beside them."""
 
+import math
+
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.data.structure_findings import DRAWN, UPPER, DeviceFit, StructureFit
+from ccbm_fd.report.budget import budget_table
 from ccbm_fd.report.notation import labelled, rounded, significant, with_interval, with_unit
 from ccbm_fd.report.tables import Row, Synopsis, Table, verdict
 
@@ -43,19 +46,21 @@ def structure_synopsis(found: ResistivityFindings, structure: StructureFit) -> S
     ]
     if resistivity is not None:
         headline = f"Estimated contact resistivity: {_limited(resistivity, structure)}"
-    else:
-        assert found.sheet_resistance is not None
+    elif found.sheet_resistance and not math.isnan(found.sheet_resistance.value):
         headline = f"Estimated sheet resistance: {with_interval(found.sheet_resistance)}"
+    else:
+        headline, estimates = "No estimate: the resistance does not clearly rise with the gap", []
     return Synopsis(
         TITLES[structure.kind],
         headline,
-        doubts=[verdict(found.fit.consistent), *found.assumptions],
+        doubts=[verdict(found.fit.consistent, found.fit.grade), *found.assumptions],
         tables=[
             Table(
                 "Estimates, with 95% intervals",
                 estimates,
                 ["", "in two dimensions", "textbook"] * bool(textbook),
-            )
+            ),
+            budget_table(found.budget),
         ],
         checks=[
             Table("Resistances", [_device(device, gaps) for device in structure.devices], header),

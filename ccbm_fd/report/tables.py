@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ccbm_fd.data.findings import UNTESTED
+
 Row = Sequence[str]
 
 
@@ -42,7 +44,9 @@ class Synopsis:
     """Those for the page alone."""
 
 
-def verdict(consistent: bool) -> str:
+def verdict(consistent: bool, grade: str = "") -> str:
+    if grade == UNTESTED:
+        return "There are no more readings than unknowns, so the fit could not be tested."
     if consistent:
         return "The fit explains the data to within their noise."
     return "The fit does NOT explain the data, so the answer may be wrong."

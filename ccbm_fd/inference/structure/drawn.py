@@ -11,11 +11,20 @@ from ccbm_fd.data.terminals import METAL, Readings, distinct_resistances, on_dri
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.devices import LONGEST_LENGTH
 from ccbm_fd.geometry.regions import figure_of
-from ccbm_fd.inference.structure.fit import LENGTH, MaterialProblem, Solution, fit, levelled
+from ccbm_fd.inference.structure.fit import (
+    LENGTH,
+    MaterialProblem,
+    Solution,
+    diagonal,
+    fit,
+    levelled,
+)
 from ccbm_fd.inference.structure.intervals import Intervals
 from ccbm_fd.inference.structure.models import Model, drawn_model
 from ccbm_fd.inference.structure.response import on_lattice
+from ccbm_fd.inference.structure.scatter import Patterns, Scatter
 from ccbm_fd.inference.structure.study import Study, first_material, of_stated_resistance
+from ccbm_fd.inference.structure.suspects import CONTACT, Suspect, single_devices
 from ccbm_fd.mesh.borders import LAYER
 
 TRIALS = np.array([0.01, 0.1, 1.0, 10.0])
@@ -25,6 +34,8 @@ LEAST_EFFECT = 3e-3
 FLOOR = 0.01
 """No reading is weighted as if it were below this share of the largest."""
 MOST_MESHES = 4
+CONTACT_RATIOS = (0.4, 1.3, 5.0, 20.0, 80.0, 320.0)
+"""Many readings of a few contacts can show that these differ by far more than the noise."""
 
 
 def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
@@ -41,11 +52,11 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
     free = np.array([True, case.sheet_resistance is None, False])
 
     def problem(model: Model) -> MaterialProblem:
-        def squares(length: float, ratio: float) -> Floats:
-            return model.response.readings(length / unit, ratio)
+        def squares(lengths: Floats, ratio: float) -> Floats:
+            return model.response.readings(lengths / unit, ratio)
 
         lengths = unit * model.response.shortest, unit * LONGEST_LENGTH * side
-        return MaterialProblem(measured, errors, sizes, squares, lengths, free)
+        return MaterialProblem(measured[None], errors[None], sizes[None], squares, lengths, free)
 
     def model(cells: int, resolved: float) -> Model:
         shortest = on_lattice(min(resolved, TRIALS[0] * side) / 2)
@@ -53,8 +64,8 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
 
     resolved = LAYER * span
     rough = problem(model(resolution // 2, resolved))
-    starts = [first_material(case, unit * on_lattice(trial * side)) for trial in TRIALS]
-    trials = np.array([rough.predict(start) for start in starts])
+    starts = first_material(case, unit * np.array([on_lattice(trial * side) for trial in TRIALS]))
+    trials = rough.predict(starts)
     _check_signs(case, trials, measured)
     largest = np.abs(trials).max(axis=0)
     effects = np.ptp(trials, axis=0)
@@ -62,30 +73,44 @@ def study(case: Case, resolution: int, options: SolverOptions | None) -> Study:
     free[LENGTH] = seen
     _check_count(case, count, int(free.sum()))
 
-    best = min((levelled(rough, start) for start in starts), key=lambda each: each.misfit)
+    best = min((levelled(rough, start[None]) for start in starts), key=lambda each: each.misfit)
     for _ in range(MOST_MESHES if seen else 0):
-        best = fit(problem(model(resolution // 2, resolved)), best.material)
+        best = fit(levelled(problem(model(resolution // 2, resolved)), best.material))
         # By halves, so that dies of like contacts meet on one mesh.
-        wanted = max(best.material[LENGTH] / unit, TRIALS[0] * side)
+        wanted = max(best.material[0, LENGTH] / unit, TRIALS[0] * side)
         if wanted >= resolved:
             break
         resolved /= 2 ** np.ceil(np.log2(resolved / wanted))
     fine = model(resolution, resolved)
-    best = fit(problem(fine), best.material)
+    best = fit(levelled(problem(fine), best.material))
+    assert fine.of_contacts is not None
+    nearest = on_lattice(max(best.material[0, LENGTH] / unit, fine.response.shortest))
+    of_contacts = fine.of_contacts(nearest, on_lattice(case.conductance_ratio))
+    sharing = [of_contacts[None], diagonal(np.sqrt(sizes))[None]]
+    stated = max((each.noise for each in case.readings if each.noise is not None), default=None)
+    scatter = Scatter.of(best, Patterns(sizes[None], sharing, CONTACT_RATIOS))
+    scatter = scatter.reweighted()
+    best = scatter.solution
     shared = [best.fitted - problem(model(resolution // 2, resolved)).predict(best.material)]
     shared.append(of_stated_resistance(case, best))
     if not seen:
         shared.append(best.fitted * effects / np.maximum(largest, 1e-300))
-    stated = [each.noise for each in case.readings if each.noise is not None]
-    patterns = np.array([sizes, np.sqrt(sizes * sizes.mean())])
-    names = (", ".join(map(case.terminal_name, row)) for row in connections)
+    names = [", ".join(map(case.terminal_name, row)) for row in connections]
+    contacts = [
+        Suspect(CONTACT, f"The contact {terminal.name}", shape)
+        for terminal, shape in zip(case.wired, of_contacts.T, strict=True)
+        if seen
+    ]
     return Study(
         DRAWN,
-        Intervals(best, patterns, max(stated, default=None), np.column_stack(shared)),
+        Intervals(scatter, stated, np.stack(shared, axis=-1)),
         [
             DeviceFit(*row, np.nan)
             for row in zip(names, measured.tolist(), errors.tolist(), strict=True)
         ],
+        np.arange(count),
+        single_devices(names) + contacts,
+        unit * side,
         _crowding(fine, best, scaling),
         warnings=_warnings(bare),
     )
@@ -114,7 +139,7 @@ def _check_count(case: Case, readings: int, unknowns: int) -> None:
 
 def _crowding(model: Model, best: Solution, scaling: Scaling) -> Crowding:
     """Under the current of the first reading."""
-    length, _, log_ratio = best.material
+    length, _, log_ratio = best.material[0]
     points, cells = model.contacts
     density = np.abs(model.response.field(length / scaling.length, np.exp(log_ratio)))
     nothing = np.empty(0)

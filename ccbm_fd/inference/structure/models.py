@@ -1,8 +1,9 @@
 """The sheet model of each device, and the responses that dies of one geometry share."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -40,6 +41,9 @@ class Model:
     mesh: Triangulation
     shown: Indices
     """The vertices on which the response has its field."""
+    of_contacts: Callable[[float, float], Floats] | None = None
+    """For a drawn structure and a material, how each reading follows the ln rho_c of each terminal
+    that is a contact."""
 
     @cached_property
     def contacts(self) -> tuple[Points, Indices]:
@@ -116,7 +120,12 @@ def drawn_model(
             readings, drops = _solved(_sheets.get(key, build), length, ratio, order[0])
             return readings[order], drops[shown]
 
-        return Model(Response(solve, shortest), mesh, shown)
+        @cache
+        def of_contacts(length: float, ratio: float) -> Floats:
+            _solved(model := _sheets.get(key, build), length, ratio)
+            return ratio / length**2 * _overlaps(model, mesh)[order]
+
+        return Model(Response(solve, shortest), mesh, shown, of_contacts)
 
     key = (fingerprint(case), size, resolved, shortest, _text(options))
     return _models.get(key, make)
@@ -130,6 +139,22 @@ def _solved(
     readings = model.solve(Coefficients(np.empty(0), pads, ratio, wired_mu=mu))
     drops = model.drops(model.fields) @ model.circuit.drives[[shown]].toarray()[0]
     return readings, mu * mesh.gather_vertices(drops[mesh.vertex_rows(model.space)])
+
+
+def _overlaps(model: SheetModel, mesh: Triangulation) -> Floats:
+    """For each reading and wired terminal, ∫ (u - V)(w - W) of its forced and its sensed field."""
+    rows = model.sheet_mesh.vertex_rows(model.space)
+    forced, sensed = (
+        model.sheet_mesh.gather_vertices(model.drops(fields)[rows])
+        for fields in (model.fields, model.sensor_fields)
+    )
+    counts = [len(regions) for regions in model.circuit.wired]
+    owners = np.append(-1, np.repeat(np.arange(len(counts)), counts))[mesh.regions]
+    thirds, overlaps = mesh.areas(mesh.points) / 3, []
+    for under in owners == np.arange(len(counts))[:, None]:
+        weights = np.bincount(mesh.cells[under].ravel(), thirds[under].repeat(3), len(forced))
+        overlaps.append(sensed.T * weights @ forced)
+    return model.read(np.stack(overlaps, axis=-1))
 
 
 def _circuit(grid: GradedGrid) -> Circuit:

@@ -6,7 +6,7 @@ geometry share them, and no die's result depends on which came before it.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -33,25 +33,37 @@ class Response:
     _solved: dict[tuple[int, int], tuple[Floats, Floats]] = field(default_factory=dict)
     _patches: dict[tuple[int, range, range], tuple[Floats, Floats]] = field(default_factory=dict)
 
-    def readings(self, length: float, ratio: float) -> Floats:
-        """Below `shortest` they go on in a straight line, even through zero.
+    def readings(self, lengths: Floats, ratio: float) -> Floats:
+        """A row for each length. Below `shortest` they go on in a straight line, even through zero.
 
         The readings are linear there, and a fit that may cross zero can tell how well it is known.
         """
-        if length >= self.shortest:
-            return self._between(0, length, ratio)
-        low, high = (self._between(0, self.shortest * math.exp(k * STEP), ratio) for k in (0, 1))
-        return low + (high - low) * (length / self.shortest - 1) / math.expm1(STEP)
+        readings = self._interpolated(0, np.maximum(lengths, self.shortest), ratio)
+        if (short := lengths < self.shortest).any():
+            above = self._interpolated(0, np.array([self.shortest * math.exp(STEP)]), ratio)
+            shares = (lengths[short, None] / self.shortest - 1) / math.expm1(STEP)
+            readings[short] += (above - readings[short]) * shares
+        return readings
 
     def field(self, length: float, ratio: float) -> Floats:
-        return self._between(1, max(length, self.shortest), ratio)
+        return self._interpolated(1, np.array([max(length, self.shortest)]), ratio)[0]
 
-    def _between(self, part: int, length: float, ratio: float) -> Floats:
+    def _interpolated(self, part: int, lengths: Floats, ratio: float) -> Floats:
+        alike: dict[range, list[int]] = {}
+        for index, length in enumerate(lengths.tolist()):
+            alike.setdefault(_nodes(length), []).append(index)
+        parts = [self._between(part, rows, lengths[alike[rows]], ratio) for rows in alike]
+        values = np.empty((len(lengths), parts[0].shape[1]))
+        for indices, found in zip(alike.values(), parts, strict=True):
+            values[indices] = found
+        return values
+
+    def _between(self, part: int, rows: range, lengths: Floats, ratio: float) -> Floats:
         """By a cubic in l, since resistances grow as l or l².
 
         What is steeper has decayed exponentially under a contact, and goes by its logarithm.
         """
-        rows, columns = _nodes(length), _nodes(ratio)
+        columns = _nodes(ratio)
         if (key := (part, rows, columns)) not in self._patches:
             values = np.array([[self._at(i, j)[part] for j in columns] for i in rows])
             growth = np.exp(STEEP * STEP * (len(rows) - 1))
@@ -59,9 +71,13 @@ class Response:
             signs = steep * np.trunc(np.sign(values).mean(axis=(0, 1)))
             self._patches[key] = np.log(np.abs(values), out=values, where=signs != 0), signs
         values, signs = self._patches[key]
-        along = _lagrange(columns, math.log(ratio) / STEP) @ values
-        plain = _lagrange([math.exp(STEP * i) for i in rows], length) @ along
-        logarithms = _lagrange(rows, math.log(length) / STEP) @ along
+        along = values[:, 0]
+        if len(columns) > 1:
+            along = _lagrange(np.array(columns), np.log([ratio]) / STEP)[0] @ values
+        plain = _lagrange(np.exp(STEP * np.array(rows)), lengths) @ along
+        if not signs.any():
+            return plain
+        logarithms = _lagrange(np.array(rows), np.log(lengths) / STEP) @ along
         return np.where(signs, signs * np.exp(logarithms * np.abs(signs)), plain)
 
     def _at(self, i: int, j: int) -> tuple[Floats, Floats]:
@@ -83,5 +99,8 @@ def _nodes(value: float) -> range:
     return range(math.floor(place) - 1, math.floor(place) + 3)
 
 
-def _lagrange(nodes: Sequence[float], place: float) -> Floats:
-    return np.array([math.prod((place - b) / (a - b) for b in nodes if b != a) for a in nodes])
+def _lagrange(nodes: Floats, places: Floats) -> Floats:
+    """The weight of each node, in a row for each place."""
+    same = np.eye(len(nodes), dtype=bool)
+    factors = (places[:, None, None] - nodes) / (nodes[:, None] - nodes + same)
+    return factors.prod(axis=2, where=~same)

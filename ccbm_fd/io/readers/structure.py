@@ -1,8 +1,7 @@
 """[structure] and its [[sweep]]s."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from ccbm_fd.common.errors import InputError
@@ -21,9 +20,17 @@ from ccbm_fd.io.readers.tolerances import read_tolerances
 from ccbm_fd.io.sweeps.choices import FILE_KEYS, read_choices
 from ccbm_fd.io.sweeps.reader import read_sweep
 
-STRUCTURE_KEYS = ("kind", "unit", "tolerance", "lead_resistance", "lead_tolerance", "scatter")
+STRUCTURE_KEYS = (
+    "kind",
+    "unit",
+    "tolerance",
+    "lead_resistance",
+    "lead_tolerance",
+    "scatter",
+    "ladder",
+)
 REPLACED = ("domain", "terminals", "readings", "measurement")
-SWEEP_KEYS = ("gap", "end", "name", "file", "resistance", "error", *FILE_KEYS)
+SWEEP_KEYS = ("gap", "end", "name", "device", "file", "resistance", "error", *FILE_KEYS)
 MAY_BE_ZERO = ("margin", "overlap", "tolerance")
 WIDEST_RANGE = 1e5
 """Between the lengths of one device. Beyond it a unit is wrong."""
@@ -54,15 +61,15 @@ def read_structure(root: Section) -> Case:
         key: _length(table, key, units) for key in (*DIMENSIONS[kind], "tolerance")
     }
     for key in DIMENSIONS[kind]:
-        if key not in table and key != "margin":
+        if key != "margin" and key not in table and not all(key in s for s in sections or [table]):
             table.complain(f"a {kind} needs its {key}")
     if not 0 < len(sections) <= MOST_MEASUREMENTS:
         root.complain(f"[structure] needs from 1 to {MOST_MEASUREMENTS} of [[sweep]]", "structure")
         sections = []
     sections = _without_overflows(sections)
     tolerance, unitless = lengths.pop("tolerance"), list[str]()
-    device = partial(Device, kind, **lengths)
-    sweeps = tuple(_sweep(section, kind, device, units, unitless) for section in sections)
+    device = Device(kind, **lengths)
+    sweeps = tuple(_sweep(section, device, units, unitless) for section in sections)
     root.warnings.extend(abridged(unitless, 1))
     structure = Structure(
         sweeps,
@@ -70,6 +77,7 @@ def read_structure(root: Section) -> Case:
         table.get("lead_resistance", _ohms) or 0.0,
         table.get("lead_tolerance", _ohms) or 0.0,
         table.get("scatter", relative_noise),
+        table.get("ladder", flag),
     )
     material = read_material(contact, None, units, terminals=True, g_per_ohm=False)
     root.table("tolerance").allow(["sheet_resistance"], {})
@@ -106,11 +114,11 @@ def _without_overflows(sections: list[Section]) -> list[Section]:
     return kept
 
 
-def _sweep(
-    section: Section, kind: str, device: Callable[..., Device], units: Units, unitless: list[str]
-) -> Sweep:
+def _sweep(section: Section, usual: Device, units: Units, unitless: list[str]) -> Sweep:
+    """Its device has the `usual` dimensions, but for those that it gives itself."""
+    kind = usual.kind
     barred = {"gap": kind == KELVIN, "end": kind != TLM}
-    section.allow(SWEEP_KEYS, dict.fromkeys((*STRUCTURE_KEYS, *DIMENSIONS[kind]), "[structure]"))
+    section.allow((*SWEEP_KEYS, *DIMENSIONS[kind]), dict.fromkeys(STRUCTURE_KEYS, "[structure]"))
     for key in (key for key in barred if barred[key] and key in section):
         section.complain(f"a {kind} has no {key}", key)
     if kind != KELVIN and "gap" not in section:
@@ -132,12 +140,16 @@ def _sweep(
                 unitless.append(
                     f"{measured.unitless}: columns without a unit were taken to be in V and A"
                 )
+    own: dict[str, Any] = {
+        key: _length(section, key, units) for key in ("gap", *DIMENSIONS[kind]) if key in section
+    }
     return Sweep(
-        device(gap=_length(section, "gap", units), end=bool(section.get("end", flag))),
+        replace(usual, **own, end=bool(section.get("end", flag))),
         math.nan if resistance is None else resistance,
         error or 0.0,
         name or "",
         source,
+        section.get("device", _label) or "",
     )
 
 
@@ -145,6 +157,8 @@ def _check(structure: Structure, table: Section, sections: list[Section]) -> Non
     """What only all the numbers together can show."""
     if structure.kind == KELVIN and (structure.lead_resistance or structure.lead_tolerance):
         table.complain("a kelvin has four wires, so its leads do not count", "lead_resistance")
+    if structure.ladder and structure.kind != TLM:
+        table.complain(f"a {structure.kind} is no ladder", "ladder")
     for sweep, section in zip(structure.sweeps, sections, strict=True):
         lengths = sweep.device.lengths.values()
         if max(lengths) > WIDEST_RANGE * min(lengths):
@@ -165,6 +179,10 @@ def _length(section: Section, key: str, units: Units) -> float:
         return length
 
     return section.get(key, parse) or 0.0
+
+
+def _label(value: object) -> str:
+    return str(value) if type(value) is int else text(value)
 
 
 def _ohms(value: object) -> float:
