@@ -41,10 +41,10 @@ def stopwatch(function, arguments):
     return measure
 
 
-def our_map(samples=100, resolution=100, ranks=1):
+def our_map(samples=100, resolution=100, ranks=1, places=False):
     warm_map()
     options = f"--samples {samples} --resolution {resolution} --scan 40 --width 0.05 --noise 0.1"
-    return ccbm("map", [MAP_CASE], options, ranks)
+    return ccbm("map", [MAP_CASE], options + " --no-places" * (not places), ranks)
 
 
 def peer_map(samples):
@@ -61,6 +61,13 @@ def warm_map():
 def map_100(repeats):
     times = medians(repeats, lambda: our_map().compute, lambda: peer_map(100))
     yield faster("Map, 100 samples: compute", *times, 5)
+
+
+def map_places(repeats):
+    with_places, without = medians(
+        repeats, lambda: our_map(places=True).processor, lambda: our_map().processor
+    )
+    yield at_most("Map with places against without: whole process", with_places / without, "x", 2)
 
 
 def map_1000(repeats):
@@ -161,6 +168,7 @@ ROWS = {
     row.__name__.replace("_", "-"): row
     for row in (
         map_100,
+        map_places,
         map_1000,
         scan,
         minima,

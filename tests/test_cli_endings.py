@@ -14,6 +14,7 @@ from ccbm_fd.mesh.generation import fitted_triangulation
 
 CASE = str(Path(__file__).parents[1] / "examples" / "demo" / "case.toml")
 MAP = ["map", CASE, "--no-figures", "--resolution", "12", "--scan", "4", "--samples", "2000"]
+MAP += ["--no-places"]
 TIMEOUT = 180
 """A hang, and not a slow machine with nothing compiled."""
 WITH_ACCIDENT = """
@@ -49,7 +50,9 @@ def assert_resumes(out, capsys):
     assert main([*MAP, "--out", str(out), "--resume"]) == 0
     assert "afresh" not in capsys.readouterr().err
     assert not (out / "checkpoint.npz").exists()
-    whole = ccbm.statistical_map(ccbm.load_case(CASE), resolution=12, scan=4, samples=2000)
+    whole = ccbm.statistical_map(
+        ccbm.load_case(CASE), resolution=12, scan=4, samples=2000, places=False
+    )
     np.testing.assert_allclose(ccbm.load_result(out).upper, whole.upper, rtol=1e-8)
 
 
@@ -135,7 +138,7 @@ def test_a_script_meets_a_failed_save_on_every_rank_and_ends_with_any(tmp_path):
 import ccbm_fd as ccbm
 from mpi4py.MPI import COMM_SELF, COMM_WORLD as world
 case = ccbm.load_case({CASE!r})
-own = ccbm.statistical_map(case, resolution=12, scan=4, samples=4, comm=COMM_SELF)
+own = ccbm.statistical_map(case, resolution=12, scan=4, samples=4, places=False, comm=COMM_SELF)
 own.save({str(tmp_path)!r} + f"/rank{{world.rank}}", figures=False)
 try:
     ccbm.statistical_map(case, resolution=12, scan=4, samples=4).save({CASE!r})

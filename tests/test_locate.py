@@ -12,7 +12,7 @@ from ccbm_fd.common.progress import ignore
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.inference.locate import location
+from ccbm_fd.inference.locate import sink_search
 from ccbm_fd.inference.locate.discs import bessel_radius, discs_of
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.locate.second_order import SecondOrderIndicator
@@ -97,7 +97,7 @@ def test_beta_falls_as_the_noise_hides_the_finer_modes():
 
 
 def test_a_dense_sweep_is_located_from_some_of_its_probes(monkeypatch):
-    monkeypatch.setattr(location, "MOST_PROBES", 100)
+    monkeypatch.setattr(sink_search, "MOST_PROBES", 100)
     result = reconstruct(load_case(CASES / "centred-disc-noise1" / "case.toml"), until="locate")
     (contact,) = result.contacts
     assert contact.centroid == pytest.approx([0, 0], abs=0.01)

@@ -13,7 +13,7 @@ import ccbm_fd as ccbm
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.published.map import projector as map_projector
 
-SMALL = {"resolution": 16, "scan": 6, "width": 0.15}
+SMALL = {"resolution": 16, "scan": 6, "width": 0.15, "places": False}
 
 
 def load(name="centred-disc-exact"):
@@ -35,7 +35,7 @@ def assert_same(found, expected, factor=1.0):
 
 
 def test_published_setting_flags_the_whole_sheet_and_says_so(tmp_path):
-    found = ccbm.statistical_map(load())
+    found = ccbm.statistical_map(load(), places=False)
     assert found.topological_gradient.minimum == pytest.approx(-5.39e-5, rel=2e-3)  # FreeFem++
     assert (found.source, found.samples, found.noise) == ("synthetic", 100, 0.1)
     assert found.upper == pytest.approx(found.mean + 1.959964 * found.std / 10)

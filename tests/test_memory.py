@@ -71,7 +71,7 @@ del vector
 def test_a_second_map_loads_no_kernel_anew():
     counts = []
     for _ in range(2):
-        ccbm.statistical_map(CASE, resolution=8, scan=2, samples=2)
+        ccbm.statistical_map(CASE, resolution=8, scan=2, samples=2, places=False)
         counts.append(len(cache_filter(alive=False)))
     assert counts[1] == counts[0]
 

@@ -27,7 +27,7 @@ def resume(tmp_path):
 
 
 def test_the_map(resume):
-    options = {"resolution": 12, "scan": 4, "samples": 50, "sweep": [0.01]}
+    options = {"resolution": 12, "scan": 4, "samples": 50, "sweep": [0.01], "places": False}
     resumed, steps, whole = resume("map", ccbm.statistical_map, CASE, **options)
     assert steps == [50, 82, 100]
     assert resumed.upper == pytest.approx(whole.upper, rel=1e-8, abs=0)

@@ -105,6 +105,7 @@ def _map(command: Parser) -> None:
     add("--alpha", type=float, help="the significance level")
     add("--family-wise", action="store_true", help="hold that level over all points at once")
     add("--no-bias-correction", dest="correct_bias", action="store_false", help="as published")
+    add("--no-places", dest="places", action="store_false", help="only the published test")
     _noisy(command)
     add("--sweep", type=float, nargs="+", metavar="NOISE", help="further noise levels to map")
     add("--correlation-length", type=float, metavar="L", help=f"of the noise, {SIDE}")

@@ -30,7 +30,7 @@ COLUMNS = {
         *("bound", "transfer_length", "length_unit", "textbook_resistivity"),
         *("contact_resistance", "contact_resistance_low", "contact_resistance_high"),
     ),
-    "map": ("flagged_share", "red_zone_points"),
+    "map": ("flagged_share", "red_zone_points", "places"),
     "simulate": (),
 }
 """The keys that `values` may have, for each command."""
@@ -62,6 +62,7 @@ def values_of(found: Findings) -> dict[str, float | str]:
     if isinstance(found, MapFindings):
         values["flagged_share"] = float(found.flagged_share)
         values["red_zone_points"] = int(found.red_zone.sum())
+        values |= {"places": len(found.places)} if found.places else {}
     if isinstance(found, ResistivityFindings):
         structure, length = found.structure, found.transfer_length
         if not structure or found.contact_resistivity:

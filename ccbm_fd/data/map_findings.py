@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats, Indices, Mask
+from ccbm_fd.common.arrays import Floats, Indices, Mask, Points
 from ccbm_fd.data.findings import Estimate, Findings, TopologicalGradient
 
 RED_ZONE_MARGIN = 0.05
@@ -75,6 +75,25 @@ class Convergence:
     """The slope of log `error` against log `samples`; -0.5 in theory."""
 
 
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where the second-order expansion puts a contact."""
+
+    centre: Floats
+    """The estimate of the contact's centroid."""
+    covariance: Floats
+    """The 2 x 2 covariance of `centre`, from the noise and from the contact's unknown extent."""
+    share: float
+    """The share of the current that it drains."""
+
+    def zone(self, alpha: float = 0.05) -> Points:
+        """The outline of the ellipse that holds the centroid with the probability 1 - `alpha`."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        angles = np.linspace(0, 2 * np.pi, 96, endpoint=False)
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        return self.centre + (circle * np.sqrt(-2 * np.log(alpha) * np.abs(variances))) @ axes.T
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapFindings(Findings, ScanStatistics):
     """The statistical map. `x`, `y` and the statistics are flat, over scan points in the sheet."""
@@ -103,3 +122,5 @@ class MapFindings(Findings, ScanStatistics):
     """The map again at each further level of synthetic noise."""
     projections: dict[str, Estimate] = field(default_factory=dict)
     """∫ δJ φ for each of the user's test functions φ, with its 1 - alpha interval."""
+    places: tuple[Place, ...] = ()
+    """The contacts' places, by falling share of the current; none if they were not looked for."""

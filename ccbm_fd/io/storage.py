@@ -23,7 +23,16 @@ from ccbm_fd.data.findings import Findings
 
 FORMAT = 1
 RESULT = "result.json"
-INLINE = {"outline", "centroid", "centroid_covariance", "position", "history", "drawn"}
+INLINE = {
+    "centre",
+    "covariance",
+    "outline",
+    "centroid",
+    "centroid_covariance",
+    "position",
+    "history",
+    "drawn",
+}
 """Arrays that scripts read from the JSON itself. In place of any other it has {"array": key}."""
 
 Kind = TypeVar("Kind", bound=Findings)

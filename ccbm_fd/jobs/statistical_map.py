@@ -46,6 +46,7 @@ def statistical_map(
     alpha: float = 0.05,
     family_wise: bool = False,
     correct_bias: bool = True,
+    places: bool = True,
     seed: int = 0,
     beta: float = 200.0,
     resolution: int = 100,
@@ -58,11 +59,12 @@ def statistical_map(
     solver_options: Mapping[str, object] | None = None,
     callback: Callback | None = None,
 ) -> StatisticalMap:
-    """The published Monte Carlo test of the sign of the topological gradient δJ.
+    """The contacts' places with their confidence zones, and the published test of the sign of δJ.
 
-    It gives the statistics of ``∫ δJ exp(-|x - p|² / width²) dx`` at each scan point p, over
-    samples of the data. Those are the measured repeats if every current pattern has some, and
-    otherwise noisy copies of the mean readings.
+    The places minimise CCBM's second-order expansion at several points. The published test gives
+    the statistics of ``∫ δJ exp(-|x - p|² / width²) dx`` at each scan point p, over samples of the
+    data. Those are the measured repeats if every current pattern has some, and otherwise noisy
+    copies of the mean readings.
 
     Args:
         case: A case that gives the current and the potential along the edge. It needs no μ0.
@@ -79,6 +81,7 @@ def statistical_map(
         alpha: The intervals have the level 1 - `alpha`.
         family_wise: Whether that level holds at all scan points at once, by Bonferroni's bound.
         correct_bias: Whether to take off the shift that noise gives the mean. The paper does not.
+        places: Whether to look for the places.
         seed: The seed of the noise.
         beta: The coupling constant of CCBM, in 1 / longest side.
         resolution: Cells across the sheet's longest side.
@@ -93,7 +96,8 @@ def statistical_map(
         callback: Called with a `Step` as the samples are done.
 
     Returns:
-        The means and intervals at the scan points, in the case's units; the same on every rank.
+        The places, and the means and intervals at the scan points, in the case's units. They are
+        the same on every rank.
 
     Raises:
         InputError: For mistakes in the case or the options, or a checkpoint of another run.
@@ -124,10 +128,12 @@ def statistical_map(
 
     from ccbm_fd.observation import observe
     from ccbm_fd.published.map.ensemble import distribute
+    from ccbm_fd.published.map.places import find_places
     from ccbm_fd.published.map.projector import Projector
     from ccbm_fd.published.map.samples import choose_samples
     from ccbm_fd.published.map.sampling import sample
 
+    stated = case
     case = replace(case, mu0=None) if case.mu0 == math.inf else case  # the map is taken at μ = 0
     settings = vars(options) | {"functional": str(functional)}
     with running(comm) as job:
@@ -140,12 +146,18 @@ def statistical_map(
         minimum, position = projector.lowest(means)
         progress = Checkpoint(checkpoint, case, settings, job.comm)
         runs = sample(projector, means, sources, ensemble, progress, resume, callback or ignore)
+        found, doubts = (
+            find_places(stated, functional, options, job.comm, solver_options)
+            if places
+            else ((), [])
+        )
 
     main, *swept = (r.scan(alpha, family_wise=family_wise, correct_bias=correct_bias) for r in runs)
     estimates = runs[0].projections(alpha, correct_bias=correct_bias)
-    warnings = [*edge_assumptions(case), *projector.warnings, *assumed, *_cautions(main, options)]
+    warnings = [*doubts, *edge_assumptions(case), *projector.warnings, *assumed]
+    warnings += _cautions(main, options, bool(found))
     settings |= {"samples": main.samples, "noise": main.noise, "sweep": list(sweep) or None}
-    settings["correct_bias"] = correct_bias
+    settings |= {"correct_bias": correct_bias, "places": places}
     return StatisticalMap(
         **vars(provenance.common(case, settings, job.seconds(), warnings)),
         **vars(main),
@@ -163,22 +175,27 @@ def statistical_map(
         convergence=runs[0].convergence(),
         sweep=tuple(swept),
         projections=dict(zip(tests, estimates, strict=True)),
+        places=found,
         comm=job.comm,
     )
 
 
-def _cautions(statistics: ScanStatistics, options: MapOptions) -> list[str]:
+def _cautions(statistics: ScanStatistics, options: MapOptions, has_places: bool) -> list[str]:
     cautions = []
     if statistics.flagged_share > MOST_OF_THE_SHEET:
         cautions.append(
             f"the test flags {statistics.flagged_share:.0%} of the scan points, so it does not say "
             "where the contacts are: a contact almost anywhere fits the data better than none. "
-            "`ccbm reconstruct` gives their positions, with intervals"
+            + (
+                "The places do say where"
+                if has_places
+                else "`ccbm reconstruct` gives their positions"
+            )
         )
     if statistics.noise is not None:
         cautions.append(
-            "the noise is synthetic, so the intervals show the Monte Carlo error round this one "
-            "measurement; they are not confidence intervals for the device"
+            "the noise is synthetic, so the test's intervals show the Monte Carlo error round this "
+            "one measurement; they are not confidence intervals for the device"
         )
     if options.width * options.resolution < 1:
         cautions.append("the Gaussians are narrower than a cell: raise width or resolution")

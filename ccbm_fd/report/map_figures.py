@@ -17,7 +17,12 @@ ZONES = {"not flagged": "#dfe3e8", "confidence zone": FILL, "red zone": RED}
 
 
 def draw(findings: MapFindings) -> dict[str, Figure]:
-    figure, (mean, std, upper, zones), strip = drawing.sheet_figure(findings, 4, below=3.0)
+    if findings.places:
+        figure, views, strip = drawing.sheet_figure(findings, 2, below=3.0, small=3)
+        places, zones, mean, std, upper = views
+        _draw_places(places, findings)
+    else:
+        figure, (mean, std, upper, zones), strip = drawing.sheet_figure(findings, 4, below=3.0)
     signed = CenteredNorm(halfrange=np.abs(findings.upper).max() or 1.0)
     confidence = f"{100 * (1 - findings.alpha):.12g}%"
     for axes, title, values, colours, norm in (
@@ -34,12 +39,21 @@ def draw(findings: MapFindings) -> dict[str, Figure]:
         drawing.colour_bar(axes, _paint(axes, findings, values, colours, norm))
         axes.set_title(title)
     _draw_zones(zones, findings, findings)
-    zones.set_title(f"Zones: {findings.flagged_share:.1%} of the scan is flagged")
+    zones.set_title(f"Published test: {findings.flagged_share:.1%} of the scan is flagged")
     drawing.legend_below(zones, _zone_legend())
     interval, convergence = strip.subplots(1, 2)
     _draw_interval(interval, findings, confidence)
     _draw_convergence(convergence, findings.convergence)
     return {"map": figure} | ({"sweep": _sweep(findings)} if findings.sweep else {})
+
+
+def _draw_places(axes: Axes, findings: MapFindings) -> None:
+    for number, place in enumerate(findings.places, 1):
+        zone = place.zone(findings.alpha)
+        axes.fill(*zone.T, facecolor=FILL, edgecolor=BLUE)
+        axes.plot(*place.centre, "+", color=INK)
+        drawing.number_contact(axes, zone, str(number))
+    axes.set_title(f"Places, with {100 * (1 - findings.alpha):.12g}% zones for their centroids")
 
 
 def _draw_zones(axes: Axes, findings: MapFindings, statistics: ScanStatistics) -> None:

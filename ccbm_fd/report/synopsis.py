@@ -9,6 +9,7 @@ from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
+from ccbm_fd.geometry.polygons import signed_area
 from ccbm_fd.report.notation import (
     as_stated,
     counted,
@@ -151,16 +152,31 @@ def _map(found: MapFindings) -> Synopsis:
         for level in found.sweep
     ]
     projections = [[name, with_interval(value)] for name, value in found.projections.items()]
+    flags = f"flags {found.flagged_share:.1%} of {counted(len(found.x), 'scan point')}."
+    places = f"Found {counted(len(found.places), 'place')}. The published test {flags}"
     return Synopsis(
         "Statistical map",
-        f"The test flags {found.flagged_share:.1%} of {counted(len(found.x), 'scan point')}.",
+        places if found.places else f"The test {flags}",
         [
+            _place_table(found),
             Table("Map", rows),
             Table("Noise sweep", sweep, ["noise", "flagged", "points in the red zone"]),
             Table("Test functions", projections),
         ],
         details=[Table("Topological gradient at μ = 0", _gradient_rows(found))],
     )
+
+
+def _place_table(found: MapFindings) -> Table:
+    sheet, rows = sum(map(signed_area, found.sheet)), []
+    for number, place in enumerate(found.places, 1):
+        zone = place.zone(found.alpha)
+        centre = map(with_margin, place.centre, np.ptp(zone, axis=0) / 2)
+        size = significant(100 * abs(signed_area(zone)) / sheet, 2)
+        rows.append([str(number), *centre, f"{place.share:.0%}", f"{size}% of the sheet"])
+    axes = (labelled(axis, found.units.length) for axis in "xy")
+    zones = f"{100 * (1 - found.alpha):.12g}% zone"
+    return Table("Places", rows, ["", *axes, "share of the current", zones])
 
 
 def _resistivity(found: ResistivityFindings) -> Synopsis:

@@ -54,7 +54,13 @@ def classic(trial, size, measure):
         exact = measure(replace(trial.data, noise=0.0))  # the map adds the noise itself
         options |= {"scan": 20, "sweep": SWEEP} if trial.stage == "sweep" else {"scan": 40}
         return ccbm.statistical_map(
-            exact, samples=100, width=0.05, noise=trial.data.noise, correct_bias=False, **options
+            exact,
+            places=False,
+            samples=100,
+            width=0.05,
+            noise=trial.data.noise,
+            correct_bias=False,
+            **options,
         )
     case = measure(trial.data)
     if trial.stage == "one-shot":

@@ -33,7 +33,7 @@ def discs_of(model: SinkModel, sinks: Sinks, mu0: float, noise: Noise) -> Discs:
     drains = np.maximum(sinks.strengths @ signs, 1e-6 * model.totals @ signs)
     members, centres, strengths = np.arange(len(sinks)), sinks.positions, drains
     while True:
-        rims = _rim_potentials(model, centres, strengths, edge)
+        rims = model.ambient(centres, strengths, edge)[0]
         radii = np.array([
             bessel_radius(q, rim, mu0, model.case.conductance_ratio, span)
             for q, rim in zip(strengths, rims, strict=True)
@@ -64,16 +64,3 @@ def bessel_radius(drain: float, rim: float, mu0: float, conductance: float, span
     if excess(low) * excess(high) > 0:
         return float(np.exp(low if excess(low) > 0 else high))
     return float(np.exp(brentq(excess, low, high)))
-
-
-def _rim_potentials(model: SinkModel, centres: Points, strengths: Floats, edge: Floats) -> Floats:
-    """The potential at each sink, less its own logarithm.
-
-    The potential less the logarithms of all sinks is harmonic, so its edge values fix it.
-    """
-    modes = model.modes
-    logs_on_edge = np.log(cdist(modes.edge.points, centres)) @ strengths / (2 * np.pi)
-    harmonic = modes.sample(centres).values @ (edge - modes.of_edge_values(logs_on_edge))
-    apart = np.maximum(cdist(centres, centres), np.finfo(float).eps) + np.eye(len(centres))
-    others = np.log(apart) @ strengths / (2 * np.pi)
-    return harmonic + others

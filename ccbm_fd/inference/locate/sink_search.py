@@ -1,19 +1,31 @@
 """Sinks are added at the minima of the second-order indicator, and all are then refitted."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
 from scipy.cluster.vq import kmeans2
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.common.ranks import dealt
+from ccbm_fd.common.ranks import dealt, on_root
+from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.fem.parallel import mesh_comm
+from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.inference.locate.second_order import SecondOrderIndicator, choose_beta
 from ccbm_fd.inference.locate.sinks import SinkFit, SinkModel, Sinks
 from ccbm_fd.inference.score_test import ScoreTest
+from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.minima import find_minima
+from ccbm_fd.mesh.sheet_mesh import SheetMesh
+from ccbm_fd.observation import observe
+from ccbm_fd.physics.steklov import HarmonicModes
 
+SEARCH_CELL = 1 / 24
+"""In sheet spans. Sinks are coarse models, and a finer mesh would not make them better."""
+MOST_PROBES = 2000
+"""Of each pattern. More would only average the noise further below the error of the sinks."""
 MOST_SINKS = 10
 PATIENCE = 2
 """Counts tried beyond the best. Three contacts in a triangle are no better fitted by two than by
@@ -29,6 +41,10 @@ CLEARANCE = 0.04
 """New sinks start at least this far inside the sheet, in sheet spans."""
 SPLIT_OFFSET = 0.08
 """In sheet spans."""
+
+
+class NoRoom(RuntimeError):
+    """Not even one sink can be fitted."""
 
 
 class SinkSearch:
@@ -52,7 +68,7 @@ class SinkSearch:
         """The best fit with one sink, two, and so on, until more have stopped helping."""
         fit = self._best([*self._at_minima(self._nothing), *self._spread(1)])
         if fit is None:
-            raise RuntimeError("the sheet is too narrow to hold a contact")
+            raise NoRoom("the sheet is too narrow to hold a contact")
         self._weigh(fit.sinks)
         fit, evidence = self._best([fit.sinks]), []
         while fit is not None:
@@ -171,3 +187,21 @@ class SinkSearch:
         noise = np.sqrt([np.mean(d**2) * self._case.sheet.perimeter / len(d) for d in deviations])
         resolved = max(map(len, deviations)) // 2
         return choose_beta(self._modes, signal[:resolved], noise)
+
+
+def sink_search(
+    case: Case, beta: float | None, comm: MPI.Comm, options: SolverOptions | None
+) -> SinkSearch:
+    """The search on a scaled case with potentials along the edge, on a mesh of its own."""
+    case = replace(case, measurements=tuple(map(_thinned, case.measurements)))
+    size, currents = SEARCH_CELL * case.sheet.span, [m.current for m in case.measurements]
+    made = on_root(comm, lambda: fitted_triangulation(case.sheet, (), size, currents))
+    modes = HarmonicModes(case.sheet, SheetMesh(made, mesh_comm(comm, len(made.points))), options)
+    return SinkSearch(SinkModel(observe(case), modes), beta, comm)
+
+
+def _thinned(measurement: Measurement) -> Measurement:
+    kept = slice(None, None, int(np.ceil(len(measurement.arc) / MOST_PROBES)))
+    return replace(
+        measurement, arc=measurement.arc[kept], potentials=measurement.potentials[kept], lines=None
+    )

@@ -1,10 +1,12 @@
 """Point sinks, fitted jointly to all patterns at the probes."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import helmert
+from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.prior import Prior
@@ -20,6 +22,8 @@ EDGE_MARGIN = 0.01
 """Sinks stay this far from the edge, in sheet spans. Nearer, one could fit a single probe."""
 LONGEST_MOVE = 0.3
 """In sheet spans."""
+
+helmert = cache(linalg.helmert)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class SinkModel:
     def __init__(self, observation: Observation, modes: HarmonicModes) -> None:
         self.observation, self.modes = observation, modes
         self.case = case = observation.case
+        self.readings = observation.measured
         currents = [measurement.current for measurement in case.measurements]
         self.loads = modes.on_edge.T @ np.column_stack([modes.edge.load(g) for g in currents])
         self.totals = np.array([g.integral for g in currents])
@@ -52,6 +57,12 @@ class SinkModel:
         )
         self.at_probes = [modes.edge.at(m.arc) @ modes.on_edge for m in case.measurements]
 
+    def with_readings(self, readings: Floats) -> "SinkModel":
+        """The same model, to be fitted to other readings at the same probes."""
+        model = copy(self)
+        model.readings = readings
+        return model
+
     def net_loads(self, sinks: Sinks) -> Floats:
         """The mode amplitudes of g less the sinks, a column for each pattern."""
         return self.loads - self.modes.sample(sinks.positions).values.T @ sinks.strengths
@@ -59,11 +70,25 @@ class SinkModel:
     def potentials(self, sinks: Sinks, noise: Noise) -> Floats:
         """The mode amplitudes of the edge potential, a column for each pattern."""
         amplitudes = self.modes.compliance[:, None] * self.net_loads(sinks)
-        misfits = self.observation.split(self.observation.measured - self.probe(amplitudes))
+        misfits = self.observation.split(self.readings - self.probe(amplitudes))
         weights = self.observation.split(noise.deviation**-2)
-        levels = [np.average(r, weights=w) for r, w in zip(misfits, weights, strict=True)]
+        levels = [r @ w / w.sum() for r, w in zip(misfits, weights, strict=True)]
         amplitudes[0] = np.array(levels) / self.modes.on_edge[0, 0]
         return amplitudes
+
+    def ambient(self, centres: Points, drains: Floats, edge: Floats) -> tuple[Floats, Floats]:
+        """The potential at each sink, less its own logarithm; and the gradient of that.
+
+        `drains` and the mode amplitudes `edge` of the edge potential are those of one pattern. The
+        potential less the logarithms of all sinks is harmonic, so its edge values fix it.
+        """
+        weights, samples = drains / (2 * np.pi), self.modes.sample(centres)
+        logs_on_edge = np.log(cdist(self.modes.edge.points, centres)) @ weights
+        harmonic = edge - self.modes.of_edge_values(logs_on_edge)
+        apart = np.maximum(cdist(centres, centres), np.finfo(float).eps) + np.eye(len(centres))
+        pulls = np.einsum("jkd,jk->jd", centres[:, None] - centres, weights / apart**2)
+        values = samples.values @ harmonic + np.log(apart) @ weights
+        return values, samples.gradients @ harmonic + pulls
 
     def probe(self, amplitudes: Floats) -> Floats:
         """From a column of mode amplitudes for each pattern to the values at all the probes."""
@@ -78,13 +103,13 @@ class SinkModel:
             columns.append(change - w @ change / w.sum())
         return noise.whiten(np.vstack(columns))
 
-    def fit(self, start: Sinks, noise: Noise) -> "SinkFit | None":
+    def fit(self, start: Sinks, noise: Noise, tolerance: float = TOLERANCE) -> "SinkFit | None":
         """The best sinks near `start`, or None if that is no place for them."""
         shares = helmert(len(start)) @ start.strengths
         first = SinkFit(self, noise, len(start), np.append(start.positions, shares))
         if not self.allows(first.sinks):
             return None
-        return gauss_newton(first, MOST_STEPS, longest=1.0, tolerance=TOLERANCE)[0]
+        return gauss_newton(first, MOST_STEPS, longest=1.0, tolerance=tolerance)[0]
 
     def allows(self, sinks: Sinks) -> bool:
         """Inside the sheet; and draining, wherever g has one sign and so the potential has too."""
@@ -103,6 +128,8 @@ class SinkFit:
     noise: Noise
     count: int
     vector: Floats
+    _trials: dict[bytes, "SinkFit"] = field(default_factory=dict)
+    """The points that were tried from here, one of which becomes the next."""
 
     @cached_property
     def sinks(self) -> Sinks:
@@ -129,7 +156,7 @@ class SinkFit:
             np.append(np.full(2 * count, np.nan), 0 * self._shares),
             np.append(np.full(2 * count, anywhere), self._shares),
         )
-        return Posterior(self.vector, self._residuals(), jacobian, prior, self.noise.inflations)
+        return Posterior(self.vector, self._residuals, jacobian, prior, self.noise.inflations)
 
     @property
     def scales(self) -> Floats:
@@ -146,14 +173,16 @@ class SinkFit:
 
     def residuals_at(self, vector: Floats) -> Floats | None:
         moved = self.moved_to(vector)
-        return moved._residuals() if self.model.allows(moved.sinks) else None
+        return moved._residuals if self.model.allows(moved.sinks) else None
 
     def moved_to(self, vector: Floats) -> "SinkFit":
-        return SinkFit(self.model, self.noise, self.count, vector)
+        moved = SinkFit(self.model, self.noise, self.count, vector)
+        return self._trials.setdefault(vector.tobytes(), moved)
 
+    @cached_property
     def _residuals(self) -> Floats:
         fitted = self.model.probe(self.model.potentials(self.sinks, self.noise))
-        return self.noise.whiten(fitted - self.model.observation.measured)
+        return self.noise.whiten(fitted - self.model.readings)
 
     @property
     def _shares(self) -> Floats:

@@ -91,10 +91,7 @@ def _noisy_copies(case: Case, options: MapOptions, levels: list[float | None]) -
     gains = np.ones(len(probes))
     if options.noise_model == "published":  # by the maximum principle, ‖u‖∞ is reached on the edge
         gains = np.array([np.abs(m.mean).max() for m in case.measurements])
-    length = options.correlation_length * case.sheet.size
-    mixers = tuple(
-        _mixer(case.sheet, m.arc, length, options.kernel) for m in case.measurements if length
-    )
+    mixers = correlation_roots(case, options)
     stated = [PUBLISHED_NOISE if m.noise is None else m.noise for m in case.measurements]
     copies: list[Samples] = []
     for level in levels:
@@ -103,6 +100,14 @@ def _noisy_copies(case: Case, options: MapOptions, levels: list[float | None]) -
         count = options.samples or PUBLISHED_SAMPLES
         copies.append(NoisyCopies(count, float(noise.max()), mean, deviation, options.seed, mixers))
     return copies
+
+
+def correlation_roots(case: Case, options: MapOptions) -> tuple[Floats, ...]:
+    """The `mixers` of `NoisyCopies`."""
+    length = options.correlation_length * case.sheet.size
+    return tuple(
+        _mixer(case.sheet, m.arc, length, options.kernel) for m in case.measurements if length
+    )
 
 
 def _mixer(sheet: Sheet, arc: Floats, length: float, kernel: str) -> Floats:

@@ -1,0 +1,167 @@
+"""The map's Monte Carlo, run on the second-order expansion of J at several points.
+
+That expansion is the misfit of point sinks. It is minimised anew for each sample of the data, and
+the scatter of the minima gives each place its confidence zone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from scipy.spatial.distance import pdist
+from scipy.special import fdtri
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.ranks import dealt
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.map_findings import Place
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.own_potential import has_own_equations
+from ccbm_fd.inference.locate.discs import Discs, discs_of
+from ccbm_fd.inference.locate.extent import Extent
+from ccbm_fd.inference.locate.sink_search import NoRoom, sink_search
+from ccbm_fd.inference.locate.sinks import SinkFit, Sinks
+from ccbm_fd.physics.sheet_model import IDEAL
+from ccbm_fd.published.map.options import MapOptions
+from ccbm_fd.published.map.samples import NoisyCopies, Repeats, choose_samples, correlation_roots
+
+DRAWS = 100
+"""They give the axes of a zone to 7%."""
+TOLERANCE = 3.0
+"""That of `gauss_newton`. A draw need only be fitted to a fraction of the scatter between draws."""
+RIVAL = np.log(20)
+"""A fit whose log evidence is within this of the best is not ruled out."""
+FEWEST_REPEATS = 8
+"""Fewer give only the level of the noise, and not its correlation between the probes."""
+NEAR = 1.5
+"""Discs that are nearer than this times the sum of their radii may be the lobes of one contact."""
+POOR_FIT = 2.0
+"""The ratio of the residuals to the noise from which sinks do not explain the readings."""
+NET_CURRENT = 1e-3
+"""The share of a pattern's current that must leave through the contacts for sinks to show."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """A fit of sinks, and a disc for each place, which holds one or more of them."""
+
+    fit: SinkFit
+    discs: Discs
+
+    @property
+    def count(self) -> int:
+        return len(self.discs.radii)
+
+    @property
+    def crowded(self) -> bool:
+        reach = (self.discs.radii + self.discs.radii[:, None])[np.triu_indices(self.count, 1)]
+        return bool((pdist(self.discs.centres) < NEAR * reach).any())
+
+    def merged(self, sinks: Sinks) -> Sinks:
+        """One sink for each place, at the centre of the current that its members drain."""
+        belongs = self.discs.members == np.arange(self.count)[:, None]
+        weights = belongs * np.abs(sinks.strengths).sum(axis=1)
+        centres = weights @ sinks.positions / weights.sum(axis=1, keepdims=True)
+        return Sinks(centres, belongs @ sinks.strengths)
+
+
+def find_places(
+    case: Case,
+    functional: Functional,
+    options: MapOptions,
+    comm: MPI.Comm,
+    solver_options: SolverOptions | None,
+) -> tuple[tuple[Place, ...], list[str]]:
+    """The places in the case's own units, and warnings."""
+    currents = [measurement.current for measurement in case.measurements]
+    if has_own_equations(functional):
+        return (), ["the map gives no places, as the functional has state equations of its own"]
+    if all(abs(g.integral) <= NET_CURRENT * g.magnitude.integral for g in currents):
+        return (), ["the map gives no places, as no current leaves through the contacts"]
+    scaling = Scaling.of(case)
+    scaled = scaling.apply(case)
+    search = sink_search(scaled, None, comm, solver_options)
+    try:
+        fits = list(search.growing(at_least=1))
+    except NoRoom as error:
+        return (), [f"the map gives no places, as {error}"]
+    mu0 = scaled.mu0 and min(scaled.mu0, IDEAL)
+    grouping, warnings = _likeliest(fits, mu0)
+    centres = _sampled_centres(grouping, mu0, options, comm)
+    drains = np.abs(grouping.merged(grouping.fit.sinks).strengths).sum(axis=1)
+    places = [
+        Place(
+            scaling.to_physical(centres[:, k].mean(axis=0)),
+            scaling.length**2 * np.cov(centres[:, k].T),
+            float(drains[k] / drains.sum()),
+        )
+        for k in np.argsort(-drains)
+    ]
+    return tuple(places), warnings
+
+
+def _likeliest(fits: list[SinkFit], mu0: float | None) -> tuple[Grouping, list[str]]:
+    """Sinks are one place if their discs touch. Without μ0 the smallest, ideal discs decide."""
+    best = max(fits, key=lambda fit: fit.log_evidence)
+    groupings = {
+        fit: Grouping(fit, discs_of(fit.model, fit.sinks, mu0 or IDEAL, fit.noise))
+        for fit in fits
+        if fit.log_evidence > best.log_evidence - RIVAL
+    }
+    count, warnings = groupings[best].count, []
+    if others := sorted({each.count for each in groupings.values()} - {count}):
+        warnings.append(
+            f"the number of places may also be {' or '.join(map(str, others))}; the zones hold "
+            f"only if it is {count}"
+        )
+    if groupings[best].crowded or (mu0 is None and count > 1):
+        warnings.append("neighbouring places may be parts of one large contact")
+    if best.working_posterior.inflation > POOR_FIT:
+        warnings.append("point sinks do not explain the readings, so the places may be wrong")
+    return next(each for each in groupings.values() if each.count == count), warnings
+
+
+def _sampled_centres(
+    grouping: Grouping, mu0: float | None, options: MapOptions, comm: MPI.Comm
+) -> Floats:
+    """Of shape (draws, places, 2). Each draw adds noise, and takes off the contacts' extent."""
+    fit, model = grouping.fit, grouping.fit.model
+    edge = model.potentials(fit.sinks, fit.noise)
+    extent, errors = Extent(model, grouping.merged(fit.sinks), edge, mu0), _errors(fit, options)
+
+    def centres(draw: int) -> Floats:
+        missed = extent.draw(np.random.default_rng([options.seed, draw, 1]))
+        sample = model.with_readings(model.readings + errors[:, draw] - missed)
+        refitted = sample.fit(fit.sinks, fit.noise, TOLERANCE) or fit
+        return grouping.merged(refitted.sinks).positions
+
+    return np.array(dealt(comm, centres, range(DRAWS)))
+
+
+def _errors(fit: SinkFit, options: MapOptions) -> Floats:
+    """Columns that are as large as the errors of the mean readings, or as the `noise` asked for."""
+    case, noise = fit.model.case, fit.noise
+    source = choose_samples(case, options)[0][0]
+    deviation, shared = noise.deviation * fit.working_posterior.inflation, np.zeros(DRAWS)
+    if isinstance(source, NoisyCopies) and options.noise is not None:
+        deviation = np.maximum(deviation, np.abs(source.deviation))
+    if isinstance(source, Repeats) and source.count >= FEWEST_REPEATS:
+        shared = _resampled(source, options)
+        deviation = np.sqrt(deviation**2 - noise.deviation**2 + noise.discretisation**2)
+    roots = correlation_roots(case, options)
+    copies = NoisyCopies(DRAWS, 0.0, np.zeros_like(deviation), deviation, options.seed, roots)
+    return copies.block(range(DRAWS)) + shared
+
+
+def _resampled(repeats: Repeats, options: MapOptions) -> Floats:
+    """Random sums of the repeats' departures from their mean, with the covariance of that mean.
+
+    They are widened by Hotelling's quantile over that of χ², as the repeats are few.
+    """
+    count, alpha = repeats.count, options.alpha
+    departures = repeats.readings - repeats.readings.mean(axis=1, keepdims=True)
+    widening = (count - 1) / (count - 2) * fdtri(2, count - 2, 1 - alpha) / -np.log(alpha)
+    weights = np.random.default_rng([options.seed, 0, 2]).standard_normal((count, DRAWS))
+    return departures @ weights * np.sqrt(widening / (count * (count - 1)))
