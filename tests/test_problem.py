@@ -225,5 +225,6 @@ def test_data_on_another_mesh_and_meshes_of_other_kinds_are_refused():
         square_problem(CCBM(), f=fd.SpatialCoordinate(fd.UnitSquareMesh(2, 2))[0])
     with pytest.raises(InputError, match="in the plane"):
         case_from_mesh(fd.UnitIntervalMesh(2), g=1, f=1, mu0=1)
+    curved = fd.Function(fd.VectorFunctionSpace(fd.UnitSquareMesh(2, 2), "CG", 2))
     with pytest.raises(InputError, match="straight triangles"):
-        case_from_mesh(fd.UnitSquareMesh(2, 2, quadrilateral=True), g=1, f=1, mu0=1)
+        case_from_mesh(fd.Mesh(curved), g=1, f=1, mu0=1)

@@ -102,6 +102,10 @@ def _identity(task: Task, case: Case) -> str:
     inputs = [vars(replace(task, resume=False)), fingerprint(case), case.warnings, version]
     if case.parts:
         inputs.append(digest_of_parts(case))
+    if ":" in (name := task.options.get("functional") or ""):  # its file may have been edited
+        from ccbm_fd.functionals.identity import named_identity
+
+        inputs.append(named_identity(name, case))
     return hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest()
 
 

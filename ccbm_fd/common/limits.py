@@ -4,6 +4,8 @@ MOST_CASE_BYTES = 4 * 2**20
 MOST_TABLE_BYTES = 64 * 2**20
 MOST_LAYOUT_BYTES = 256 * 2**20
 """Of a Gmsh, GDSII or OASIS file."""
+SLOWEST_READING = 2**19
+"""Bytes of such a file in a second. A reader that is slower still has hung."""
 MOST_ROWS = 100_000
 MOST_COLUMNS = 2_000
 MOST_CELLS = 2_500_000

@@ -6,6 +6,7 @@ starts at the first call, serves all later ones, and ends when this process does
 """
 
 import atexit
+import math
 import os
 import signal
 import subprocess
@@ -22,6 +23,9 @@ from ccbm_fd.common.ranks import lone_environment
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+
+PATIENCE = 60.0
+"""The seconds that any call may take. On bad input Gmsh and KLayout may never return."""
 
 
 class _Worker:
@@ -47,6 +51,16 @@ def in_worker(
     function: Callable[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> Value:
     """Call a module's function in the worker. Paths must be absolute. A crash is a RuntimeError."""
+    return in_worker_for(0.0, function, *args, **kwargs)
+
+
+def in_worker_for(
+    seconds: float,
+    function: Callable[Arguments, Value],
+    *args: Arguments.args,
+    **kwargs: Arguments.kwargs,
+) -> Value:
+    """The same for a large task, which is given up after so many `seconds` more than others."""
     global _worker
     with _turn:
         if _worker is None or _worker.process.poll() is not None:
@@ -54,6 +68,10 @@ def in_worker(
             _worker = _Worker()
         try:
             _worker.connection.send((function, args, kwargs))
+            # Counted second by second, so that a job which was suspended loses only one.
+            limit = math.ceil(PATIENCE + seconds)
+            if not any(_worker.connection.poll(1.0) for _ in range(limit)):
+                raise RuntimeError(f"the worker process gave no answer within {limit} s")
             value, error = _worker.connection.recv()
         except (EOFError, ConnectionError):
             raise RuntimeError(f"the worker process crashed, with status {_stop()}") from None

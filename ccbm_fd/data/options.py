@@ -11,6 +11,7 @@ import numpy as np
 
 from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.case_flaws import case_flaws
 from ccbm_fd.data.terminals import all_rows, distinct_resistances, incidence
 
 NOISE_MODELS = ("relative", "published")
@@ -81,6 +82,8 @@ def case_mistakes(
     """What `case` lacks of the parts that a job needs."""
     if not isinstance(case, Case):
         return [f"case must be a Case, as load_case returns it, not {quoted(case)}"]
+    if flaws := case_flaws(case):
+        return [f"{case.source or 'the case'}: {flaw}" for flaw in flaws]
     if case.structure and (potentials or outlines):
         return [
             f"{case.source or 'the case'}: a [structure] has no contacts to look for; "

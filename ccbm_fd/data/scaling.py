@@ -13,6 +13,10 @@ from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback
 from ccbm_fd.data.case import Case, Frame, Units
 from ccbm_fd.data.findings import Fit
+from ccbm_fd.geometry import polygons
+
+SAME_POINT = 1e-12
+"""In sheet sizes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,11 @@ class Scaling:
 
     def to_physical(self, points: Points) -> Points:
         return self.origin + self.length * points
+
+    def _outline(self, outline: Points) -> Points:
+        """One that was set in Python may run clockwise, or repeat its first point at its end."""
+        points = self.to_scaled(outline)
+        return polygons.anticlockwise(points[polygons.side_lengths(points) > SAME_POINT])
 
     def physical_fit(self, fit: Fit) -> Fit:
         def potentials(values: Floats | None) -> Floats | None:
@@ -113,8 +122,8 @@ class Scaling:
             sheet=case.sheet.rescaled(self.origin, self.length),
             mu0=None if case.mu0 is None else case.mu0 * self.length**2,
             measurements=measurements,
-            outlines=tuple(map(self.to_scaled, case.outlines)),
-            initial=tuple(map(self.to_scaled, case.initial)),
+            outlines=tuple(map(self._outline, case.outlines)),
+            initial=tuple(map(self._outline, case.initial)),
             prior=case.prior.rescaled(self.length),
             units=Units(),
             parts=tuple(replace(part, spans=part.spans / self.length) for part in case.parts),

@@ -50,6 +50,8 @@ class EdgeTrace(EdgeNodes):
 def _node_positions(space: fd.FunctionSpace) -> Floats:
     """The owned nodes of a Lagrange space on straight cells, without compiling a kernel."""
     coordinates = space.mesh().coordinates
+    if space.ufl_element().degree() == 1:  # on quadrilaterals too
+        return coordinates.dat.data_ro.copy()
     dual = space.finat_element.fiat_equivalent.dual_basis()
     reference = np.array([next(iter(node.get_point_dict())) for node in dual])
     barycentric = np.column_stack([1 - reference.sum(axis=1), reference])

@@ -70,6 +70,11 @@ class CaseProblem(Problem):
         self._project(readings, smoothed)
         self._evaluator.forget()
 
+    def take_potentials(self, potentials: Sequence[Floats]) -> None:
+        """Take these values at the owned nodes for the f of each pattern."""
+        for function, values in zip(self._potentials, potentials, strict=True):
+            function.dat.data_wo[:] = values.ravel()
+
     def trial_value(self) -> float:
         """J; infinite if it has no finite value, which only rules a step out."""
         try:

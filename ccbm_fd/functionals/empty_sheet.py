@@ -52,7 +52,7 @@ def empty_sheet(
 ) -> EmptySheet:
     """The fastest way to δJ for this functional, on a mesh with no contacts."""
     if type(functional) is CCBM:  # not a subclass, which may have changed the cost
-        return CCBMEmptySheet(functional.beta, case, sheet_mesh, solver_options)
+        return CCBMEmptySheet(float(functional.beta), case, sheet_mesh, solver_options)
     return TapedEmptySheet(case, CaseProblem(functional, case, sheet_mesh, 1, solver_options))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -22,6 +22,8 @@ from ccbm_fd.functionals.setting import Setting
 
 Scalar: TypeAlias = Expr | float
 """A number, a Function or a UFL expression."""
+Number: TypeAlias = fd.Constant | float
+"""A Function of the space R will do for the Constant."""
 Pattern: TypeAlias = tuple[fd.Function, fd.Function]
 """g and f."""
 
@@ -35,8 +37,8 @@ class Inputs:
     contacts: fd.Function
     added_mu: fd.Function
     """P1, on top of μ0 χ. The derivative with respect to it is the topological gradient."""
-    mu0: float
-    conductance_ratio: float
+    mu0: Number
+    conductance_ratio: Number
     setting: Setting
 
     def replica(self) -> "Inputs":
@@ -69,12 +71,20 @@ def follow(copy: fd.Function, original: fd.Function) -> bool:
     return behind
 
 
+def number_in(value: Any) -> Any:
+    """The number that a scalar Constant or Function of the space R holds; else `value` itself."""
+    real = isinstance(value, fd.Function) and value.ufl_element().family() == "Real"
+    return (
+        float(value) if (real or isinstance(value, fd.Constant)) and not value.ufl_shape else value
+    )
+
+
 def input_mistakes(mesh: object, positive: Mapping[str, object]) -> list[str]:
     """Check the user's mesh, and numbers that must be positive."""
     mistakes = [
         f"{name} must be a positive number, not {quoted(value)}"
         for name, value in positive.items()
-        if not (isinstance(value, Real) and 0 < float(value) < np.inf)
+        if not (isinstance(number := number_in(value), Real) and 0 < float(number) < np.inf)
     ]
     if not isinstance(mesh, fd.MeshGeometry) or mesh.geometric_dimension != 2:
         mistakes.append("mesh must be a Firedrake mesh in the plane")
@@ -99,10 +109,10 @@ class Datum:
     ) -> None:
         self._read = partial(_read_scalar, name, space, value, on_edge=on_edge)
         self.function = self._read()
-        self._value, self._digest = value, digest([value], {})
+        self.value, self._digest = value, digest([value], {})
 
     def refresh(self) -> None:
-        now = digest([self._value], {})
+        now = digest([self.value], {})
         if self.function.comm.allreduce(now != self._digest, MPI.LOR):
             if (fresh := self._read()) is not self.function:
                 self.function.assign(fresh)

@@ -1,18 +1,26 @@
 """A functional on a Firedrake mesh: its value, its state and its derivatives."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import firedrake as fd
 from pyadjoint import ReducedFunctional, stop_annotating
 
 from ccbm_fd.common.mistakes import quoted, refuse
-from ccbm_fd.data.options import Range, choice_mistakes
+from ccbm_fd.data.options import Range
 from ccbm_fd.fem.solver import BlockSolver, SolverOptions
 from ccbm_fd.functionals.evaluator import Evaluator
 from ccbm_fd.functionals.functional import Functional
-from ccbm_fd.functionals.inputs import Datum, Inputs, Scalar, copy_to, input_mistakes, read_patterns
+from ccbm_fd.functionals.inputs import (
+    Datum,
+    Inputs,
+    Number,
+    Scalar,
+    copy_to,
+    input_mistakes,
+    read_patterns,
+)
 from ccbm_fd.functionals.recording import Recorder, Recording
+from ccbm_fd.functionals.reduced import Controlled, control_mistakes, reduced_functional
 from ccbm_fd.functionals.setting import Setting
 from ccbm_fd.functionals.statement import Reader
 
@@ -33,9 +41,9 @@ class Problem:
         g: The current ∂u/∂ν on the edge: a number, a UFL expression or a Function; or a list of
             them, one for each current pattern.
         f: The measured potential on the edge, given in the same way.
-        mu0: μ in the contacts, in 1 / length².
+        mu0: μ in the contacts, in 1 / length²: a number or a Constant.
         contacts: 1 in the contacts and 0 outside, cell by cell. By default the sheet is empty.
-        conductance_ratio: κ under the contacts; it is 1 outside.
+        conductance_ratio: κ under the contacts, given in the same way; it is 1 outside.
         degree: The degree of the Lagrange elements, from 1 to 5.
         solver_options: PETSc options, merged over those of a direct solver.
 
@@ -50,9 +58,9 @@ class Problem:
         *,
         g: Scalar | Sequence[Scalar],
         f: Scalar | Sequence[Scalar],
-        mu0: float,
+        mu0: Number,
         contacts: Scalar = 0.0,
-        conductance_ratio: float = 1.0,
+        conductance_ratio: Number = 1.0,
         degree: int = 1,
         solver_options: SolverOptions | None = None,
     ) -> None:
@@ -149,31 +157,50 @@ class Problem:
         """
         return self._derivative("shape")
 
-    def reduced_functional(self, control: Literal["shape", "mu"] = "shape") -> ReducedFunctional:
+    def reduced_functional(
+        self,
+        controls: Controlled | Sequence[Controlled] = "shape",
+        *,
+        control: Controlled | None = None,
+    ) -> ReducedFunctional:
         """J in the form that pyadjoint's optimisers take.
 
         Args:
-            control: "shape" for a displacement of the mesh, which is ignored on the edge; or "mu"
-                for a P1 field that is added to μ. Either starts at zero.
+            controls: One control, or a list. "shape" is a displacement of the mesh, which is
+                ignored on the edge, and "mu" is a P1 field that is added to μ; both start at zero.
+                Any other is a Function or a Constant of yours, and starts at its present value. A
+                Constant becomes a Function of the space R.
+            control: Another name for `controls`.
 
         Returns:
-            J as a function of that control. It has a tape and a mesh of its own, and does not
-            follow later changes.
+            J as a function of the controls. It has a tape and a mesh of its own, and neither
+            follows later changes nor makes any.
+
+        Raises:
+            InputError: For a control whose derivative the tape would get wrong.
         """
-        refuse(choice_mistakes("control", control, ("shape", "mu")))
-        self._ready(control)
+        controls = controls if control is None else control
+        listed = controls if isinstance(controls, list | tuple) else [controls]
+        refuse(control_mistakes(listed))
+        self._current()
+        for name in (each for each in listed if isinstance(each, str)):
+            self._ready(name)
         with stop_annotating():
-            recording = self._afresh(self._evaluator.replica.replica(), replayable=True)
-        return ReducedFunctional(recording.value, recording.controls[control], tape=recording.tape)
+            replica = self._evaluator.replica.replica()
+            copies = replica.contacts, *(each for pair in replica.patterns for each in pair)
+            data = dict(zip(copies, self._data, strict=True))
+            return reduced_functional(
+                self.functional, Reader(replica), data, controls, self.solver_options
+            )
 
     def _setting(self) -> Setting:
         return Setting(self.mesh)
 
-    def _afresh(self, replica: Inputs, *, replayable: bool = False) -> Recording:
+    def _afresh(self, replica: Inputs) -> Recording:
         """From forms that are built anew on a further replica."""
         reader = Reader(replica)
         recorder = Recorder(reader.read(self.functional), reader, self.solver_options)
-        return recorder.record(self.mesh, replayable=replayable)
+        return recorder.record(self.mesh)
 
     def _derivative(self, control: str) -> fd.Cofunction:
         self._ready(control)

@@ -79,9 +79,12 @@ class Reader:
         self.states: dict[tuple[int, ...], fd.Function] = {}
         self.measured: dict[int, Expr] = {}
         """For the patterns whose functional has asked for it."""
-        mu0 = fd.Constant(inputs.mu0)
+        mu0, excess = (
+            number if isinstance(number, Expr) else fd.Constant(number)
+            for number in (inputs.mu0, inputs.conductance_ratio - 1)
+        )
         mu = mu0 * inputs.contacts + inputs.added_mu
-        kappa = 1 + fd.Constant(inputs.conductance_ratio - 1) * inputs.contacts
+        kappa = 1 + excess * inputs.contacts
         self._material = mu, mu / mu0, kappa
         self._roles = {position: "x", inputs.contacts: "contacts", inputs.added_mu: "mu"}
         for pattern, (g, f) in enumerate(inputs.patterns):

@@ -1,6 +1,6 @@
 """A statement with private copies of all that is the author's, on the private mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
@@ -23,10 +23,11 @@ from ccbm_fd.functionals.statement import Reader, Statement, System
 class Transplant:
     """No later change reaches the copies in `statement`. `warnings` say what may mislead."""
 
-    def __init__(self, original: Statement, reader: Reader) -> None:
+    def __init__(self, original: Statement, reader: Reader, copies: Mapping[Expr, Expr]) -> None:
+        """`copies` are those that the caller has made already."""
         self._reader, self._roles = reader, original.roles
         self._mesh, self._setting = reader.inputs.mesh, reader.inputs.setting
-        self._copies: dict[Expr, Expr] = {}
+        self._copies = dict(copies)
         self._doubts: list[str] = []
         self.warnings: list[str] = []
         systems = [[self._system(each) for each in term] for term in original.systems]

@@ -13,11 +13,13 @@ from ccbm_fd.common.mistakes import refuse
 from ccbm_fd.data.case import Case, EdgePart, Measurement
 from ccbm_fd.fem.edge import EdgeTrace
 from ccbm_fd.fem.facets import edge_facets, markers
-from ccbm_fd.functionals.inputs import Scalar, input_mistakes, read_patterns
+from ccbm_fd.functionals.inputs import Number, Scalar, input_mistakes, read_patterns
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 
+CORNERS = {3: [0, 1, 2], 4: [0, 1, 3, 2]}
+"""The nodes of a straight cell in their order round it, by their number."""
 STRAIGHT = 1e-9
 """A turn, in radians, that is only the rounding of vertices on a straight side."""
 
@@ -27,14 +29,14 @@ def case_from_mesh(
     *,
     g: Scalar | Sequence[Scalar],
     f: Scalar | Sequence[Scalar],
-    mu0: float,
+    mu0: Number,
 ) -> Case:
     """A case from your own mesh and data, for the jobs.
 
     The jobs mesh the sheet anew, but keep the markers of its edge.
 
     Args:
-        mesh: A plane Firedrake mesh of straight triangles, in one piece.
+        mesh: A plane Firedrake mesh of straight triangles or quadrilaterals, in one piece.
         g: The current ∂u/∂ν on the edge: a number, a UFL expression or a Function; or a list of
             them, one for each current pattern.
         f: The measured potential on the edge, given in the same way.
@@ -73,9 +75,10 @@ def _marked(mesh: fd.MeshGeometry, sheet: Sheet, marker: int) -> EdgePart:
 def _sheet_of(mesh: fd.MeshGeometry) -> Sheet:
     coordinates = mesh.coordinates
     cells = coordinates.cell_node_map()
-    if cells.arity != 3:
-        raise InputError("the mesh must be of straight triangles")
-    owned = shapely.union_all(shapely.polygons(coordinates.dat.data_ro_with_halos[cells.values]))
+    if cells.arity not in CORNERS:
+        raise InputError("the mesh must be of straight triangles or quadrilaterals")
+    corners = coordinates.dat.data_ro_with_halos[cells.values[:, CORNERS[cells.arity]]]
+    owned = shapely.union_all(shapely.polygons(corners))
     whole = shapely.union_all(mesh.comm.allgather(owned))
     if not isinstance(whole, shapely.Polygon):
         raise InputError("the mesh must be in one piece")

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from ccbm_fd.fem.solver import SolverOptions
 
 UNUSED_PRIOR = "[prior] is used in full only by the default method, when it runs to its end."
+OTHER_EQUATIONS = (
+    "the functional {} has other state equations than the sheet model, with which the default "
+    'method searches; the method "descent" uses its own equations throughout'
+)
 
 
 def reconstruct(
@@ -96,8 +100,11 @@ def reconstruct(
     else:
         from ccbm_fd.jobs.reconstruction.classic import run as solve
     from ccbm_fd.functionals.identity import identity
+    from ccbm_fd.functionals.law_check import obeys_sheet_model
 
     with running(comm) as job:
+        if method == "auto" and along_edge and not obeys_sheet_model(cost, along_edge):
+            raise InputError(OTHER_EQUATIONS.format(cost))
         forms = identity(cost, along_edge) if checkpoint and along_edge else ""
         settings = Settings(
             **vars(choices),
@@ -122,7 +129,7 @@ def reconstruct(
 
 
 def _fits_mu0(case: Case) -> bool:
-    return isinstance(case, Case) and independent_patterns(case) > 1
+    return not case_mistakes(case) and independent_patterns(case) > 1
 
 
 def _along_edge(case: Case, needed_by: str | None) -> Case | None:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.common.worker import in_worker
+from ccbm_fd.common.worker import in_worker_for
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import DiskSheet, Sheet
@@ -16,6 +16,10 @@ from ccbm_fd.mesh.triangulation import Triangulation
 
 CELLS_ROUND_A_CONTACT = 24
 """The fewest cells along an outline, however small the contact is."""
+SLOWEST_MESHING = 1000
+"""Nodes in a second. Gmsh is some thirty times as fast, unless it has hung."""
+NODES_NEARBY = 10
+"""Those that the grading adds for each given node."""
 JOINED = 1e-5
 """In sheet sizes: a path that ends this near to a node of the edge ends on it."""
 
@@ -72,7 +76,13 @@ def triangulate(
             distances, nearest = nodes.query(path[[0, -1]])
             joined = distances < JOINED * sheet.size
             path[np.array([0, -1])[joined]] = on_edge[nearest[joined]]
-    points, parts, rims = in_worker(gmsh_cells.fill, loops, interfaces, size, graded, paths)
+    nodes_expected = sheet.polygon.area / size**2 + NODES_NEARBY * sum(
+        map(len, [edge, *interfaces])
+    )
+    seconds = nodes_expected / SLOWEST_MESHING
+    points, parts, rims = in_worker_for(
+        seconds, gmsh_cells.fill, loops, interfaces, size, graded, paths
+    )
     cells = np.concatenate(parts)
     a, b, c = points[cells.T]
     cells = np.where(polygons.cross(b - a, c - a)[:, None] > 0, cells, cells[:, ::-1])

@@ -11,9 +11,8 @@ from scipy.special import i0e, i1e
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.inference.locate.sinks import SinkModel, Sinks
 
-ELONGATION = 0.15
-"""The standard deviation of (a² - b²) / 4ab, for half axes a and b. That is 0 for a disc or a
-square, which are half of all contacts, and 0.2 at a = 1.5 b."""
+ELONGATION = 0.2
+"""The standard deviation of (a² - b²) / 4ab, for half axes a and b. It is 0.2 at a = 1.5 b."""
 DIPOLE_DOUBT = 0.4
 """The share by which the dipole of a contact differs from that of a disc."""
 LOPSIDEDNESS = 0.04

@@ -1,10 +1,8 @@
 """The sheet of [domain], and the outlines of [contact]."""
 
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
-import shapely
 
 from ccbm_fd.common.arrays import Points
 from ccbm_fd.common.errors import InputError
@@ -12,6 +10,7 @@ from ccbm_fd.common.limits import MOST_OUTLINES
 from ccbm_fd.common.mistakes import abridged, gathering, quoted, refuse
 from ccbm_fd.data.case import Units
 from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.clearance import placement_mistakes
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers import shapes
 from ccbm_fd.io.readers.gds import read_layer, read_regions
@@ -19,8 +18,6 @@ from ccbm_fd.io.readers.gmsh_sheet import read_gmsh_sheet
 from ccbm_fd.io.readers.section import Section, inline_table
 
 SHEET_KEYS = ("rectangle", "disk", "polygon", "mesh")
-LEAST_CLEARANCE = 1e-6
-"""The narrowest gap, in sheet sizes, that can be meshed between outlines and edges."""
 
 
 def read_sheet(domain: Section, units: Units) -> Sheet | None:
@@ -71,28 +68,6 @@ def read_outlines(
         return tuple(found.values())
 
     return section.get(key, parse) or ()
-
-
-def placement_mistakes(sheet: Sheet, outlines: dict[int, Points]) -> list[str]:
-    """Which of the numbered outlines leave the sheet or meet."""
-    figures = {number: shapely.Polygon(outline) for number, outline in outlines.items()}
-    clearance = LEAST_CLEARANCE * sheet.size
-    mistakes = []
-    for number, figure in figures.items():
-        x, y = polygons.centroid(outlines[number])
-        name = f"outline {number}, centred at ({x:g}, {y:g}),"
-        if not sheet.polygon.intersects(figure):
-            mistakes.append(f"{name} lies outside the sheet")
-        elif not sheet.polygon.covers(figure):
-            mistakes.append(f"{name} lies partly outside the sheet")
-        elif shapely.dwithin(sheet.polygon.boundary, figure, clearance):
-            mistakes.append(f"{name} touches the edge of the sheet; leave a narrow gap")
-    shapely.prepare(list(figures.values()))
-    return mistakes + [
-        f"outlines {first} and {second} overlap or touch; draw them as one, or leave a gap"
-        for first, second in combinations(figures, 2)
-        if shapely.dwithin(figures[first], figures[second], clearance)
-    ]
 
 
 def _listed(value: object, units: Units, mistakes: list[str]) -> dict[int, Points]:

@@ -18,7 +18,7 @@ from ccbm_fd.data.map_findings import Place
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.functional import Functional
-from ccbm_fd.functionals.own_potential import has_own_equations
+from ccbm_fd.functionals.law_check import obeys_sheet_model
 from ccbm_fd.inference.locate.discs import Discs, discs_of
 from ccbm_fd.inference.locate.extent import Extent
 from ccbm_fd.inference.locate.sink_search import NoRoom, sink_search
@@ -76,12 +76,12 @@ def find_places(
 ) -> tuple[tuple[Place, ...], list[str]]:
     """The places in the case's own units, and warnings."""
     currents = [measurement.current for measurement in case.measurements]
-    if has_own_equations(functional):
-        return (), ["the map gives no places, as the functional has state equations of its own"]
-    if all(abs(g.integral) <= NET_CURRENT * g.magnitude.integral for g in currents):
-        return (), ["the map gives no places, as no current leaves through the contacts"]
     scaling = Scaling.of(case)
     scaled = scaling.apply(case)
+    if not obeys_sheet_model(functional, scaled):
+        return (), ["the map gives no places, as the functional has equations of its own"]
+    if all(abs(g.integral) <= NET_CURRENT * g.magnitude.integral for g in currents):
+        return (), ["the map gives no places, as no current leaves through the contacts"]
     search = sink_search(scaled, None, comm, solver_options)
     try:
         fits = list(search.growing(at_least=1))
