@@ -205,3 +205,34 @@ def test_a_case_can_be_built_from_arrays():
 def test_arrays_are_checked_as_files_are(change, message):
     with pytest.raises(ccbm.InputError, match=message):
         ccbm.case_from_arrays(**ARRAYS | change)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        TABLE.replace("from,to,plus,minus", "A,B,M,N"),
+        TABLE.replace("[mV]", "[mV],N,R [ohm]").replace("5\n", "5,7,1\n").replace("80", "80,7,1"),
+        "a,b,m,n,I [mA],R [kohm]\nP1,P2,T1,T2,2,-5.25e-3\nP1,P2,T2,3,2,-2.125e-3\n"
+        "P2,P1,P2,3,1.5,0.05333333333\n",
+    ],
+)
+def test_letters_and_resistances_stand_in_only_for_what_is_missing(write, table):
+    case = ccbm.load_case(write(table))
+    check(case)
+    assert not case.warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "ohms"),
+    [("R [mΩ]", 1e-3), ("resistance_ohm", 1), ("R\n,,,,kohm", 1e3), ("R (MOhm)", 1e6), ("r", 1)],
+)
+def test_resistances_alone_are_readings_at_one_ampere(write, heading, ohms):
+    table = f"a,b,m,n,{heading}\nP1,P2,T1,T2,-5.25\nP1,P2,T2,3,\nP2,P1,P2,3,9.9e37\nP2,P1,T1,3,4\n"
+    case = ccbm.load_case(write(table, reference=table))
+    (found,) = case.readings
+    assert found.currents.tolist() == [1, 1]
+    assert found.voltages * case.units.volts == pytest.approx([-5.25 * ohms, 4 * ohms])
+    assert found.reference == pytest.approx(found.voltages)
+    assert any("taken to be in ohms" in text for text in case.warnings) == (heading == "r")
+    with pytest.raises(ccbm.InputError, match="'mV' is not a unit of resistance"):
+        ccbm.load_case(write(table.replace(heading, "R [mV]")))

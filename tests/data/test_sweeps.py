@@ -166,10 +166,10 @@ def test_the_table_and_the_columns_can_be_chosen(read):
         ("V,I\n" + rows("{v},{i}"), {"current": "Id"}, "no column 'Id' .* 1 'V', 2 'I'"),
         ("V,I\n" + rows("{v},{i}"), {"voltage": 2, "current": 1}, "does not hold a voltage"),
         ("V (V),I (mA/mm)\n" + rows("{v},{i}"), {"current": 2}, "does not hold a current"),
-        (rows("{v},{i}"), {}, "line 1: found no table of numbers under a row of names"),
+        (rows("{v},{i}"), {}, "line 1: .* The columns are 1, 2; .* as in voltage = 1"),
         ("V,I\n" + rows("{v},{i}") + "0.6,1.2x\n", {}, "line 13: .*'1.2x' is not a number"),
         ("V,I\n" + rows("{v},{i}").replace(".", ","), {}, "line 2: this row has 4 cells"),
-        ("V,I\n-0.6 V,-1\n" + rows("{v},{i}"), {}, "line 2: .*'-0.6 V' is not a number"),
+        ("V,I\n-600 mV,-1\n" + rows("{v},{i}"), {}, "line 3: .*'-0.5' needs a unit"),
         ("V,I\n" + rows("{v},{leak}"), {}, "line 1: .*(open|no slope)"),
     ],
 )

@@ -26,7 +26,7 @@ def read_units(
             f"{domain.where()}: [domain] has no unit; took the table's, {length}"
         )
 
-    measured = [table for table in tables if table.columns.potentials]
+    measured = [table for table in tables if table.columns.potentials and not table.has_resistances]
     plain = [t for t in measured if not any(column.unit for column in t.columns.potentials)]
     named = _named(measured, unit_of.POTENTIAL)
     if named:
@@ -46,7 +46,8 @@ def read_units(
 
 
 def _current_has_unit(table: Table) -> bool:
-    return any(column.unit for name, column in table.columns.named.items() if name in ("g", "i"))
+    """A resistance in ohms stands for a current in amperes."""
+    return any(column.unit for column in table.columns.used if column.name in ("g", "i", "r"))
 
 
 def _named(tables: Sequence[Table], dimension: unit_of.Dimension) -> dict[float, str]:

@@ -89,8 +89,9 @@ def too_many_rows(path: Path) -> InputError:
 
 
 def _starts_data(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
-    indices = [
-        column.index for column in known_columns(schema, header) if column.name in schema.numbers
+    columns = known_columns(schema, header)
+    indices = [c.index for c in columns if c.name in schema.numbers] or [
+        c.index for c in columns if c.name == schema.instead
     ]
     return all(index < len(cells) and starts_as_number(cells[index]) for index in indices)
 

@@ -14,6 +14,7 @@ Cell: TypeAlias = str | float
 """Text without surrounding blanks, or a number of a workbook."""
 
 _UNIT_WORD = r"(?:[pnuμmck]|nano|micro|milli)?(?:m|v|a|volts?|met(?:er|re)s?)|microns?|mil|inch"
+_UNIT_WORD += r"|(?:[uμmk]|milli|kilo|mega)?(?:ohms?|Ω)"
 _BARE_UNIT = rf"(?:{_UNIT_WORD})(?:/(?:{_UNIT_WORD}))?"
 _UNIT = rf"[\[({{] *(?P<bracketed>[^\])}}]*?) *[\])}}]|(?:in )?(?<=[ _/,])(?P<bare>{_BARE_UNIT})"
 _POTENTIAL = r"(?P<potential>f|v|u|voltage|potential)[ _.#-]*(?P<repeat>\d*)"
@@ -38,6 +39,8 @@ class Schema:
     numbers: tuple[str, ...]
     """The columns of numbers that it must have."""
     example: str
+    instead: str = ""
+    """A column of numbers that may stand in for those and for the potentials."""
 
     @cached_property
     def heading(self) -> re.Pattern[str]:
@@ -59,10 +62,14 @@ PROBES = Schema(
     "x,y,g,f",
 )
 READINGS = Schema(
-    "|".join(f"(?P<{name}>{name})" for name in CONNECTIONS) + "|(?P<i>i|current)",
+    "|".join(
+        f"(?P<{name}>{name}|{letter})" for name, letter in zip(CONNECTIONS, "abmn", strict=True)
+    )
+    + "|(?P<i>i|current)|(?P<r>r|resistance)",
     CONNECTIONS,
     ("i",),
     "from,to,plus,minus,I [mA],V [mV]",
+    instead="r",
 )
 
 
@@ -102,12 +109,26 @@ def known_columns(
             repeat = int(match["repeat"][:9]) if match["repeat"] else None
             unit = match["bracketed"] or match["bare"] or below or ""
             columns.append(Column(index, str(cell), name, repeat, unit))
-    return columns
+    return _without_spare_columns(schema, columns)
+
+
+def _without_spare_columns(schema: Schema, columns: list[Column]) -> list[Column]:
+    """The letters a, b, m, n and a resistance count only where the full columns are missing."""
+    spelt = [c for c in columns if c.name in CONNECTIONS and c.name in c.heading.lower()]
+    columns = [c for c in columns if c in spelt or all(c.name != each.name for each in spelt)]
+    names = {column.name for column in columns}
+    potentials = names - set(schema.heading.groupindex) | names & {"potential"}
+    if schema.instead not in names:
+        return columns
+    if potentials and names.issuperset(schema.numbers):
+        return [column for column in columns if column.name != schema.instead]
+    return [column for column in columns if column.name not in potentials]
 
 
 def is_header(schema: Schema, cells: Sequence[Cell]) -> bool:
     names = {column.name for column in known_columns(schema, cells)}
-    return names.issuperset((*schema.labels, *schema.numbers))
+    has_numbers = names.issuperset(schema.numbers) or schema.instead in names
+    return has_numbers and names.issuperset(schema.labels)
 
 
 def is_unit_row(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
@@ -120,7 +141,9 @@ def is_unit_row(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) -
 def choose_columns(schema: Schema, header: Sequence[Cell], unit_row: Sequence[Cell]) -> Columns:
     columns = known_columns(schema, header, unit_row)
     candidates = [
-        c for c in columns if c.name == "potential" or c.name not in schema.heading.groupindex
+        c
+        for c in columns
+        if c.name in ("potential", schema.instead) or c.name not in schema.heading.groupindex
     ]
     potentials = [column for column in candidates if column.name == "f"] or candidates
     passed_over = tuple(column for column in candidates if column not in potentials)

@@ -112,6 +112,8 @@ def _connections(table: Table, terminals: Sequence[Terminal]) -> Indices:
 
 def _converted(table: Table, units: Units, warnings: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The currents in amperes, and a column of voltages for each repeat."""
+    if table.has_resistances:
+        return _from_resistances(table, units, warnings)
     current, potentials = table.columns.named["i"], table.columns.potentials
     named = {column.unit for column in potentials} - {""}
     mistakes: list[str] = []
@@ -136,6 +138,28 @@ def _converted(table: Table, units: Units, warnings: list[str]) -> tuple[np.ndar
         )
     numbers = [factor * table.values[column] for column, factor in factors.items()]
     return numbers[0], np.reshape(numbers[1:], (len(potentials), len(table.lines))).T
+
+
+def _from_resistances(
+    table: Table, units: Units, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_converted`. Without a column of currents, each reading is one at 1 A."""
+    sizes, mistakes = {}, list[str]()
+    current = table.columns.named.get("i")
+    for column in table.columns.used:
+        if column not in table.labels:
+            with gathering(mistakes, f"{table.where}, column {quoted(column.heading)}"):
+                dimension = unit_of.CURRENT if column is current else unit_of.OHMS
+                sizes[column] = unit_of.in_si(column.unit, dimension) if column.unit else 1.0
+    refuse(mistakes)
+    if units.length and not all(column.unit for column in table.columns.potentials):
+        warnings.append(f"{table.where}: R has no unit, and was taken to be in ohms")
+    ohms = np.column_stack([sizes[c] * table.values[c] for c in table.columns.potentials])
+    currents = np.ones(len(ohms))
+    if current:
+        currents = sizes[current] * table.values[current]
+    with np.errstate(invalid="ignore"):  # a current of zero is refused later
+        return currents, ohms * currents[:, None] / units.volts
 
 
 def _referred(

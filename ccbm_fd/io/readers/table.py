@@ -13,7 +13,15 @@ from ccbm_fd.common.limits import MOST_TABLE_BYTES
 from ccbm_fd.common.mistakes import abridged, gathering, located, quoted, refuse
 from ccbm_fd.io.readers.files import decode, read_bytes
 from ccbm_fd.io.readers.grid import BLANKS, Grid, Row, starts_as_number, text_grid
-from ccbm_fd.io.readers.headers import Cell, Column, Columns, Schema, choose_columns, is_unit_row
+from ccbm_fd.io.readers.headers import (
+    READINGS,
+    Cell,
+    Column,
+    Columns,
+    Schema,
+    choose_columns,
+    is_unit_row,
+)
 from ccbm_fd.io.readers.numerals import Notation
 from ccbm_fd.io.readers.section import Section, text
 from ccbm_fd.io.readers.workbook import is_workbook, workbook_grid
@@ -35,6 +43,11 @@ class Table:
     @property
     def where(self) -> str:
         return self.at(self.header_line)
+
+    @property
+    def has_resistances(self) -> bool:
+        """Whether it gives V / I in place of the potentials."""
+        return any(column.name == READINGS.instead for column in self.columns.potentials)
 
     def at(self, line: int) -> str:
         return f"{self.path}, line {line}"
