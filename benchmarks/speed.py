@@ -5,12 +5,15 @@ python benchmarks/speed.py [--repeats N] [--benches FOLDER] [--tank FOLDER] [ROW
 
 import argparse
 import os
+import shutil
 import sys
 import tempfile
 import time
 from functools import cache, partial
 from pathlib import Path
 from statistics import median
+
+import wafers
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -159,6 +162,21 @@ def dies_200(repeats):
     yield at_most(f"  peak memory ({peak:.2f} GB) against 20 dies", peak / few, "x", 1.1)
 
 
+def dies_10000(repeats):
+    def cost(folder):
+        run = ccbm("resistivity", [folder], figures=True)
+        return run.processor, run.gigabytes
+
+    with tempfile.TemporaryDirectory() as name:
+        folders = [Path(name, str(count)) for count in (1, 10_000)]
+        for folder in folders:
+            shutil.copytree(EXAMPLE.with_name("wafer"), folder)
+            wafers.write(wafers.lot(int(folder.name), {400: 2e-6})[0], folder / "prober.csv")
+        (one, _), (many, peak) = medians(repeats, *(partial(cost, each) for each in folders))
+    yield at_most(f"A table of 10,000 dies ({many:.3g} s) against one", many / one, "x", 20)
+    yield at_most("  peak memory", peak, "GB", 0.5)
+
+
 def help_text(repeats):
     times = (timed([sys.executable, "-m", "ccbm_fd", "--help"]).processor for _ in range(repeats))
     yield at_most("ccbm --help", median(times), "s", 0.5)
@@ -186,6 +204,7 @@ ROWS = {
         mesh_1000,
         structure,
         dies_200,
+        dies_10000,
         help_text,
     )
 }

@@ -17,6 +17,7 @@ from .functionals.user_mesh import case_from_mesh as case_from_mesh
 from .io.case_arrays import case_from_arrays as case_from_arrays
 from .io.case_file import load_case as load_case
 from .io.case_writer import save_case as save_case
+from .io.wafer_table import case_from_table as case_from_table
 from .jobs.doctor import doctor as doctor
 from .jobs.reconstruct import reconstruct as reconstruct
 from .jobs.resistivity import resistivity as resistivity

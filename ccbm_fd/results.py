@@ -1,10 +1,12 @@
 """The results of the jobs: their findings, with the means to show, save and load them."""
 
+import math
 from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 from ccbm_fd.common.ranks import on_root
+from ccbm_fd.data.die_table import die_table
 from ccbm_fd.data.findings import Findings, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
@@ -72,6 +74,8 @@ class Result(Findings):
     def save(self, directory: str | Path, *, figures: bool = True, paraview: bool = False) -> None:
         """Write `result.json`, the arrays and `report.html`.
 
+        A wafer also gets `summary.csv` and `overview.html`.
+
         An earlier result in `directory` is replaced whole, or after an error left as it was.
         Under MPI every rank of the job must call this: one writes, and its error reaches all.
 
@@ -87,6 +91,9 @@ class Result(Findings):
 
         return {name: figures.png(figure) for name, figure in self.figures().items()}
 
+    def _further_files(self, pictures: dict[str, bytes]) -> dict[str, str]:
+        return {}
+
     def _write(self, directory: Path, figures: bool, paraview: bool) -> None:
         from ccbm_fd.report import page
 
@@ -96,6 +103,8 @@ class Result(Findings):
             for name, picture in pictures.items():
                 (stage / f"{name}.png").write_bytes(picture)
             (stage / "report.html").write_text(page.html(self, pictures), "utf-8", "replace")
+            for name, text in self._further_files(pictures).items():
+                (stage / name).write_text(text, "utf-8", "replace")
             if paraview:
                 from ccbm_fd.report import fields
 
@@ -125,6 +134,36 @@ class Resistivity(Result, ResistivityFindings):
     """The μ0 that `resistivity` estimated, and what follows from it."""
 
     _job = "resistivity"
+
+    def table(self) -> dict[str, list[Any]]:
+        """A dictionary of columns, which `pandas.DataFrame` takes.
+
+        Returns:
+            For a wafer, the columns of `summary.csv`, with a row for each die. Otherwise `x`, `y`,
+            `area`, `contact_resistivity` and `status`, with a row for each contact.
+        """
+        if self.dies:
+            return die_table(self)
+        resistivities = [contact.contact_resistivity for contact in self.contacts]
+        return {
+            "x": [float(contact.centroid[0]) for contact in self.contacts],
+            "y": [float(contact.centroid[1]) for contact in self.contacts],
+            "area": [contact.area for contact in self.contacts],
+            "contact_resistivity": [each.value if each else math.nan for each in resistivities],
+            "status": [contact.status or "" for contact in self.contacts],
+        }
+
+    def _further_files(self, pictures: dict[str, bytes]) -> dict[str, str]:
+        if not self.dies:
+            return {}
+        from ccbm_fd.io import batch_files, case_writer
+        from ccbm_fd.report.wafer_page import overview
+
+        table = self.table()
+        return {
+            batch_files.SUMMARY: case_writer.csv_text([table, *zip(*table.values(), strict=True)]),
+            batch_files.OVERVIEW: overview(self, self.dies, pictures),
+        }
 
 
 AnyResult: TypeAlias = Reconstruction | StatisticalMap | Resistivity

@@ -81,6 +81,13 @@ def test_the_tlm_tutorial_holds_the_truth_that_the_textbook_misses():
 
 
 @pytest.mark.usefixtures("checkout")
+def test_the_wafer_tutorial_holds_the_truth_of_each_anneal():
+    groups = run("wafer-table").result.groups
+    assert all(map(holds, (g.contact_resistivity for g in groups), (2e-6, 1.4e-6, 1.1e-6)))
+    assert holds(groups[1].ratios["contact_resistivity"], 0.7)
+
+
+@pytest.mark.usefixtures("checkout")
 def test_the_bench_tutorial_finds_the_contacts_and_the_material():
     result = run("find-contacts").result
     truth = ccbm.load_case("examples/bench/design.toml").outlines

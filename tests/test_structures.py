@@ -180,6 +180,12 @@ def test_a_dead_structure_gives_no_resistivity(fitted, ohms, scatter, word):
         assert result.summary().startswith("No estimate")
 
 
+def test_poor_contacts_that_hide_most_of_the_slope_are_not_taken_for_dead(fitted):
+    result = of_tlm(fitted, tlm(GAPS, **SIZE, length=80.0, sheet=400.0) * NOISE)
+    low, high = result.contact_resistivity.interval
+    assert low < 400 * 80.0**2 / SQUARE_CENTIMETRE < high
+
+
 @pytest.mark.parametrize(("ohms", "word"), [(0.05, "shorted"), (2e9, "open")])
 def test_a_dead_device_is_left_out(fitted, ohms, word):
     result = of_tlm(fitted, np.where(np.equal(GAPS, 8), ohms, EXACT))

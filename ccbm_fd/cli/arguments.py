@@ -53,7 +53,7 @@ def _common(command: Parser) -> None:
     add("--out", type=Path, metavar="DIR", required=True, help="the folder to write to")
     add("--resolution", type=int, metavar="N", help="cells across the sheet")
     add("--no-figures", dest="figures", action="store_false", help="draw nothing")
-    add("--figures", action="store_true", help="draw even each of many test structures")
+    add("--figures", action="store_true", help="draw even each of many test structures or dies")
     add("--resume", action="store_true", help="continue the interrupted run in DIR")
     add("--traceback", action="store_true", help="after a failure, show where it happened")
 

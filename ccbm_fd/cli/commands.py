@@ -83,7 +83,8 @@ def _solve(task: Task, case: Case, out: Path) -> None:
     with progress_bars() if launcher.is_root() else nullcontext(ignore) as show:
         result = task.solve(case, out, collector.resuming(show))
     _warn(result.warnings)
-    _say(f"{result.summary()}\n\nWrote {out / 'result.json'} and {out / 'report.html'}.")
+    files = ("summary.csv", "overview.html") if case.wafer else ("result.json", "report.html")
+    _say(f"{result.summary()}\n\nWrote {out / files[0]} and {out / files[1]}.")
 
 
 def _checked_case(task: Task, path: Path, out: Path) -> Case:

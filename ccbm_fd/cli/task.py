@@ -1,6 +1,6 @@
 """One command with its options, as it is applied to a case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,12 @@ from ccbm_fd.data.case import Case
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-    from ccbm_fd.results import AnyResult
+    from ccbm_fd.results import AnyResult, Resistivity
 
 JOBS = {"reconstruct": "reconstruct", "map": "statistical_map", "resistivity": "resistivity"}
 RESUMABLE = ("reconstruct", "map")
 """The jobs that can go on from the middle of a case."""
+DIES = "dies"
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,22 @@ class Task:
             options["comm"] = comm
         result = getattr(ccbm_fd, JOBS[self.command])(case, **options, callback=callback)
         result.save(out, figures=self.figures is not False, paraview=self.paraview)
+        if self.figures and case.wafer and (comm is not None or launcher.is_root()):
+            _save_dies(result, out / DIES)
         if self.command in RESUMABLE and (comm is not None or launcher.is_root()):
             checkpoint.unlink(missing_ok=True)
         return result
+
+
+def _save_dies(wafer: "Resistivity", out: Path) -> None:
+    """A folder for each die that was fitted, named by its group and its place."""
+    from ccbm_fd.data.single_die import single_die
+    from ccbm_fd.io.batch_files import safe_names
+
+    dies = wafer.dies
+    assert dies is not None
+    rows = zip(dies.group.tolist(), *dies.positions.values(), strict=True)
+    names = safe_names("_".join([*wafer.groups[k].key.values(), *place]) for k, *place in rows)
+    for index, name in enumerate(names):
+        if die := single_die(wafer, index):
+            replace(die, comm=None).save(out / name)

@@ -17,3 +17,11 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.mistakes)
+
+
+class DeadSweep(InputError):
+    """A sweep without a slope. On a wafer it is a result: an infinite `resistance`, or zero."""
+
+    def __init__(self, message: str, resistance: float = float("inf")) -> None:
+        super().__init__(message)
+        self.resistance = resistance

@@ -7,6 +7,10 @@ MOST_LAYOUT_BYTES = 256 * 2**20
 SLOWEST_READING = 2**19
 """Bytes of such a file in a second. A reader that is slower still has hung."""
 MOST_ROWS = 100_000
+MOST_WAFER_ROWS = 1_000_000
+MOST_WAFER_DEVICES = 64
+"""Distinct ones, each of which takes a mesh."""
+MOST_WAFER_GROUPS = 1_000
 MOST_COLUMNS = 2_000
 MOST_CELLS = 2_500_000
 MOST_MEASUREMENTS = 256

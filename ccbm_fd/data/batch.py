@@ -65,7 +65,7 @@ def values_of(found: Findings) -> dict[str, float | str]:
         values |= {"places": len(found.places)} if found.places else {}
     if isinstance(found, ResistivityFindings):
         structure, length = found.structure, found.transfer_length
-        if not structure or found.contact_resistivity:
+        if not (structure or found.dies) or (structure and found.contact_resistivity):
             values |= {"transfer_length": float(length.value), "length_unit": length.unit}
         if structure:
             values["bound"] = structure.bound

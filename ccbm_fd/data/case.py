@@ -8,6 +8,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.data.structure import Structure
 from ccbm_fd.data.terminals import METAL, METAL_NAME, Readings, Terminal
+from ccbm_fd.data.wafer import Wafer
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 
@@ -134,6 +135,8 @@ class Case:
     """A test structure, in place of all measurements. The `sheet` is that of its first device."""
     prior: Knowledge = Knowledge()
     """What is known of the contacts before the readings."""
+    wafer: Wafer | None = None
+    """The resistances of the `structure` on many dies."""
 
     @property
     def wired(self) -> tuple[Terminal, ...]:

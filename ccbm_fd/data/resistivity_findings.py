@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material
 from ccbm_fd.data.structure_findings import StructureFit
+from ccbm_fd.data.wafer_findings import Dies, Group
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +52,7 @@ class ResistivityFindings(Material, Findings):
     """The outlines as the case gives them."""
     undrawn: tuple[Contact, ...] = ()
     """Contacts that the data call for, and the layout lacks."""
+    groups: tuple[Group, ...] = ()
+    """The groups of a [wafer]."""
+    dies: Dies | None = None
+    """The dies of a [wafer]."""

@@ -10,6 +10,11 @@ DRAWN = "drawn"
 UPPER, UNSEEN = "upper", "unseen"
 
 
+def bound_of(low: float, high: float) -> str:
+    """What an interval of rho_c amounts to, as `StructureFit.bound` has it."""
+    return "" if low > 0 else UPPER if high < float("inf") else UNSEEN
+
+
 @dataclass(frozen=True)
 class DeviceFit:
     """One measured resistance, and its fit. Resistances are in ohms, without the leads."""

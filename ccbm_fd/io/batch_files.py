@@ -1,8 +1,6 @@
 """The files of a run of many cases: their folders, the record of each, and `summary.csv`."""
 
-import csv
 import hashlib
-import io
 import json
 import os
 import re
@@ -12,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from ccbm_fd.data.batch import Entry
-from ccbm_fd.io.case_writer import CASE_FILE, as_text
+from ccbm_fd.io.case_writer import CASE_FILE, csv_text
 from ccbm_fd.io.files import staged
 
 FORMAT = 1
@@ -25,20 +23,19 @@ def folder_names(paths: Sequence[Path]) -> list[str]:
     whole = [Path(os.path.normpath(path.absolute())) for path in paths]
     places = [path.parent if path.name == CASE_FILE else path.parent / path.stem for path in whole]
     shared = Path(os.path.commonpath([place.parent for place in places]))
+    return safe_names("-".join(place.relative_to(shared).parts) for place in places)
+
+
+def safe_names(wanted: Iterable[str]) -> list[str]:
+    """Distinct names for folders. A minus sign stays, as the die -1_2 is not the die 1_2."""
     taken, names = {SUMMARY, OVERVIEW}, []
-    for place in places:
-        stem = "-".join(place.relative_to(shared).parts)
-        stem = safe_name(stem) or "case"
+    for name in wanted:
+        stem = re.sub(r"[^\w.+,=@ -]+", "-", name)[-LONGEST_NAME:]
+        stem = re.sub(r"^(?:[ .=+@]|-(?!\d))+", "", stem).rstrip(" .") or "case"
         tried = (f"{stem}-{k}" if k > 1 else stem for k in count(1))
         names.append(next(name for name in tried if name.casefold() not in taken))
         taken.add(names[-1].casefold())
     return names
-
-
-def safe_name(name: str) -> str:
-    """For a folder. A minus sign stays, as the die -1_2 is not the die 1_2."""
-    name = re.sub(r"[^\w.+,=@ -]+", "-", name)[-LONGEST_NAME:]
-    return re.sub(r"^(?:[ .=+@]|-(?!\d))+", "", name).rstrip(" .")
 
 
 def record(folder: Path, task: str, entry: Entry) -> None:
@@ -66,12 +63,9 @@ def _stamp(file: Path) -> str:
 
 def summary_table(columns: Sequence[str], entries: Iterable[Entry]) -> str:
     """The slash after a folder keeps a spreadsheet from taking `007` or `1-2` for a number."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["case", "folder", "status", *columns, "messages"])
+    rows: list[Sequence[str | float]] = [["case", "folder", "status", *columns, "messages"]]
     for entry in entries:
         case = entry.case if re.search(r"[/\\]|\.[a-z]", entry.case) else f"./{entry.case}"
         values = [entry.values.get(column, "") for column in columns]
-        cells = [case, f"{entry.folder}/", entry.status, *values, " | ".join(entry.messages)]
-        writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in cells])
-    return text.getvalue()
+        rows.append([case, f"{entry.folder}/", entry.status, *values, " | ".join(entry.messages)])
+    return csv_text(rows)

@@ -72,7 +72,7 @@ def case_from_arrays(
 
 
 def _root(keys: Mapping[str, Any]) -> Section:
-    return Section(Path("case_from_arrays"), _plain(keys), {})
+    return Section(Path("case_from_arrays"), as_toml(keys), {})
 
 
 def _with_probes(keys: Mapping[str, Any], stated: Mapping[str, Any], *arrays: Any) -> Case:
@@ -149,10 +149,10 @@ def _numbers(name: str, values: Any, count: int, alike: bool = False) -> np.ndar
     return np.broadcast_to(numbers, count)
 
 
-def _plain(value: Any) -> Any:
+def as_toml(value: Any) -> Any:
     """As TOML would give it."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): as_toml(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    return [as_toml(item) for item in value] if isinstance(value, list | tuple) else value

@@ -65,7 +65,7 @@ def load_case(path: str | Path) -> Case:
     """
     root = Section.read(Path(path))
     _check_format(root)
-    if "structure" in root or "sweep" in root:
+    if "structure" in root or "sweep" in root or "wafer" in root:
         return read_structure(root)
     if not _has_terminals(root):
         return read_case(root, _listed(root, "measurement"), lambda s: (table_of(s, PROBES), None))

@@ -5,8 +5,9 @@ import io
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.data.structure import Structure
 from ccbm_fd.data.terminals import Readings, Terminal
+from ccbm_fd.data.wafer import Wafer
 from ccbm_fd.geometry.devices import DIMENSIONS
 from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
 from ccbm_fd.geometry.sheet import SAME_PLACE, DiskSheet, Sheet
@@ -26,7 +28,7 @@ from ccbm_fd.io.readers.material import UNDER_CONTACT
 from ccbm_fd.io.readers.shapes import SAME_POINT
 from ccbm_fd.io.readers.tolerances import RELATIVE_KEYS
 
-CASE_FILE = "case.toml"
+CASE_FILE, WAFER_FILE = "case.toml", "wafer.csv"
 LINE_LENGTH = 100
 ROUNDING = 1e-9
 
@@ -57,6 +59,9 @@ def save_case(case: Case, directory: str | Path) -> Path:
     if known := {key: value for key, value in vars(case.prior).items() if value}:
         sections.append(_section("[prior]", known))
     files: dict[str, str] = {}
+    if case.structure and case.wafer:
+        section, files[WAFER_FILE] = _wafer(case.structure, case.wafer)
+        sections.append(section)
     for measurement in case.measurements:
         entries: dict[str, object] = {"noise": measurement.noise, "name": measurement.name}
         if isinstance(measurement.current, StatedProfile):
@@ -85,6 +90,7 @@ def save_case(case: Case, directory: str | Path) -> Path:
 
     read = [case.source, *(measurement.source for measurement in case.measurements)]
     read += [path for table in case.readings for path in (table.source, table.reference_source)]
+    read += [case.wafer.source] if case.wafer else []
     sources = {Path(path).resolve() for path in read}
     refuse(
         f"{directory / name}: the case was read from this file; choose another folder"
@@ -119,8 +125,29 @@ def _structure(structure: Structure, case: Case) -> list[str]:
             "error": sweep.error or None,
         }
         for sweep in structure.sweeps
+        if not case.wafer
     )
     return [_section("[structure]", entries), *(_section("[[sweep]]", each) for each in sweeps)]
+
+
+def _wafer(structure: Structure, wafer: Wafer) -> tuple[str, str]:
+    """The section and the table, in which each sweep is written as its resistance."""
+    first, sweeps = structure.sweeps[0].device, [structure.sweeps[k] for k in wafer.device]
+    columns: dict[str, list[Any]] = {
+        name: [getattr(sweep.device, name) for sweep in sweeps]
+        for name in ("gap", *DIMENSIONS[first.kind])
+        if len(sizes := {getattr(s.device, name) for s in structure.sweeps}) > 1
+        or (name == "gap" and any(sizes))
+    }
+    columns |= {"device": [sweep.label for sweep in sweeps]} if sweeps[0].label else {}
+    columns |= {"resistance": wafer.resistances.tolist(), "error": wafer.errors.tolist()}
+    labels = [*wafer.group_columns, *wafer.die_columns]
+    taken = {label.casefold() for label in labels}
+    headings = {key: f"own {key}" if key in taken else key for key in columns}
+    entries = {"file": WAFER_FILE, "die": wafer.die_columns, "group": wafer.group_columns or None}
+    names = ([*wafer.dies[k][0], *wafer.dies[k][1]] for k in wafer.die)
+    rows = ([*die, *cells] for die, *cells in zip(names, *columns.values(), strict=True))
+    return _section("[wafer]", entries | headings), csv_text([[*labels, *headings.values()], *rows])
 
 
 def _domain(case: Case) -> dict[str, object]:
@@ -190,6 +217,16 @@ def _readings_table(case: Case, table: Readings, voltages: Floats) -> str:
     for terminals, current, voltage in rows:
         names = (as_text(case.terminal_name(terminal)) for terminal in terminals)
         writer.writerow([*names, current, "" if math.isnan(voltage) else voltage])
+    return text.getvalue()
+
+
+def csv_text(rows: Iterable[Iterable[str | float]]) -> str:
+    """With text in quotes, and safe from a spreadsheet's formulas. NaN is an empty cell."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(
+        [as_text(c) if isinstance(c, str) else "" if math.isnan(c) else c for c in row]
+        for row in rows
+    )
     return text.getvalue()
 
 

@@ -57,6 +57,8 @@ def _describe(case: Case) -> dict[str, str]:
             if name != "gap"
         }
         inputs["leads"] = f"{structure.lead_resistance:g} ± {structure.lead_tolerance:g} Ω"
+    if wafer := case.wafer:
+        inputs["wafer"] = f"{wafer.source}: {len(wafer.die):,} rows of {len(wafer.dies):,} dies"
     if case.floating:
         inputs["metal"] = "floating"
     if case.mu0 == math.inf:

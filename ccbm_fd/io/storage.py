@@ -86,12 +86,17 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _key(name: str) -> str:
+    """A field is spelt with an underscore at its end where its name is a keyword of Python."""
+    return name.removesuffix("_")
+
+
 def _encode(value: Any, path: tuple[str, ...], arrays: Arrays) -> Any:
     """Plain JSON data. Strict JSON has no NaN or infinity: they become null and "inf"."""
     if is_dataclass(value):
         derived = inspect.getmembers(type(value), inspect.isdatadescriptor)
         names = [field.name for field in fields(value)] + [name for name, _ in derived]
-        value = {name: getattr(value, name) for name in names if not name.startswith("_")}
+        value = {_key(name): getattr(value, name) for name in names if not name.startswith("_")}
     if isinstance(value, np.ndarray) and INLINE.isdisjoint(path):
         arrays[key := ".".join(path)] = value
         return {"array": key}
@@ -113,8 +118,8 @@ def _decode(data: Any, kind: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:
         return None if data is None else _decode(data, present, arrays)
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind)
-        names = [field.name for field in fields(kind) if field.name in data]
-        return kind(**{name: _decode(data[name], hints[name], arrays) for name in names})
+        names = [field.name for field in fields(kind) if _key(field.name) in data]
+        return kind(**{name: _decode(data[_key(name)], hints[name], arrays) for name in names})
     if origin is tuple:
         kinds = parts[:1] * len(data) if parts[-1] is Ellipsis else parts
         return tuple(_decode(item, part, arrays) for item, part in zip(data, kinds, strict=True))

@@ -43,8 +43,8 @@ def resistivity(
     """Estimate μ0, ρ_c and the transfer length of known contacts, and say which of them are bad.
 
     Args:
-        case: One with `outlines`, with contacts as terminals, or with a [structure]. Any μ0 that
-            it states is only compared with the result.
+        case: One with `outlines`, with contacts as terminals, or with a [structure] and perhaps
+            a [wafer]. Any μ0 that it states is only compared with the result.
         align: Always fit one shift and rotation of all outlines together. By default they are
             fitted if the data show them.
         fit_size: Always fit a bias by which every edge lies outside the drawn one. That takes two

@@ -42,13 +42,13 @@ def structure_mistakes(case: Case, moves_outlines: bool) -> list[str]:
         mistakes.append("an end resistance alone fixes nothing; add the sweeps across the gaps")
     elif len(gaps) < 2 and case.sheet_resistance is None and case.structure.kind != KELVIN:
         mistakes.append(
-            "one gap cannot give both R_s and rho_c; add a [[sweep]] with another, or state "
+            "one gap cannot give both R_s and rho_c; add a device with another, or state "
             "[contact] sheet_resistance"
         )
     return [f"{where}: {mistake}" for mistake in mistakes] + [
         f"{sweep.source or where}: [[sweep]] needs a file or a resistance to be fitted"
         for sweep in sweeps
-        if np.isnan(sweep.resistance)
+        if np.isnan(sweep.resistance) and not case.wafer
     ]
 
 
@@ -56,8 +56,10 @@ def structure_findings(
     case: Case, resolution: int, comm: "Comm", options: "SolverOptions | None"
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields of `ResistivityFindings`, and the warnings. The meshes are too small to share."""
-    from ccbm_fd.inference.structure import drawn, standard, study
+    from ccbm_fd.inference.structure import drawn, standard, study, wafer
 
+    if case.wafer:
+        return on_root(comm, lambda: wafer.findings(case, resolution, options))
     fitted = standard.study if case.structure else drawn.study
     return on_root(comm, lambda: study.findings(case, fitted(case, resolution, options)))
 
@@ -74,6 +76,11 @@ def simulated_structure(
     structure = case.structure
     assert structure is not None
     sheet_resistance, ratio = case.sheet_resistance, case.conductance_ratio
+    if case.wafer:
+        raise InputError(
+            f"{case.source or 'the case'}: a [wafer] is a table of measurements; to "
+            "simulate one of its dies, give a [[sweep]] for each gap"
+        )
     refuse(case_mistakes(case, mu0=True))
     if sheet_resistance is None or case.mu0 is None:
         raise InputError(

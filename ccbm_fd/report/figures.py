@@ -10,7 +10,13 @@ from matplotlib.figure import Figure
 from ccbm_fd.data.findings import Findings, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
-from ccbm_fd.report import map_figures, reconstruction_figure, resistivity_figure, structure_figure
+from ccbm_fd.report import (
+    map_figures,
+    reconstruction_figure,
+    resistivity_figure,
+    structure_figure,
+    wafer_figure,
+)
 from ccbm_fd.report.drawing import BLUE, INK
 
 STYLE = {
@@ -41,6 +47,8 @@ def draw(findings: Findings) -> dict[str, Figure]:
                 return reconstruction_figure.draw(findings)
             case MapFindings():
                 return map_figures.draw(findings)
+            case ResistivityFindings() if findings.dies:
+                return wafer_figure.draw(findings, findings.dies)
             case ResistivityFindings() if findings.structure:
                 return structure_figure.draw(findings, findings.structure)
             case ResistivityFindings():

@@ -3,11 +3,11 @@
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib import resources
 
 import jinja2
 
 from ccbm_fd.data.findings import Findings
+from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.report.synopsis import synopsis
 from ccbm_fd.report.tables import Synopsis, Table
 
@@ -20,7 +20,15 @@ def html(findings: Findings, pictures: Mapping[str, bytes], *, embedded: bool = 
         Table("Versions", list(findings.versions.items())),
         Table("Time", seconds),
     ]
-    return rendered(synopsis(findings), findings.warnings, pictures, provenance, embedded=embedded)
+    wafer = None
+    if isinstance(findings, ResistivityFindings) and findings.dies:
+        from ccbm_fd.report.wafer_maps import maps  # it imports Matplotlib
+
+        wafer = maps(findings, findings.dies)
+    content = synopsis(findings)
+    return rendered(
+        content, findings.warnings, pictures, provenance, embedded=embedded, wafer=wafer
+    )
 
 
 def rendered(
@@ -30,6 +38,7 @@ def rendered(
     provenance: list[Table],
     *,
     embedded: bool = False,
+    wafer: Mapping[str, object] | None = None,
 ) -> str:
     return _template().render(
         synopsis=content,
@@ -37,10 +46,14 @@ def rendered(
         pictures={name: b64encode(picture).decode() for name, picture in pictures.items()},
         provenance=provenance,
         embedded=embedded,
+        wafer=wafer,
     )
 
 
 @cache
 def _template() -> jinja2.Template:
-    source = resources.files("ccbm_fd.report").joinpath("page.html").read_text(encoding="utf-8")
-    return jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
+    loader = jinja2.PackageLoader("ccbm_fd.report", ".")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("page.html")

@@ -32,6 +32,9 @@ def draw(findings: ResistivityFindings, structure: StructureFit) -> dict[str, Fi
 
     figure = Figure(figsize=(drawing.WIDTH, 5.6), layout="constrained")
     figure.suptitle(title)
+    if crowding is None and not structure.bound:  # a die of a wafer
+        _draw_resistances(figure, findings, structure)
+        return {"resistivity": figure}
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1.15, 1]).flat
     _draw_resistances(left, findings, structure)
     profile = right.add_subplot(2 if crowding and len(crowding.cells) else 1, 1, 1)

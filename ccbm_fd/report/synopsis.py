@@ -26,6 +26,7 @@ from ccbm_fd.report.notation import (
 )
 from ccbm_fd.report.structure_synopsis import structure_synopsis
 from ccbm_fd.report.tables import Row, Synopsis, Table, verdict
+from ccbm_fd.report.wafer_synopsis import wafer_synopsis
 
 MOST_FLOWS, MOST_STATUSES = 12, 25
 """More rows than these are left to the page."""
@@ -42,6 +43,8 @@ def synopsis(findings: Findings) -> Synopsis:
             return _reconstruction(findings)
         case MapFindings():
             return _map(findings)
+        case ResistivityFindings() if findings.dies:
+            return wafer_synopsis(findings, findings.dies)
         case ResistivityFindings() if findings.structure:
             return structure_synopsis(findings, findings.structure)
         case ResistivityFindings():

@@ -114,6 +114,16 @@ class Solution:
         scales[:, LENGTH] = np.abs(self.material[:, LENGTH]) + 10 * self.problem.lengths[0]
         return scales[:, self.problem.free]
 
+    def of_die(self, die: int) -> "Solution":
+        problem, row = self.problem, [die]
+        own = replace(
+            problem,
+            measured=problem.measured[row],
+            errors=problem.errors[row],
+            sizes=problem.sizes[row],
+        )
+        return Solution(own, self.material[row], self.whitener[row])
+
     def linearised(self, whitener: Floats) -> tuple[Floats, Floats, Floats]:
         """The singular value decomposition of the Jacobian, whitened and in units of `scales`.
 

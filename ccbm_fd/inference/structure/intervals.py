@@ -60,13 +60,12 @@ class Intervals:
         limit = np.sqrt(chdtri(freedom, CHANCE) / freedom) * np.hypot(self.stated, LEAST_SCATTER)
         return self.from_data & (self.scatter.relative > limit)
 
-    @property
-    def below_ideal(self) -> Mask:
-        """Whether the resistances are clearly less than even ideal contacts would give."""
+    def below_ideal(self, margins: float = 1.0) -> Mask:
+        """Whether the resistances are less than ideal contacts would give, by so many margins."""
         lengths = self.solution.material[:, LENGTH]
         if lengths.min() >= 0:
             return lengths < 0
-        return -lengths > self.margins(np.broadcast_to(np.eye(3)[LENGTH], (len(lengths), 3)))
+        return -lengths > margins * self.margins(np.tile(np.eye(3)[LENGTH], (len(lengths), 1)))
 
     def of_logarithm(self, powers: Floats) -> Floats:
         """Of l^a R_s^b (R_s / R_sk)^c, which is taken to be symmetric in its logarithm."""

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import fdtrc, logsumexp, softmax
 
-from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.arrays import Floats, Indices, Mask
 from ccbm_fd.inference.structure.fit import Solution, applied, diagonal, fit, transposed
 
 CONTACT_RATIOS = (0.4, 1.3, 5.0, 40.0)
@@ -55,13 +55,13 @@ class Evidence:
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(*map(np.add, vars(self).values(), vars(other).values()))
 
-    def of_others(self, weights: Floats, pools: Indices) -> "Evidence":
-        """For each die, the weighted sum over the other dies of its pool."""
+    def of_others(self, sound: Mask, pools: Indices) -> "Evidence":
+        """For each die, the sum over the other `sound` dies of its pool."""
 
         def others(values: Floats) -> Floats:
             totals = np.zeros((pools.max() + 1, values.shape[1]))
-            np.add.at(totals, pools, weighted := weights[:, None] * values)
-            return totals[pools] - weighted
+            np.add.at(totals, pools, own := sound[:, None] * values)
+            return totals[pools] - own
 
         return Evidence(*map(others, vars(self).values()))
 
@@ -99,6 +99,9 @@ class Scatter:
         squares, log_volumes = np.stack(list(map(under, patterns.covariances())), axis=-1)
         own = Evidence(squares, log_volumes, solution.problem.freedom[:, None])
         return Scatter(solution, patterns, own)
+
+    def pooled(self, sound: Mask, pools: Indices) -> "Scatter":
+        return replace(self, others=self.own.of_others(sound, pools))
 
     @cached_property
     def evidence(self) -> Evidence:

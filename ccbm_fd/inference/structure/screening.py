@@ -14,9 +14,10 @@ from ccbm_fd.inference.structure.textbook import terms
 DEAD_FACTOR = 10.0
 """A device with this many times the resistance that others allow it is open; or a tenth, short."""
 SLIGHT_RISE = 0.2
-"""Resistances that rise by less than this share from the least gap to the greatest may be those of
-the leads alone, so it takes strong evidence to believe in their slope."""
-SLIGHT_RISE_CHANCE = 1e-4
+"""It takes more evidence to believe in a slope if the resistances rise by less than this share."""
+SLIGHT_RISE_CHANCES = 1e-4, 0.01
+"""How often scatter may pass for such a rise: where the leads alone could give the resistances, and
+where they are higher."""
 SHORT_OHMS, OPEN_OHMS = 20.0, 1e6
 """What a resistance that ignores the gap is called, if there is no sound die to compare it with."""
 
@@ -50,8 +51,10 @@ def trends(devices: Sequence[Device], measured: Floats) -> tuple[Mask, Mask]:
     seen = np.linalg.norm(y - slope[:, None] * x, axis=1) / np.sqrt(freedom)
     scatter = np.where(count > 2, np.maximum(seen, LEAST_SCATTER * level), ASSUMED_SCATTER * level)
     slight = (np.abs(slope) * np.ptp(x, axis=1) < SLIGHT_RISE * level) & (count > 2)
-    strict = np.minimum(
-        stdtrit(freedom, 1 - SLIGHT_RISE_CHANCE) * scatter, 2 * ASSUMED_SCATTER * level
-    )
+    largest = np.max(measured, axis=1, where=used, initial=0)
+    quantile = stdtrit(freedom, 1 - np.where(largest < SHORT_OHMS, *SLIGHT_RISE_CHANCES))
+    strict = np.minimum(quantile * scatter, 2 * ASSUMED_SCATTER * level)
     least = np.maximum(2 * scatter, slight * strict) / spread
+    # A meter at the floor of its range reads huge values that scatter wildly.
+    least[(largest > OPEN_OHMS) & (scatter > 2 * ASSUMED_SCATTER * level)] = np.inf
     return slope > least, slope < -least

@@ -249,7 +249,7 @@ def _flat(design: Design, measured: Floats) -> str:
     front = np.where([device.end for device in design.devices], np.nan, measured)
     rises, falls = screening.trends(design.devices, front)
     ohms = float(np.nanmedian(front))
-    if falls[0] and ohms < screening.OPEN_OHMS:
+    if falls[0]:
         raise InputError(
             f"{design.case.source or 'the case'}: the resistance does not rise with the gap; check "
             "which sweep belongs to which gap"

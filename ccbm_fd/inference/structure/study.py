@@ -17,6 +17,7 @@ from ccbm_fd.data.structure_findings import (
     DeviceFit,
     StructureFit,
     Textbook,
+    bound_of,
 )
 from ccbm_fd.geometry import polygons, regions
 from ccbm_fd.inference.structure.budget import OHMS_PER_SQUARE, assumptions, budget
@@ -109,11 +110,6 @@ def quantities(case: Case) -> dict[str, Quantity]:
         "transfer_length": Quantity((1, 0, 0), 1, 1.0, unit),
         "mu0": Quantity((1, 0, -0.5), -2, 1.0, f"1/{unit}²" if unit else ""),
     }
-
-
-def bound_of(low: float, high: float) -> str:
-    """What an interval of rho_c amounts to."""
-    return "" if low > 0 else UPPER if high < np.inf else UNSEEN
 
 
 def scatter_source(intervals: Intervals) -> str:
@@ -230,7 +226,7 @@ def _faults(intervals: Intervals, found: StructureFit, suspect: Suspect | None) 
             + (", which is more than was stated" if exceeds else "")
             + ". Check the dimensions, and which measurement belongs to which device."
         )
-    if intervals.solution.problem.free[LENGTH] and intervals.below_ideal[0]:
+    if intervals.solution.problem.free[LENGTH] and intervals.below_ideal()[0]:
         faults.append(
             "The resistances are lower than even ideal contacts would give, so not even the upper "
             "limit can be trusted. Check the dimensions, the lead resistance and any stated sheet "

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask
+from ccbm_fd.inference.structure.fit import Solution
 from ccbm_fd.inference.structure.scatter import Scatter
 
 DEVICE, CONTACT, CURVE = "device", "contact", "curve"
@@ -27,6 +28,13 @@ def single_devices(names: list[str]) -> list[Suspect]:
     return [Suspect(DEVICE, *each) for each in zip(names, np.eye(len(names)), strict=True)]
 
 
+def noticeable(solution: Solution) -> Mask:
+    """The dies with a residual that neither the model's error nor the sweeps' noise explains."""
+    problem = solution.problem
+    least = np.maximum(LEAST_MISFIT * problem.sizes, 3 * problem.errors)
+    return np.any(np.abs(solution.residuals) > least, axis=1)
+
+
 def likeliest(scatter: Scatter, suspects: list[Suspect], chance: float) -> tuple[Indices, Mask]:
     """For each die, the suspect that its residuals call for, or -1; and whether no other would do.
 
@@ -39,9 +47,7 @@ def likeliest(scatter: Scatter, suspects: list[Suspect], chance: float) -> tuple
     chances, scores = scatter.test(shapes * (whole | [s.kind == CURVE for s in suspects]))
     best = scores.argmax(axis=1)
     ranked = np.sort(np.column_stack([scores, np.full(len(best), -np.inf)]), axis=1)
-    least = np.maximum(LEAST_MISFIT * problem.sizes, 3 * problem.errors)
-    found = (np.abs(solution.residuals) > least).any(axis=1)
     kinds = Counter(suspect.kind for suspect in suspects)
     limits = np.array([chance / len(kinds) / kinds[suspect.kind] for suspect in suspects])
-    found &= chances[np.arange(len(best)), best] < limits[best]
+    found = noticeable(solution) & (chances[np.arange(len(best)), best] < limits[best])
     return np.where(found, best, -1), found & (ranked[:, -1] - ranked[:, -2] > CLEAR_LEAD)

@@ -44,8 +44,8 @@ class Grid:
 
 
 def text_grid(path: Path, text: str, schema: Schema) -> Grid:
-    if text.count("\n") > MOST_LINES:
-        raise too_many_rows(path)
+    if text.count("\n") > MOST_LINES * schema.most_rows // MOST_ROWS:
+        raise too_many_rows(path, schema.most_rows)
     lines = text.split("\n")
     found: tuple[Row, str] | None = None
     # A title may mention the columns too, so the header is the last such line before the numbers.
@@ -65,14 +65,14 @@ def text_grid(path: Path, text: str, schema: Schema) -> Grid:
         rows: Iterable[Row] = enumerate((split(line, BLANKS) for line in body), header[0] + 1)
     else:
         rows = _separated_rows(path, body, separator, header[0])
-    return _bounded(path, header, rows, separator)
+    return _bounded(path, header, rows, separator, schema.most_rows)
 
 
 def cell_grid(path: Path, rows: Iterator[Row], schema: Schema) -> Grid | None:
     """The table in a worksheet, if there is one."""
     for header in islice(rows, MOST_TITLE_LINES):
         if is_header(schema, header[1]):
-            return _bounded(path, header, rows, "")
+            return _bounded(path, header, rows, "", schema.most_rows)
     return None
 
 
@@ -84,8 +84,8 @@ def starts_as_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_STARTS_AS_NUMBER.match(cell))
 
 
-def too_many_rows(path: Path) -> InputError:
-    return InputError(f"{path}: the table is beyond the limit of {MOST_ROWS:,} rows")
+def too_many_rows(path: Path, most: int = MOST_ROWS) -> InputError:
+    return InputError(f"{path}: the table is beyond the limit of {most:,} rows")
 
 
 def _starts_data(schema: Schema, header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
@@ -125,7 +125,8 @@ def _separated_rows(path: Path, lines: list[str], separator: str, above: int) ->
         ) from None
 
 
-def _bounded(path: Path, header: Row, rows: Iterable[Row], separator: str) -> Grid:
+def _bounded(path: Path, header: Row, rows: Iterable[Row], separator: str, most: int) -> Grid:
+    most_lines, most_cells = (limit * most // MOST_ROWS for limit in (MOST_LINES, MOST_CELLS))
     if len(header[1]) > MOST_COLUMNS:
         raise InputError(f"{path}: the table is beyond the limit of {MOST_COLUMNS:,} columns")
     kept: list[Row] = []
@@ -134,10 +135,10 @@ def _bounded(path: Path, header: Row, rows: Iterable[Row], separator: str) -> Gr
         if any(str(cell).strip("-=:") for cell in cells) and not _is_comment(cells):
             kept.append((line, cells))
             cell_count += len(cells)
-        if len(kept) > MOST_ROWS or line > MOST_LINES:
-            raise too_many_rows(path)
-        if cell_count > MOST_CELLS:
-            raise InputError(f"{path}: the table is beyond the limit of {MOST_CELLS:,} cells")
+        if len(kept) > most or line > most_lines:
+            raise too_many_rows(path, most)
+        if cell_count > most_cells:
+            raise InputError(f"{path}: the table is beyond the limit of {most_cells:,} cells")
     return Grid(header, kept, separator)
 
 

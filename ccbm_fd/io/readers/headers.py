@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
 from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.limits import MOST_ROWS
 from ccbm_fd.common.mistakes import quoted, refuse
 
 Cell: TypeAlias = str | float
@@ -41,6 +42,7 @@ class Schema:
     example: str
     instead: str = ""
     """A column of numbers that may stand in for those and for the potentials."""
+    most_rows: int = field(default=MOST_ROWS, kw_only=True)
 
     @cached_property
     def heading(self) -> re.Pattern[str]:

@@ -13,10 +13,12 @@ from ccbm_fd.data.structure import Structure, Sweep
 from ccbm_fd.geometry.devices import DIMENSIONS, KELVIN, TLM, Device
 from ccbm_fd.io.readers import units as unit_of
 from ccbm_fd.io.readers.case_units import read_units
+from ccbm_fd.io.readers.grid import Grid
 from ccbm_fd.io.readers.material import MATERIAL_KEYS, read_material
 from ccbm_fd.io.readers.measurements import relative_noise
 from ccbm_fd.io.readers.section import Section, flag, text
 from ccbm_fd.io.readers.tolerances import read_tolerances
+from ccbm_fd.io.readers.wafer import read_wafer
 from ccbm_fd.io.sweeps.choices import FILE_KEYS, read_choices
 from ccbm_fd.io.sweeps.reader import read_sweep
 
@@ -36,15 +38,18 @@ WIDEST_RANGE = 1e5
 """Between the lengths of one device. Beyond it a unit is wrong."""
 
 
-def read_structure(root: Section) -> Case:
-    """The case of a file that has a [structure]. Its sheet is that of the first device."""
+def read_structure(root: Section, grid: Grid | None = None) -> Case:
+    """The case of a file that has a [structure]. Its sheet is that of the first device.
+
+    A `grid` stands in for the file of its [wafer].
+    """
     table, contact, sections = root.table("structure"), root.table("contact"), root.tables("sweep")
     for key in REPLACED:
         if key in root:
             root.complain(
                 f"[structure] and [[sweep]] stand in for {key}; give one or the other", key
             )
-    root.allow(("format", "structure", "sweep", "contact", "tolerance", *REPLACED), {})
+    root.allow(("format", "structure", "sweep", "wafer", "contact", "tolerance", *REPLACED), {})
     contact.allow([key for key in MATERIAL_KEYS if key != "metal"], {})
     kind, units = table.values.get("kind"), read_units(table, (), ())
     if not isinstance(kind, str) or kind not in DIMENSIONS:
@@ -60,11 +65,16 @@ def read_structure(root: Section) -> Case:
     lengths: dict[str, Any] = {
         key: _length(table, key, units) for key in (*DIMENSIONS[kind], "tolerance")
     }
+    probed = root.table("wafer")
     for key in DIMENSIONS[kind]:
-        if key != "margin" and key not in table and not all(key in s for s in sections or [table]):
+        if key != "margin" and key not in table and not all(key in s for s in sections or [probed]):
             table.complain(f"a {kind} needs its {key}")
-    if not 0 < len(sections) <= MOST_MEASUREMENTS:
-        root.complain(f"[structure] needs from 1 to {MOST_MEASUREMENTS} of [[sweep]]", "structure")
+    if "wafer" in root:
+        if sections:
+            root.complain("[wafer] stands in for [[sweep]]; give one or the other", "wafer")
+    elif not 0 < len(sections) <= MOST_MEASUREMENTS:
+        needs = f"[structure] needs from 1 to {MOST_MEASUREMENTS} of [[sweep]], or a [wafer]"
+        root.complain(needs, "structure")
         sections = []
     sections = _without_overflows(sections)
     tolerance, unitless = lengths.pop("tolerance"), list[str]()
@@ -84,6 +94,10 @@ def read_structure(root: Section) -> Case:
     tolerances = read_tolerances(root.table("tolerance"), units)
     if kind == KELVIN and "sheet_resistance" not in contact:
         table.complain("a kelvin needs [contact] sheet_resistance: it gives only one resistance")
+    wafer = None
+    if "wafer" in root:
+        wafer, sweeps = read_wafer(probed, device, units, grid)
+        structure, sections = replace(structure, sweeps=sweeps), [probed] * len(sweeps)
     refuse(root.mistakes)
     _check(structure, table, sections)
     refuse(root.mistakes)
@@ -92,6 +106,7 @@ def read_structure(root: Section) -> Case:
         measurements=(),
         units=units,
         structure=structure,
+        wafer=wafer,
         tolerances=tolerances,
         source=str(root.path),
         warnings=tuple(root.warnings),

@@ -75,7 +75,7 @@ def tabulate(
     header_line, header = grid.header
     rows = [row for row in grid.rows if list(row[1]) != list(header)]  # joined files repeat it
     unit_row = rows.pop(0)[1] if rows and is_unit_row(schema, header, rows[0][1]) else ()
-    while rows and _is_remark(rows[-1][1], grid.separator):
+    while rows and is_remark(rows[-1][1], grid.separator):
         warnings.append(f"{path}, line {rows.pop()[0]}: this line has no numbers, and was skipped")
     with located(f"{path}, line {header_line}"):
         columns = choose_columns(schema, header, unit_row)
@@ -102,7 +102,7 @@ def tabulate(
         raise InputError(f"{path}, line {header_line}: every row has an overflow")
     rows = list(compress(rows, sound))
     labels = {
-        column: [_label(cells[column.index]) for _, cells in rows]
+        column: [label(cells[column.index]) for _, cells in rows]
         for column in columns.used
         if column not in numeric
     }
@@ -112,12 +112,12 @@ def tabulate(
     )
 
 
-def _label(cell: Cell) -> str:
+def label(cell: Cell) -> str:
     """A workbook holds the name 3 as the number 3.0."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def _is_remark(cells: Sequence[Cell], separator: str) -> bool:
+def is_remark(cells: Sequence[Cell], separator: str) -> bool:
     filled = [cell for cell in cells if cell != ""]
     if separator == BLANKS:
         return not any(map(starts_as_number, filled))

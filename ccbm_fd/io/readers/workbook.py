@@ -123,7 +123,7 @@ def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
 def _rows(results: Any, formulas: Any, pending: bool) -> Iterator[Row]:
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # some programs state a wrong extent
-    width = 0
+    width = last = 0
     pairs = zip(results.iter_rows(), _formulas(formulas), strict=True)
     for line, (computed, typed) in enumerate(pairs, start=1):
         cells = [
@@ -133,9 +133,9 @@ def _rows(results: Any, formulas: Any, pending: bool) -> Iterator[Row]:
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            width = max(width, len(cells))
+            width, last = max(width, len(cells)), line
             yield line, [*cells, *[""] * (width - len(cells))]
-        elif line > MOST_LINES:
+        elif line > last + MOST_LINES:
             return
 
 
