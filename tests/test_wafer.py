@@ -210,14 +210,14 @@ def test_a_workbook_is_read_and_rows_are_chosen(tmp_path):
     assert "line 4: from here on, 1 of the rows repeat a device" in case.warnings[0]
 
 
-def test_a_column_may_name_sweeps(tmp_path):
-    volts = np.linspace(-1, 1, 21)
-    for name, amperes in {"a": volts / 8, "b": volts / 10}.items():
+def test_a_column_may_name_sweeps_and_a_dead_sweep_is_a_result(tmp_path):
+    volts, noise = np.linspace(-1, 1, 21), np.random.default_rng(0).normal(0, 1e-12, 21)
+    for name, amperes in {"a": volts / 8, "b": noise, "c": 0.1 * np.sign(volts + 0.01)}.items():
         rows = np.column_stack([volts, amperes])
         np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="V (V),I (A)", comments="")
-    table = "X,Y,GAP,FILE\n0,0,2,a.csv\n0,0,4,b.csv\n0,0,16,"
+    table = "X,Y,GAP,FILE\n0,0,2,a.csv\n0,0,4,b.csv\n0,0,8,c.csv\n0,0,16,"
     ohms = loaded(tmp_path, table, 'sweep = "FILE"').wafer.resistances
-    assert ohms == pytest.approx([8, 10, np.nan], nan_ok=True)
+    assert ohms == pytest.approx([8, np.inf, 0, np.nan], nan_ok=True)
     with pytest.raises(ccbm.InputError, match=r"line 3, column 'FILE': .*no such file"):
         loaded(tmp_path, table.replace("b.csv", "d.csv"), 'sweep = "FILE"')
 

@@ -20,8 +20,8 @@ class InputError(ValueError):
 
 
 class DeadSweep(InputError):
-    """A sweep without a slope. On a wafer it is a result: an infinite `resistance`, or zero."""
+    """A sweep without a slope. A wafer takes its `resistance`: infinite, zero or NaN."""
 
-    def __init__(self, message: str, resistance: float = float("inf")) -> None:
+    def __init__(self, message: str, resistance: float = float("nan")) -> None:
         super().__init__(message)
         self.resistance = resistance

@@ -31,10 +31,11 @@ def gathering(mistakes: list[str], where: str = "") -> Iterator[None]:
 @contextmanager
 def located(where: object) -> Iterator[None]:
     """Prefix each mistake of the block's InputError by `where`."""
-    mistakes: list[str] = []
-    with gathering(mistakes, str(where)):
+    try:
         yield
-    refuse(mistakes)
+    except InputError as error:
+        error.args = error.mistakes = tuple(dict.fromkeys(f"{where}: {m}" for m in error.mistakes))
+        raise
 
 
 def abridged(messages: Sequence[str], most: int = MOST_ALIKE) -> list[str]:

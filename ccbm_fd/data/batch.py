@@ -71,7 +71,8 @@ def values_of(found: Findings) -> dict[str, float | str]:
             values["bound"] = structure.bound
             if structure.contact_resistance and structure.contact_resistance.unit == "Ω·mm":
                 values |= _with_ends("contact_resistance", structure.contact_resistance)
-            if structure.textbook and (usual := structure.textbook.contact_resistivity):
+            usual = structure.textbook and structure.textbook.contact_resistivity
+            if usual and found.contact_resistivity:
                 values["textbook_resistivity"] = float(usual.value)
     return values
 

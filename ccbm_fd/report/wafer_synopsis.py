@@ -21,7 +21,8 @@ def wafer_synopsis(found: ResistivityFindings, dies: Dies) -> Synopsis:
     headline = f"{counts[GOOD]:,} of {counted(len(dies.bins), 'die')} good"
     headline += f" ({percent(counts[GOOD] / len(dies.bins))})"
     if found.contact_resistivity:
-        headline += f"; typical ρ_c {cell(found.contact_resistivity)} {dies.units[HEADLINES[0]]}"
+        both = (f"{cell(getattr(groups[0], name))} {dies.units[name]}" for name in HEADLINES[:2])
+        headline += "; typical ρ_c {}, or {}".format(*both)
     key = [", ".join(groups[0].key)]
     typical = [
         [short_name(g), percent(g.yield_), *(cell(getattr(g, name)) for name in HEADLINES)]

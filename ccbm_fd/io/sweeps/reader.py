@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ccbm_fd.common.arrays import Indices
-from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.errors import DeadSweep, InputError
 from ccbm_fd.common.mistakes import abridged, gathering, located, refuse
 from ccbm_fd.io.sweeps.choices import Choices
 from ccbm_fd.io.sweeps.columns import Column, chosen, voltage_terms
@@ -49,9 +49,10 @@ def read_sweep(path: Path, choices: Choices) -> Measured:
     currents, plus, *minus = values[:, kept]
     with located(where):
         if kept.sum() < 2:
-            raise InputError(
+            raise DeadSweep(
                 f"of {len(lines)} rows, fewer than 2 are free of compliance, overflow and gaps, so "
-                "there is no slope to take"
+                "there is no slope to take",
+                np.inf if np.isinf(values[1:]).any() else np.nan,
             )
         points = Points(plus - sum(minus), currents, lines[kept])
         result = points.resistance(_curve(points, found))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask
-from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.errors import DeadSweep
 from ccbm_fd.common.mistakes import abridged
 from ccbm_fd.common.normal import Z95
 from ccbm_fd.io.sweeps import passes
@@ -126,13 +126,14 @@ def _mean(each: list[SmallSignal]) -> SmallSignal:
     )
 
 
-def _no_slope(by_voltage: bool, y: Floats) -> InputError:
+def _no_slope(by_voltage: bool, y: Floats) -> DeadSweep:
     """A measured quantity that stays put is either next to zero, or at the source's limit."""
     limited = np.abs(y).min() > max(np.ptp(np.abs(y)) * 10, 1e-6 if by_voltage else 0.05)
     cause = "is shorted" if by_voltage == limited else "is open, or a probe is lifted"
     measured, stepped = ("current", "voltage") if by_voltage else ("voltage", "current")
     stays = "stays at its limit" if limited else f"does not follow the {stepped}"
-    return InputError(f"the {measured} {stays}, so there is no slope: the device {cause}")
+    message = f"the {measured} {stays}, so there is no slope: the device {cause}"
+    return DeadSweep(message, 0.0 if by_voltage == limited else np.inf)
 
 
 def _doubts_of_passes(loops: list[passes.Difference], drifts: list[passes.Difference]) -> list[str]:
@@ -180,8 +181,9 @@ def _not_ohmic(x: Floats, y: Floats, found: SmallSignal, overall: float, by_volt
     slope = found.slope * np.sign(overall)
     if slope <= found.error and slope + Z95 * found.error < NOT_OHMIC * abs(overall):
         lost = "current" if by_voltage else "voltage"
-        raise InputError(
+        raise DeadSweep(
             f"the sweep is not ohmic: {what}. Near zero bias its {lost} shows no slope, so it "
-            "gives no resistance; sweep more finely there, or leave this device out"
+            "gives no resistance; sweep more finely there, or leave this device out",
+            np.nan,
         )
     return f"the sweep is not ohmic: {what}. The resistance is that at zero bias"
