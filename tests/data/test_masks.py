@@ -192,3 +192,29 @@ def test_a_damaged_mask_raises_nothing_but_input_errors(cases, tmp_path, kind):
         except InputError:
             refused += 1
     assert refused > 3
+
+
+@pytest.mark.parametrize(("angle", "scale"), [(45, 1), (17.3, 1), (30, 1.37), (90, 0.777)])
+@pytest.mark.parametrize("placed", ["together", "apart", "as an array", "at a corner"])
+def test_shapes_that_abut_stay_one_in_a_rotated_cell(cases, mask, angle, scale, placed):
+    library, parts = mask
+    bar = library.new_cell("BAR").add(gdstk.rectangle((0, 0), (10, 4), layer=3))
+    stem = library.new_cell("STEM").add(gdstk.rectangle((3, 4), (6.3, 9), layer=3))
+    corner = library.new_cell("CORNER").add(gdstk.rectangle((10, 4), (13.3, 9), layer=3))
+    tee = library.new_cell("TEE").add(gdstk.Reference(bar), gdstk.Reference(stem))
+    cells = {"together": [tee], "apart": [bar, stem], "at a corner": [bar, corner]}.get(
+        placed, [bar]
+    )
+    array = (
+        {"columns": 1, "rows": 3, "spacing": (10 * scale, 4 * scale)} if "array" in placed else {}
+    )
+    library.new_cell("ALL").add(
+        *(gdstk.Reference(c, (50, 50), np.radians(angle), scale, **array) for c in cells)
+    )
+    if placed == "at a corner":
+        assert "touch" in cases.mistakes(**parts('layer = 3, cell = "ALL"'))
+        return
+    (outline,) = cases.load(**parts('layer = 3, cell = "ALL"')).outlines
+    assert polygons.side_lengths(outline).min() > 1e-3, "closing a slit has left a burr"
+    area = (120 if array else 56.5) * scale**2 * 1e-6
+    assert polygons.signed_area(outline) == pytest.approx(area, rel=2e-3)

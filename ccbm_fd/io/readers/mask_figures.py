@@ -21,6 +21,8 @@ MOST_PIECES = 20_000
 """Shapes on the layer, counted before flattening: one array can stand for a billion."""
 FARTHEST = 2**30
 """In database units. KLayout's coordinates have 32 bits, and so have their differences."""
+ROUNDING = 2
+"""In database units: the most that rounding to the grid moves two edges apart."""
 MICROMETRE = 1e-6
 _LOSSES = re.compile(
     r"(?:(?:BOUNDARY|PATH|POLYGON) with .* ignored|Absolute transformations|Coordinate overflow).*"
@@ -36,15 +38,10 @@ def read_figures(
     with _printed() as log:
         layout = _layout(db, path, f"{layer}/{'*' if datatype is None else datatype}")
     top = _cell(layout, cell)
-    region = db.Region()
-    for piece in _pieces(db, layout, top):
-        # A bow tie has no signed area, but covers some.
-        if not piece.area2() and not db.Region(piece).merged().area():
-            raise InputError(f"the shape at {_place(layout, piece)} has no area; remove it")
-        region.insert(piece)
+    region = _region(db, layout, top)
     if loss := _LOSSES.search("".join(log)):
         raise InputError(f"KLayout would leave out or misplace a shape: {loss[0]}")
-    figures = list(region.merged(True, 0).each())  # shapes that share only a corner stay apart
+    figures = list(region.each())
     if not figures:
         present = sorted((t.layer, t.datatype) for t in _layout(db, path, "*/*").layer_infos())
         listed = ", ".join(f"{number}/{kind}" for number, kind in present[:20])
@@ -98,8 +95,12 @@ def _cell(layout: Any, name: str | None) -> Any:
     return layout.cell(name)
 
 
-def _pieces(db: Any, layout: Any, top: Any) -> Iterator[Any]:
-    """Every shape of `top` and of the cells in it, as a polygon in its place."""
+def _region(db: Any, layout: Any, top: Any) -> Any:
+    """The shapes of `top` and of the cells in it.
+
+    Each cell is merged before it is placed, since a rotation rounds every vertex to the grid, and
+    so parts shapes that abut.
+    """
 
     @cache
     def own(index: int) -> list[Any]:
@@ -117,20 +118,46 @@ def _pieces(db: Any, layout: Any, top: Any) -> Iterator[Any]:
         placed = layout.cell(index).each_inst()
         return len(own(index)) + sum(each.size() * count(each.cell_index) for each in placed)
 
-    def flattened(index: int, placement: Any) -> Iterator[Any]:
+    @cache
+    def merged(index: int) -> Any:
+        region, rounded = db.Region(), False
         for piece in own(index):
-            box = db.DBox(piece.bbox()).transformed(db.DCplxTrans(placement))
-            if max(-box.left, -box.bottom, box.right, box.top) > FARTHEST:
-                raise InputError("a shape lies beyond the range of the file's coordinates")
-            yield piece.transformed(placement)
+            # A bow tie has no signed area, but covers some.
+            if not piece.area2() and not db.Region(piece).merged().area():
+                inner = "" if index == top.cell_index() else " of a placed cell"
+                place = _place(layout, piece)
+                raise InputError(f"the shape at {place}{inner} has no area; remove it")
+            _require_in_range(db.DBox(piece.bbox()))
+            region.insert(piece)
         for each in layout.cell(index).each_inst():
             if count(each.cell_index):  # even an empty array would be walked place by place
+                shapes = merged(each.cell_index)
+                rounded |= each.is_complex()
                 for step in each.cell_inst.each_cplx_trans():
-                    yield from flattened(each.cell_index, placement * step)
+                    _require_in_range(db.DBox(shapes.bbox()).transformed(db.DCplxTrans(step)))
+                    region.insert(shapes.transformed(step))
+        region = region.merged(True, 0)  # shapes that share only a corner stay apart
+        return _without_slits(db, region) if rounded else region
 
     if (total := count(top.cell_index())) > MOST_PIECES:
         raise InputError(f"the layer has {total:,} shapes; the limit is {MOST_PIECES:,}")
-    return flattened(top.cell_index(), db.ICplxTrans())
+    return merged(top.cell_index())
+
+
+def _require_in_range(box: Any) -> None:
+    if max(-box.left, -box.bottom, box.right, box.top) > FARTHEST:
+        raise InputError("a shape lies beyond the range of the file's coordinates")
+
+
+def _without_slits(db: Any, region: Any) -> Any:
+    """Close what rounding leaves between cells that abut, each rotated or magnified on its own."""
+    region.min_coherence = True
+    slits = region.space_check(
+        ROUNDING, metrics=db.Metrics.Projection, ignore_angle=5, min_projection=5 * ROUNDING
+    )
+    if slits.is_empty():
+        return region
+    return (region + slits.polygons(1)).merged(True, 0).smoothed(ROUNDING)
 
 
 def _place(layout: Any, polygon: Any) -> str:
