@@ -113,3 +113,12 @@ def test_make_stops_at_an_old_firedrake_before_it_changes_anything(tmp_path):
     assert done.returncode == 1
     assert "Firedrake 2025.10.2 is too old" in done.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+def test_the_checks_are_no_part_of_a_schedulers_step(diagnose, monkeypatch):
+    for name in ("SLURM_STEP_ID", "SLURM_JOBID", "PMIX_RANK", "PBS_JOBID", "HYDRA_BOOTSTRAP"):
+        monkeypatch.setenv(name, "of the step")
+    mpi_init = "import os\nassert 'of the step' not in os.environ.values()\n"
+    petsc = mpi_init + PETSC.format(scalar="float", mumps=True)
+    checks = {check.name: check for check in diagnose({"firedrake/petsc.py": petsc}).checks}
+    assert checks["Firedrake"].ok, checks["Firedrake"].finding

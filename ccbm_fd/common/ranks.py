@@ -21,11 +21,24 @@ RANK_VARIABLES = (
     "MPIRUN_RANK",  # MVAPICH's mpirun_rsh
     "PALS_RANKID",  # Cray
 )
+LAUNCHER_PREFIXES = (
+    "OMPI_",
+    "PMI",
+    "HYDI_",
+    "HYDRA_BOOTSTRAP",
+    "I_MPI_HYDRA_BOOTSTRAP",
+    "I_MPI_PMI",
+)
+SCHEDULER_PREFIXES = ("SLURM_", "PBS_", "LSB_", "FLUX_", "JSM_", "PALS_", "PE_HOSTFILE")
 
 
 def lone_environment() -> dict[str, str]:
-    """The environment for a child, without the variables that would tie it to this MPI job."""
-    tied = ("OMPI_", "PMI", "HYDI_", *RANK_VARIABLES)
+    """The environment for a child, without the variables that would tie it to this MPI job.
+
+    Those of the scheduler go too: MPI would ask it for a rank that the child does not have, and
+    mpiexec would have it start the ranks, on processors that this step already holds.
+    """
+    tied = (*LAUNCHER_PREFIXES, *SCHEDULER_PREFIXES, *RANK_VARIABLES)
     return {name: value for name, value in os.environ.items() if not name.startswith(tied)}
 
 
