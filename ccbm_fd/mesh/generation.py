@@ -12,6 +12,7 @@ from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import DiskSheet, Sheet
 from ccbm_fd.mesh import gmsh_cells, sizing
 from ccbm_fd.mesh.borders import Borders
+from ccbm_fd.mesh.checks import mesh_fault
 from ccbm_fd.mesh.triangulation import Triangulation
 
 CELLS_ROUND_A_CONTACT = 24
@@ -20,6 +21,8 @@ SLOWEST_MESHING = 1000
 """Nodes in a second. Gmsh is some thirty times as fast, unless it has hung."""
 NODES_NEARBY = 10
 """Those that the grading adds for each given node."""
+MANY_NODES = 256
+"""More than a ring gets for being small, or for its singular points."""
 JOINED = 1e-5
 """In sheet sizes: a path that ends this near to a node of the edge ends on it."""
 
@@ -80,9 +83,16 @@ def triangulate(
         map(len, [edge, *interfaces])
     )
     seconds = nodes_expected / SLOWEST_MESHING
-    points, parts, rims = in_worker_for(
-        seconds, gmsh_cells.fill, loops, interfaces, size, graded, paths
-    )
+    # Ungraded, the cells of the whole sheet would be as small as the sides of a finely drawn curve.
+    graded = graded or any(_is_finely_drawn(ring, size) for ring in (*loops, *interfaces))
+    for algorithm in gmsh_cells.ALGORITHMS:
+        points, parts, rims = in_worker_for(
+            seconds, gmsh_cells.fill, loops, interfaces, size, graded, paths, algorithm
+        )
+        if not (fault := mesh_fault(points, parts, loops, interfaces, size)):
+            break
+    else:
+        raise RuntimeError(f"Gmsh could not mesh the sheet round the contacts: {fault}")
     cells = np.concatenate(parts)
     a, b, c = points[cells.T]
     cells = np.where(polygons.cross(b - a, c - a)[:, None] > 0, cells, cells[:, ::-1])
@@ -90,6 +100,10 @@ def triangulate(
     for region, figure in enumerate(borders.figures if borders else (), start=len(parts)):
         regions[shapely.contains_xy(figure, *((a + b + c) / 3).T)] = region
     return Triangulation(points, cells, regions, rims)
+
+
+def _is_finely_drawn(ring: Points, size: float) -> bool:
+    return len(ring) > MANY_NODES and polygons.side_lengths(ring).mean() < size / 4
 
 
 def _edge_points(sheet: Sheet, edge: Floats) -> Points:

@@ -13,7 +13,8 @@ from ccbm_fd.common.gmsh_model import gmsh_model
 GROWTH = 0.55
 """In a graded mesh, how much larger cells become per unit of distance from the given nodes."""
 GMSH_TRIANGLE = 2
-FRONTAL_DELAUNAY = 6
+ALGORITHMS = {"Frontal-Delaunay": 6, "Delaunay": 5, "MeshAdapt": 1}
+"""Gmsh's numbers for them, from the one with the best cells to the most robust."""
 
 
 def fill(
@@ -21,14 +22,15 @@ def fill(
     interfaces: Sequence[Points],
     size: float,
     graded: bool,
-    paths: Sequence[Points] = (),
+    paths: Sequence[Points],
+    algorithm: str,
 ) -> tuple[Points, list[Indices], tuple[Indices, ...]]:
     """The vertices, the cells of the bare sheet and of each contact, and each contact's rim.
 
     The sides of cells also follow the `paths`, which may end on nodes of the loops.
     """
     with gmsh_model() as gmsh:
-        gmsh.option.setNumber("Mesh.Algorithm", FRONTAL_DELAUNAY)
+        gmsh.option.setNumber("Mesh.Algorithm", ALGORITHMS[algorithm])
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)
         geo = gmsh.model.geo
         point = cache(lambda x, y: geo.addPoint(x, y, 0))
@@ -46,8 +48,6 @@ def fill(
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         parts = [gmsh.model.mesh.getElementsByType(GMSH_TRIANGLE, tag)[1] for tag in surfaces]
         rims = [[gmsh.model.mesh.getNodes(0, tag)[0][0] for tag in rim] for _, rim in contacts]
-    if not all(map(len, parts)):
-        raise RuntimeError("Gmsh could not mesh the sheet round the contacts")
     index = np.zeros(int(tags.max()) + 1, np.int64)
     index[tags] = np.arange(len(tags))
     points = coordinates.reshape(-1, 3)[:, :2].copy()
