@@ -111,3 +111,39 @@ def test_ranks_share_the_cases_even_if_one_has_only_bad_ones(tmp_path):
     assert status == 2
     assert lengths(rows) == pytest.approx([1, float("nan"), 3], rel=1e-3, nan_ok=True)
     assert json.loads((folder / "out/2/result.json").read_text())["job"] == "resistivity"
+
+
+def test_a_case_that_turns_bad_does_not_keep_its_result(tmp_path):
+    cases, out = [die(tmp_path / "a", 1.0), die(tmp_path / "b", 2.0)], tmp_path / "out"
+    run(cases, out, "--no-figures")
+    earlier = (out / "b/result.json").read_bytes()
+    die(tmp_path / "b", -2.0)
+    status, rows = run(cases, out, "--no-figures", "--resume")
+    assert status == 2
+    assert "result.json.outdated" in rows[1]["messages"]
+    assert [*out.glob("*/result.json"), *out.glob("*/report.html")] == [
+        out / "a/result.json",
+        out / "a/report.html",
+    ]
+    assert (out / "b/result.json.outdated").read_bytes() == earlier
+    die(tmp_path / "b", 2.0)
+    assert run(cases, out, "--no-figures", "--resume")[0] == 0
+    assert (out / "b/result.json").is_file()
+
+
+def test_a_second_run_into_one_folder_is_refused(tmp_path, monkeypatch, capsys):
+    cases, out = [die(tmp_path / "a", 1.0), die(tmp_path / "b", 2.0)], tmp_path / "out"
+    solve, statuses = ccbm_fd.resistivity, []
+
+    def meanwhile(case, **options):
+        monkeypatch.setattr(ccbm_fd, "resistivity", solve)
+        for second, folder in ((cases, out), (cases[1:], out), (cases[1:], out / "a")):
+            statuses.append(main(["resistivity", *second, "--out", str(folder)]))
+        return solve(case, **options)
+
+    monkeypatch.setattr(ccbm_fd, "resistivity", meanwhile)
+    status, rows = run(cases, out, "--no-figures")
+    assert (status, statuses) == (0, [2, 2, 2])
+    assert capsys.readouterr().err.count("another run is writing to") == 3
+    assert lengths(rows) == pytest.approx([1, 2], rel=1e-3)
+    assert not list(out.rglob(".*"))

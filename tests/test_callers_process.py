@@ -138,3 +138,16 @@ def test_a_busy_worker_ends_with_a_caller_that_is_killed(tmp_path):
         start = time.monotonic()
         held.read()  # returns when the worker's end closes
     assert time.monotonic() - start < 20
+
+
+def test_a_job_takes_sigterm_back_from_petsc():
+    """With any MPI but Open MPI, PETSc sets a handler in C, of which Python knows nothing."""
+    caught = []
+    previous = signal.signal(signal.SIGTERM, lambda *_: caught.append(True))
+    try:
+        ctypes.CDLL(None).signal(signal.SIGTERM, ctypes.c_void_p(signal.SIG_IGN))
+        simulated()
+        signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert caught

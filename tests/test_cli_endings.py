@@ -122,7 +122,7 @@ def test_an_error_on_one_rank_ends_all(tmp_path):
     done = run(*mpiexec(2), *ccbm_with(accident), *MAP, "--out", tmp_path)
     assert done.returncode == 1
     assert done.stderr.count("rank 1 is full") == 1
-    assert "interrupted" not in done.stderr
+    assert not any(line.startswith("interrupted") for line in done.stderr.splitlines())
     assert not (tmp_path / "result.json").exists()
 
 
@@ -151,3 +151,26 @@ world.barrier()
     done = run(*mpiexec(2), sys.executable, "-c", script)
     assert (done.returncode, done.stdout.count("caught")) == (1, 2)
     assert len(list(tmp_path.glob("rank?/result.json"))) == 2
+
+
+def test_a_batch_notices_sigterm_while_rank_0_waits_for_the_others(tmp_path):
+    """Rank 0's case is missing, so it has only to wait. The signal is for it alone."""
+    code = """
+import os, signal, sys, time
+from mpi4py.MPI import COMM_WORLD as world
+from ccbm_fd.cli import batch, main
+
+root, entry = world.bcast(os.getpid()), batch._entry
+def slow(*args):
+    time.sleep(1)
+    os.kill(root, signal.SIGTERM)
+    time.sleep(20)
+    print("not noticed", flush=True)
+batch.start_petsc, batch._entry = lambda: None, slow if world.rank else entry
+sys.exit(main())
+"""
+    cases = [tmp_path / "none.toml", CASE]
+    done = run(*mpiexec(2), sys.executable, "-c", code, "map", *cases, "--out", tmp_path)
+    assert done.returncode == 143
+    assert "interrupted: to continue" in done.stderr
+    assert "not noticed" not in done.stdout

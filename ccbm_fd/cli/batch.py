@@ -5,6 +5,7 @@ import json
 import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,8 @@ from ccbm_fd.data.batch import BAD_INPUT, COLUMNS, DONE, FAILED, Entry, values_o
 from ccbm_fd.data.case import Case
 from ccbm_fd.io import batch_files, provenance
 from ccbm_fd.io.checkpoint import digest_of_parts, fingerprint
-from ccbm_fd.io.files import staged
+from ccbm_fd.io.files import locked, staged
+from ccbm_fd.jobs.running import start_petsc
 from ccbm_fd.jobs.structures import is_structure
 from ccbm_fd.report import page, terminal
 from ccbm_fd.report.overview import overview
@@ -35,25 +37,27 @@ def run(task: Task, paths: Sequence[Path], out: Path, explain: bool) -> int:
     """The exit status. To `explain` is to show the traceback of a failure."""
     world, alone = launcher.world(), None
     if world is not None:
-        import firedrake  # noqa: F401 (all ranks must start PETSc, even one with only bad cases)
+        start_petsc()  # all ranks must, even one with only bad cases
         from mpi4py.MPI import COMM_SELF
 
         alone = COMM_SELF
     rank, ranks = (world.rank, world.size) if world else (0, 1)
     names = batch_files.folder_names(paths)
     own = (
-        (k, _entry(task, paths[k], out / names[k], alone, explain))
+        (k, _locked_entry(task, paths[k], out / names[k], alone, explain))
         for k in range(rank, len(paths), ranks)
     )
     entries: dict[int, Entry] = {}
     if world is not None and rank:
         for sending in [world.isend(each, 0, ENTRY) for each in own]:
-            sending.wait()
+            launcher.wait_until(sending.Test)
     else:
         with case_counter(len(paths)) as tell:
             for index, entry in _with_the_others(own, world, len(paths)):
                 entries[index] = entry
                 tell(entry)
+    if world is not None:
+        launcher.wait_until(world.Ibarrier().Test)
     return on_root(world, lambda: _sum_up(task, [entries[k] for k in range(len(paths))], out))
 
 
@@ -67,7 +71,23 @@ def _with_the_others(
             yield mine
         else:
             assert world is not None
+            launcher.wait_until(partial(world.iprobe, tag=ENTRY))
             yield world.recv(tag=ENTRY)
+
+
+def _locked_entry(
+    task: Task, path: Path, folder: Path, comm: "Comm | None", explain: bool
+) -> Entry:
+    """A case that gives no result now does not keep one from an earlier run."""
+    try:
+        with locked(folder):
+            entry = _entry(task, path, folder, comm, explain)
+            if entry.status in (BAD_INPUT, FAILED):
+                notes = batch_files.set_aside(folder, path, task.command == "simulate")
+                entry = replace(entry, messages=entry.messages + notes)
+            return entry
+    except (InputError, OSError) as error:
+        return Entry(str(path), folder.name, FAILED, messages=[str(error)])
 
 
 def _entry(task: Task, path: Path, folder: Path, comm: "Comm | None", explain: bool) -> Entry:

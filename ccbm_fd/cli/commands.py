@@ -3,7 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ccbm_fd.common.ranks import on_root
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.options import RANGES, range_mistakes
 from ccbm_fd.io import provenance
+from ccbm_fd.io.files import locked
 from ccbm_fd.report.notation import counted, printable
 from ccbm_fd.report.progress import announce_compilation, progress_bars
 
@@ -54,13 +55,22 @@ def run(options: dict[str, Any]) -> int:
         from ccbm_fd.cli import batch
 
         on_root(launcher.world(), lambda: refuse(_option_mistakes(task, out)))
-        return batch.run(task, [path, *more], out, explain)
+        with _alone_in(out):
+            return batch.run(task, [path, *more], out, explain)
     case = on_root(launcher.world(), lambda: _checked_case(task, path, out))
-    if command == "simulate":
-        _simulate(case, out, options)
-    else:
-        _solve(task, case, out)
+    with _alone_in(out):
+        if command == "simulate":
+            _simulate(case, out, options)
+        else:
+            _solve(task, case, out)
     return 0
+
+
+def _alone_in(out: Path) -> ExitStack:
+    """Rank 0 locks the folder for all ranks, until the block ends."""
+    stack = ExitStack()
+    on_root(launcher.world(), lambda: stack.enter_context(locked(out)))
+    return stack
 
 
 def _simulate(case: Case, out: Path, options: dict[str, Any]) -> None:

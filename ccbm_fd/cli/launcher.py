@@ -43,6 +43,12 @@ def silences_interrupted_ranks() -> bool:
     return "PRTE_LAUNCHED" in os.environ
 
 
+def wait_until(ready: Callable[[], object]) -> None:
+    """Wait in Python, which runs no signal handler while a call of MPI blocks."""
+    while not ready():
+        time.sleep(0.005)
+
+
 def fail(status: int, message: str) -> int:
     """Print `message` from the lowest failing rank, and end the run with `status`.
 

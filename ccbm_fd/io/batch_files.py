@@ -11,10 +11,11 @@ from pathlib import Path
 
 from ccbm_fd.data.batch import Entry
 from ccbm_fd.io.case_writer import CASE_FILE, csv_text
-from ccbm_fd.io.files import staged
+from ccbm_fd.io.files import LOCK, staged
 
 FORMAT = 1
 SUMMARY, OVERVIEW, RECORD = "summary.csv", "overview.html", "finished.json"
+OUTDATED = ".outdated"
 LONGEST_NAME = 80
 
 
@@ -40,7 +41,9 @@ def safe_names(wanted: Iterable[str]) -> list[str]:
 
 def record(folder: Path, task: str, entry: Entry) -> None:
     """Note that the files in `folder` are the outcome of `task`: a case, a job and its options."""
-    files = {file.name: _stamp(file) for file in folder.iterdir() if file.name != RECORD}
+    files = {
+        file.name: _stamp(file) for file in folder.iterdir() if file.name not in (RECORD, LOCK)
+    }
     document = {"format": FORMAT, "task": task, "files": files, "entry": asdict(entry)}
     with staged(folder) as stage:
         (stage / RECORD).write_text(json.dumps(document), encoding="utf-8")
@@ -55,6 +58,16 @@ def recorded(folder: Path, task: str) -> Entry | None:
         return Entry(**document["entry"]) if same and whole else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def set_aside(folder: Path, case: Path, simulated: bool) -> list[str]:
+    """Rename what would pass for the outcome of `case`, and say so. Nothing is deleted."""
+    names = [CASE_FILE] if simulated else ["result.json", "report.html", SUMMARY, OVERVIEW]
+    earlier = [folder / name for name in names if (folder / name).is_file()]
+    earlier = [file for file in earlier if file.resolve() != case.resolve()]
+    for file in earlier:
+        file.replace(file.with_name(file.name + OUTDATED))
+    return [f"an earlier {file.name} is now {file.name}{OUTDATED}" for file in earlier[:1]]
 
 
 def _stamp(file: Path) -> str:

@@ -1,11 +1,48 @@
-"""Writing files so that a reader, or a crash, never meets half of one."""
+"""Writing files so that a reader, a crash or another run never meets half of one."""
 
+import fcntl
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
+
+from ccbm_fd.common.errors import InputError
+
+LOCK = ".ccbm-lock"
+
+
+@contextmanager
+def locked(directory: Path) -> Iterator[None]:
+    """Keep other runs out of `directory` during the block, and leave no trace of it afterwards.
+
+    The system drops the lock when a process dies, so the file that a killed run leaves bars nobody.
+    """
+    made = list(takewhile(lambda each: not each.exists(), (directory, *directory.parents)))
+    path = directory / LOCK
+    while True:
+        directory.mkdir(parents=True, exist_ok=True)
+        with path.open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"another run is writing to {directory}; wait for it, or choose another --out"
+                ) from None
+            except OSError:
+                pass  # some clusters' file systems have no locks, and must still take results
+            if not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno()))):
+                continue  # a run that ended just now has removed the file
+            try:
+                yield
+            finally:
+                path.unlink(missing_ok=True)
+                with suppress(OSError):  # only folders that stayed empty go
+                    for folder in made:
+                        folder.rmdir()
+            return
 
 
 @contextmanager

@@ -16,9 +16,10 @@ _turn = threading.RLock()
 _taken_signals = (
     []
     if "petsc4py.PETSc" in sys.modules
-    else [signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE, signal.SIGURG]
+    else [signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE, signal.SIGURG, signal.SIGTERM]
 )
-"""PETSc takes these over as it starts. If a job is what starts it, they go back to the caller."""
+"""PETSc takes these over as it starts; SIGTERM with any MPI but Open MPI. If a job is what starts
+it, they go back to the caller."""
 
 
 class Job:
@@ -41,11 +42,10 @@ def running(comm: "Comm | None") -> Iterator[Job]:
 
     The job runs on `comm`, or on all ranks.
     """
-    import firedrake  # noqa: F401 (it starts PETSc)
+    start_petsc()
     from mpi4py.MPI import COMM_WORLD
     from pyadjoint import stop_annotating
 
-    _give_back_signals()
     comm = COMM_WORLD if comm is None else comm
     # Ranks could let their waiting threads in in different orders, and so mix up two jobs.
     if not _turn.acquire(blocking=comm.size == 1):
@@ -59,9 +59,16 @@ def running(comm: "Comm | None") -> Iterator[Job]:
         _turn.release()
 
 
-def _give_back_signals() -> None:
-    """Python still has the caller's handlers on record, but only the main thread may set them."""
-    while _taken_signals and threading.current_thread() is threading.main_thread():
+def start_petsc() -> None:
+    """Import Firedrake, which starts PETSc, and give the caller its signals back."""
+    import firedrake  # noqa: F401
+
+    # Python still has the caller's handlers on record, but only the main thread may set them.
+    if threading.current_thread() is not threading.main_thread():
+        return
+    if callable(signal.getsignal(signal.SIGTERM)):  # whoever started PETSc, as a functional may
+        _taken_signals.append(signal.SIGTERM)
+    while _taken_signals:
         number = _taken_signals.pop()
         if (handler := signal.getsignal(number)) is not None:
             signal.signal(number, handler)
