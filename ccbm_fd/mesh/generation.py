@@ -103,7 +103,7 @@ def triangulate(
 
 
 def _is_finely_drawn(ring: Points, size: float) -> bool:
-    return len(ring) > MANY_NODES and polygons.side_lengths(ring).mean() < size / 4
+    return len(ring) > MANY_NODES and float(polygons.side_lengths(ring).mean()) < size / 4
 
 
 def _edge_points(sheet: Sheet, edge: Floats) -> Points:
