@@ -81,6 +81,8 @@ LAYOUTS = {
     "comments above units": "Voltage,Current\nsample A,5 um\nV,mA\n" + rows(),
     "comments below names": "Voltage (V),Current (mA)\nsample A,5 um\n" + rows(),
     "gate voltage as comment": "Voltage,Current\nV,mA\n,2 V\n" + rows(),
+    "units between blanks": "Voltage Current\nV mA\n" + rows("{v} {ma}"),
+    "units in brackets": "t V I\n(s) (V) (mA)\n" + rows("{n} {v} {ma}"),
     "one unit": "V (V),I\n,mA\n" + rows(),
     "units above names": "[V],[mA]\nV,I\n" + rows(),
     "units alone": "U/V,mA\n" + rows(),
@@ -175,7 +177,10 @@ def test_a_status_word_marks_compliance(load, header):
     assert "a row at compliance" in warnings
 
 
-def test_a_labelled_row_is_not_lost_in_silence(load):
-    ohms, warnings = load("n,V (V),I (mA)\nDelay,1,5\n" + rows("{n},{v},{ma}"))
+@pytest.mark.parametrize(
+    "text", ["n,V,I\nDelay,1,5\n" + rows("{n},{v},{i}"), "V,I\nDelay,1\nNPLC,1\n" + rows("{v},{i}")]
+)
+def test_a_labelled_row_is_not_lost_in_silence(load, text):
+    ohms, warnings = load(text)
     assert ohms == pytest.approx(OHMS)
     assert "line 2: a row that starts with 'Delay' was left out" in warnings

@@ -13,6 +13,7 @@ from ccbm_fd.io.readers.grid import BLANKS, MOST_LINES, SEPARATORS, Row, split, 
 from ccbm_fd.io.readers.headers import Cell
 from ccbm_fd.io.readers.workbook import is_workbook, worksheet_rows
 from ccbm_fd.io.sweeps.cells import is_gap, is_number, is_word, parts
+from ccbm_fd.io.sweeps.units import measure
 
 STATISTIC = re.compile(
     r"(mean|average|avg|median|min(imum)?|max(imum)?|st(an)?d(ard)?[ ._]*(dev\w*)?|stdev|sd|sigma"
@@ -23,6 +24,7 @@ _DECIMAL = re.compile(r"(?m)^Decimal_Separator[\t,;]([.,])")
 _MISSPELT = re.compile(r"\W?\d[\d.,eE+-]* ?\w{0,2}\W?")
 """A number with a unit, in brackets, or with its sign behind it."""
 _SIGN_APART = re.compile(r"(?<!\S)([+-]) +(?=\.\d|[\d.]+[kmuµμnpf]?[VA]\b)")
+_OTHER_UNIT = re.compile(r"[\[(].*[\])]|m?s|sec|(?i:ohms?)|Ω|K|-+")
 _RULE = re.compile(r"[-=:_*\s]*")
 
 
@@ -65,6 +67,10 @@ def blocks_by_separator(path: Path, worksheet: str | None) -> Iterator[list[Bloc
 def _cells(line: str, separator: str) -> list[str]:
     if separator == BLANKS:
         line = _SIGN_APART.sub(r"\1", line)
+        words = line.lstrip("#% ").split()
+        # In a heading a unit belongs to the word before it, but not in a row such as "V mA".
+        if words and all(measure(word)[0] or _OTHER_UNIT.fullmatch(word) for word in words):
+            return words
     if separator == BLANKS and not is_number((line.split(None, 1) or [""])[0]):
         cells = split(line.lstrip("#% "), BLANKS, heading=True)
         remark = line.lstrip().startswith("#") and cells

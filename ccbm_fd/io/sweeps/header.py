@@ -50,9 +50,10 @@ def header_of(block: Block) -> Header:
     for k in reversed(range(len(rows))):
         cells = rows[k][1]
         aligned = k == len(rows) - 1 or len(cells) == width
+        settings = all(any(map(is_number, below)) for _, below in rows[k + 1 :])
         if aligned and k and _holds_units(cells) and sum(map(bool, rows[k - 1][1])) > 1:
             names = k - 1
-        elif aligned and _names_both(cells, plainly=k < min(names, len(rows) - 1)):
+        elif aligned and _names_both(cells, plainly=k < names and not settings):
             names = k
             break
     line, headings = rows[names]

@@ -37,7 +37,7 @@ _UNCLEAR = re.compile(
     re.IGNORECASE,
 )
 """A factor that may have been applied or be still to apply, a garbled µ, or a density."""
-_DECLARED = re.compile(r"(?i:\bunits?\b)|\bin [munpμ][AV]\b|[\[(][munpμ][AV][\])]")
+_DECLARED = re.compile(r"(?i:\bunits?\b)|\bin [munpμ][AV]\b|(^|[\[(])[munpμ][AV] *($|[\])])")
 _SETTING = re.compile(r"limit|compl|range|start|stop|step|max|min|level|bias|resol", re.IGNORECASE)
 
 
