@@ -6,13 +6,9 @@ from dataclasses import replace
 import firedrake as fd
 import numpy as np
 import pytest
-import shapely
 from sheets import CASES, disc, overlap, true_outlines
 
 import ccbm_fd as ccbm
-from ccbm_fd.geometry import outline_models
-from ccbm_fd.geometry.outline import outline_like
-from ccbm_fd.inference.descent import topology
 from ccbm_fd.inference.quasi_newton import Point, QuasiNewton
 
 EXAMPLES = CASES.parents[1] / "examples"
@@ -66,21 +62,23 @@ def test_a_cost_without_a_slope_is_refused_by_name():
         )
 
 
-def test_near_contacts_merge_minor_ones_drop_and_necks_split():
-    left, right, speck = (
-        outline_models.disc(np.array(centre), radius)
-        for centre, radius in (((-0.11, 0), 0.1), ((0.11, 0), 0.1), ((0, 0.3), 0.01))
-    )
-    merged, dropped = topology.fewer((left, right, speck))
-    assert dropped == (left, right)
-    assert merged[1] is speck
-    assert shapely.Polygon(merged[0].polygon).contains(shapely.LineString([(-0.2, 0), (0.2, 0)]))
-    ends = shapely.MultiPoint([(-0.2, 0), (0.2, 0)])
-    dumbbell = ends.buffer(0.1) | ends.convex_hull.buffer(0.03)
-    outline = outline_like(outline_models.FREE_FORM, np.array(dumbbell.exterior.coords)[:-1])
-    (lobes,) = topology.split((outline,))
-    assert sorted(lobe.centre[0] for lobe in lobes) == pytest.approx([-0.2, 0.2], abs=0.03)
-    assert topology.split((left,)) == []
+def test_the_penalty_keeps_a_free_outline_from_fitting_noise():
+    case = started("centred-disc-noise10", disc(0, 0, 0.1))
+    options = {"method": "descent", "resolution": 8, "model": "free-form", "count": 1}
+    held, loose = (ccbm.reconstruct(case, **options, penalty=w) for w in (None, 0))
+    truth = true_outlines("centred-disc-noise10")
+    assert [contact.model for contact in held.contacts] == ["free-form"]
+    assert overlap(found(held), truth) > max(0.8, overlap(found(loose), truth))
+
+
+def test_mu0_is_fitted_through_pads_of_metal():
+    design = replace(ccbm.load_case(EXAMPLES / "bench" / "design.toml"), mu0=0.02, tolerances={})
+    design = replace(design, outlines=(disc(70, 35, 12),))
+    measured = ccbm.simulate(design, noise=1e-3, resolution=16)
+    case = replace(measured, mu0=None, outlines=(), initial=(disc(66, 38, 10),))
+    result = ccbm.reconstruct(case, method="descent", resolution=12, model="disc", count=1)
+    assert overlap(found(result), design.outlines) > 0.9
+    assert result.contact_resistivity.value == pytest.approx(120 / 0.02 * 1e-8, rel=0.15)
 
 
 def test_the_optimiser_follows_a_narrow_valley_beside_forbidden_ground():

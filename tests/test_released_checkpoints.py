@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sheets import CASES, overlap
+from sheets import CASES, overlap, true_outlines
 
 import ccbm_fd as ccbm
 
@@ -39,6 +39,14 @@ def test_the_classic_descent(resume):
     resumed, steps, whole = resume("classic", ccbm.reconstruct, STARTED, **options)
     assert steps == [3, 4]
     assert overlap([resumed.contacts[0].outline], [whole.contacts[0].outline]) > 0.99
+
+
+def test_the_descent_goes_on_from_its_last_outlines(tmp_path):
+    path = shutil.copy(FORMAT_1.parents[1] / "release-9e3d541" / "descent.npz", tmp_path)
+    result = ccbm.reconstruct(STARTED, method="descent", resolution=8, checkpoint=path, resume=True)
+    truth = true_outlines("32-probes-noise1")
+    assert result.fit.history[0] < 2 * result.fit.history[-1]
+    assert overlap([contact.outline for contact in result.contacts], truth) > 0.8
 
 
 def test_the_default_search(resume):

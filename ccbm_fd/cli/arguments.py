@@ -94,6 +94,9 @@ def _reconstruct(command: Parser) -> None:
     add("--model", metavar="NAME", help="fix the outlines: disc, ellipse, rectangle or free-form")
     add("--count", type=int, metavar="N", help="fix the number of contacts")
     add("--steps", type=int, metavar="N", help="the limit on shape steps")
+    add(
+        "--penalty", type=float, metavar="W", help="the descent's weight on its prior; 1 by default"
+    )
     _searching(command)
 
 

@@ -48,6 +48,7 @@ RANGES = {
     "beta": Range(1e-6, 1e9),
     "count": Range(1, 50, whole=True),
     "noise": Range(0, 10),
+    "penalty": Range(0, 1e6),
     "probes": Range(FEWEST_PROBES, 100_000, whole=True),
     "repeats": Range(1, 1_000, whole=True),
     "resolution": Range(8, 2_000, whole=True),

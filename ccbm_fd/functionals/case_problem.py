@@ -25,6 +25,7 @@ from ccbm_fd.functionals.cautions import blind_terms
 from ccbm_fd.functionals.coverage import measured_spans
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.problem import Problem
+from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 
@@ -39,7 +40,10 @@ class CaseProblem(Problem):
         sheet_mesh: SheetMesh,
         degree: int = 1,
         solver_options: SolverOptions | None = None,
+        free_mu0: bool = False,
     ) -> None:
+        if free_mu0:
+            self._free_mu0 = fd.Function(sheet_mesh.indicator.function_space()).assign(1)
         self.edge = edge = EdgeTrace(fd.FunctionSpace(sheet_mesh.mesh, "CG", degree), case.sheet)
         self._loads = [ReadingLoads(edge, measurement.arc) for measurement in case.measurements]
         self._potentials = [fd.Function(edge.space) for _ in case.measurements]
@@ -65,9 +69,9 @@ class CaseProblem(Problem):
         if self._partial:
             self._project(means)
 
-    def measure(self, readings: Sequence[Floats], smoothed: Sequence[Floats] | None = None) -> None:
-        """Take these readings at the probes of each pattern; or `smoothed` ones, along the edge."""
-        self._project(readings, smoothed)
+    def measure(self, readings: Sequence[Floats], profiles: Sequence[EdgeProfile] = ()) -> None:
+        """Take these readings at the probes of each pattern; and along the edge, any `profiles`."""
+        self._project(readings, profiles)
         self._evaluator.forget()
 
     def take_potentials(self, potentials: Sequence[Floats]) -> None:
@@ -87,6 +91,17 @@ class CaseProblem(Problem):
         owned = np.einsum("vd,vdp->p", self.shape_derivative().dat.data_ro, motions)
         assert self._evaluator.recording is not None
         return float(self._evaluator.recording.value), self.mesh.comm.allreduce(owned)
+
+    def set_mu0(self, mu0: float) -> None:
+        """Of a problem with a free μ0."""
+        assert self._free_mu0 is not None
+        self._free_mu0.dat.data_wo[:] = mu0
+
+    def log_mu0_slope(self) -> float:
+        """dJ / d ln μ0, of a problem with a free μ0. Call it after another derivative."""
+        assert self._free_mu0 is not None
+        owned = self._evaluator.derivative("mu0").dat.data_ro @ self._free_mu0.dat.data_ro
+        return float(self.mesh.comm.allreduce(owned))
 
     def misfit(self) -> float:
         """Σ |I ∂J/∂I| over the integrals I of the state: what J would lose if they vanished.
@@ -136,13 +151,13 @@ class CaseProblem(Problem):
         used = {function for form in forms for function in extract_type(form, fd.Function)}
         return bool(used & {f for _, f in replica.patterns}) and not self._evaluator.reader.measured
 
-    def _project(
-        self, readings: Sequence[Floats], smoothed: Sequence[Floats] | None = None
-    ) -> None:
+    def _project(self, readings: Sequence[Floats], profiles: Sequence[EdgeProfile] = ()) -> None:
         """Unlike sampling, this lets every probe count on a mesh that is coarser than they are."""
         self._case_setting.values = readings
-        for pattern, values in enumerate(smoothed or readings):
-            if pattern in self._partial:
+        for pattern, values in enumerate(readings):
+            if profiles:
+                on_edge = self.edge.project(profiles[pattern])
+            elif pattern in self._partial:
                 on_edge = self._partial[pattern](values)
             else:
                 on_edge = spsolve(self.edge.mass.tocsc(), self._loads[pattern](values[:, None]))

@@ -91,8 +91,9 @@ class FactorisedSolve(Block):
         super().__init__()
         self._equation, self._solver = equation, solver
         self.add_dependency(equation.inputs.mesh)
-        if equation.inputs.added_mu in equation.residual.coefficients():
-            self.add_dependency(equation.inputs.added_mu)
+        for material in equation.inputs.materials:
+            if material in equation.residual.coefficients():
+                self.add_dependency(material)
 
     def prepare_evaluate_adj(self, _: Any, adjoints: Sequence[fd.Cofunction], *__: Any) -> None:
         load, ksp = adjoints[0].copy(), self._solver.ksp

@@ -25,7 +25,7 @@ PROBING_STEP = 1e-2
 """The multiple of a `perturbation` at which J is tested for a dependence that the tape misses."""
 TAPE_TOLERANCE = 1e-5
 """The share of a change of J that the tape may miss, by rounding."""
-NAMES = {"mu": "topological gradient", "shape": "shape derivative"}
+NAMES = {"mu": "topological gradient", "mu0": "derivative along μ0", "shape": "shape derivative"}
 HIDDEN = (
     "by interpolate, project, assemble or their data, which pyadjoint cannot see. Write the "
     "expression itself in the form, and pass an integral through fields.integral"
@@ -57,6 +57,8 @@ class Evaluator:
         given, replica = self._given, self.replica
         moved = follow(replica.mesh.coordinates, given.mesh.coordinates)
         redrawn = follow(replica.contacts, given.contacts)
+        if given.free_mu0 is not None:
+            redrawn |= follow(replica.free_mu0, given.free_mu0)
         remeasured = [
             follow(copy, original)
             for pair in zip(replica.patterns, given.patterns, strict=True)

@@ -40,6 +40,13 @@ class Inputs:
     mu0: Number
     conductance_ratio: Number
     setting: Setting
+    free_mu0: fd.Function | None = None
+    """Piecewise constant, in place of `mu0`. Unlike a Constant it changes no form, and is taped."""
+
+    @property
+    def materials(self) -> tuple[fd.Function, ...]:
+        """The Functions of μ along which J is differentiated."""
+        return (self.added_mu,) if self.free_mu0 is None else (self.added_mu, self.free_mu0)
 
     def replica(self) -> "Inputs":
         """A copy on a mesh of its own, which can be taped and moved without touching this one."""
@@ -52,6 +59,7 @@ class Inputs:
             patterns=tuple((copy_to(mesh, g), copy_to(mesh, f)) for g, f in self.patterns),
             contacts=copy_to(mesh, self.contacts),
             added_mu=copy_to(mesh, self.added_mu),
+            free_mu0=None if self.free_mu0 is None else copy_to(mesh, self.free_mu0),
         )
 
 

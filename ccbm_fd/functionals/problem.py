@@ -51,6 +51,8 @@ class Problem:
         InputError: For a wrong argument, or a functional that cannot be evaluated.
     """
 
+    _free_mu0: fd.Function | None = None
+
     def __init__(
         self,
         functional: Functional,
@@ -85,6 +87,7 @@ class Problem:
                 mu0,
                 conductance_ratio,
                 self._setting(),
+                self._free_mu0,
             )
             self._evaluator = Evaluator(functional, self._given, solver_options)
         self._mass: tuple[int, BlockSolver] | None = None

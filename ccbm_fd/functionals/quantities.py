@@ -60,8 +60,8 @@ class Integral:
     """One integral of J, assembled on the working tape."""
 
     def __init__(self, form: ufl.Form, inputs: Inputs, states: Sequence[fd.Function]) -> None:
-        variables = inputs.added_mu, *states
-        self._controlled = inputs.mesh, inputs.added_mu
+        variables = *inputs.materials, *states
+        self._controlled = inputs.mesh, *inputs.materials
         self._form, self._assembler = form, get_assembler(form)
         self._derivatives = Derivatives(form)
         self._variables = [form.ufl_domain(), *(v for v in variables if v in form.coefficients())]

@@ -19,6 +19,7 @@ from ufl.core.expr import Expr
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.blame import blamed, naming
 from ccbm_fd.functionals.handover import hand_over
+from ccbm_fd.functionals.inputs import copy_to
 from ccbm_fd.functionals.quantities import Integral, PointSums, evaluate
 from ccbm_fd.functionals.statement import Quantity, Reader, Statement
 from ccbm_fd.functionals.states import States
@@ -81,6 +82,9 @@ class Recorder:
         shift = fd.Function(home.coordinates.function_space())
         change = fd.Function(fd.FunctionSpace(home, "CG", 1))
         controls = {"shape": Control(shift, riesz_map="H1"), "mu": Control(change)}
+        if (mu0 := inputs.free_mu0) is not None:
+            source = copy_to(home, mu0)
+            controls["mu0"], links = Control(source), (*links, (source, mu0))
         # An earlier tape's record of these would otherwise be taken for their present values.
         for function in (inputs.contacts, *(each for pair in inputs.patterns for each in pair)):
             function.clear_block_variable()

@@ -83,10 +83,12 @@ class Reader:
             number if isinstance(number, Expr) else fd.Constant(number)
             for number in (inputs.mu0, inputs.conductance_ratio - 1)
         )
+        mu0 = mu0 if inputs.free_mu0 is None else inputs.free_mu0
         mu = mu0 * inputs.contacts + inputs.added_mu
         kappa = 1 + excess * inputs.contacts
         self._material = mu, mu / mu0, kappa
-        self._roles = {position: "x", inputs.contacts: "contacts", inputs.added_mu: "mu"}
+        self._roles = {position: "x", inputs.contacts: "contacts"}
+        self._roles |= dict(zip(inputs.materials, ("mu", "mu0"), strict=False))
         for pattern, (g, f) in enumerate(inputs.patterns):
             self._roles |= {g: f"g{pattern}", f: f"f{pattern}"}
 

@@ -44,6 +44,7 @@ def reconstruct(
     resolution: int | None = None,
     functional: Functional | str | None = None,
     steps: int | None = None,
+    penalty: float | None = None,
     checkpoint: str | Path | None = None,
     resume: bool = False,
     comm: "Comm | None" = None,
@@ -58,8 +59,8 @@ def reconstruct(
         method: "auto"; "classic" for the published one-shot step and shape descent; or "descent",
             which minimises `functional` over the outlines and their number.
         until: "locate" stops at the starting discs.
-        model: Fixes every outline as a "disc", "ellipse", "rectangle" or "free-form" ("auto" only).
-        count: Fixes the number of contacts ("auto" only).
+        model: Fixes every outline as a "disc", "ellipse", "rectangle" or "free-form".
+        count: Fixes the number of contacts. "classic" takes neither this nor `model`.
         beta: The CCBM coupling, in 1 / (longest side). By default "auto" chooses it from the data,
             and the others take 200.
         resolution: Cells across the longest side. By default "auto" chooses it from the noise,
@@ -68,6 +69,8 @@ def reconstruct(
             throughout, and CCBM by default. "auto" ends by minimising it, and by default ends with
             the noise-weighted misfit at the probes.
         steps: The limit on the steps of each shape optimisation; for "descent", of all together.
+        penalty: For "descent", a factor on the weight of the outlines' prior, which follows from
+            the noise. It is 1 by default, and 0 leaves the functional alone.
         checkpoint: A file in which progress is saved.
         resume: Go on from `checkpoint`, if it exists.
         comm: The ranks that take part; all of them by default. Each gets the same result.
@@ -80,7 +83,7 @@ def reconstruct(
     Raises:
         InputError: For mistakes in the case or the options, or a checkpoint of another run.
     """
-    choices = Choices(method, until, model, count, beta, resolution, steps)
+    choices = Choices(method, until, model, count, beta, resolution, steps, penalty)
     refuse(case_mistakes(case, mu0=not _fits_mu0(case), potentials=True), choices.mistakes())
     refuse(choices.conflicts_with(case.prior))
     cost = resolve_functional(functional, beta or PUBLISHED_BETA)
@@ -90,7 +93,10 @@ def reconstruct(
         choices = replace(choices, count=case.prior.count[0])
     scaling = Scaling.of(case)
     needs_edge = "a functional" if functional is not None else None
-    view = _along_edge(case, f"the {method} method" if method != "auto" else needs_edge)
+    if method == "descent" and case.mu0 is None and _fits_mu0(case):
+        view: Case | None = edge_view(case, "the descent method")
+    else:
+        view = _along_edge(case, f"the {method} method" if method != "auto" else needs_edge)
     along_edge = view and scaling.apply(view)
 
     if method == "auto":

@@ -1,199 +1,208 @@
-"""The search over the number of contacts.
+"""The stepwise search over the contacts, with J and its penalty for the score.
 
 A free outline would grow an arm towards every contact that is missing, and arms are slow to part.
 So the count is first found with discs, which are then set free.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.progress import Callback, Step
-from ccbm_fd.geometry.outline import Outlines
-from ccbm_fd.geometry.outline_models import DISC, disc
-from ccbm_fd.inference.descent import topology
-from ccbm_fd.inference.descent.landscape import ErrorLevels, Landscape
-from ccbm_fd.inference.descent.relaxation import (
+from ccbm_fd.geometry.outline import OutlineModel, Outlines, outline_like
+from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, disc
+from ccbm_fd.inference.descent.minimisation import (
     COLLIDED,
     STEP_LIMIT,
-    TOUCHING,
     VANISHED,
-    Relaxation,
-    Relaxed,
+    LocalMinimum,
+    Minimisation,
     StoppingRule,
+    excess,
 )
+from ccbm_fd.inference.descent.reduced_functional import ReducedShapeFunctional
+from ccbm_fd.inference.parameters import Parameters
+from ccbm_fd.inference.search import moves
+from ccbm_fd.inference.search.stepwise import Ledger, search
 
-DISCS = StoppingRule(trials=2, per_contact=2, share=0.1)
+DISCS = StoppingRule(trials=3, per_contact=2, share=0.1)
 FREE = StoppingRule(trials=6, per_contact=6, share=0.25)
-LAST = StoppingRule(trials=22, per_contact=4, share=0.1, depth=0.3)
-"""When to stop relaxing discs, free outlines, and the result on its finer mesh."""
-DISC_GAIN = 0.1
-"""The fall of J that justifies one more disc, over the misfit that is then left. It is small, as a
-disc gains little while several are still missing."""
-CONTACT_GAIN = 3.0
-"""The same for a contact beside free outlines, where a false one seldom gains more."""
-FORM_GAINS = (1.0, 3.0)
-"""What free forms must gain over discs: of the misfit that is left, and of what the smooth errors
-add to J. They can fit finer errors too, and so gain up to twice that."""
+LAST = StoppingRule(trials=22, per_contact=4, share=0.1)
+"""When to stop moving discs, other outlines, and the result on its finer mesh."""
+CONTACT_COST, FORM_COST = 12.0, 5.0
+"""In χ²: what one more contact must gain, and a free form over a disc. Noise seldom gains more."""
+WRONG_COUNT = 1e12
+"""The same for each contact more or less than a count that is fixed."""
+MESH_MARGIN = 8.0
+"""The mesh's error is no noise, and a free form can fit all of its terms. It counts this much."""
+EXCESS_TERMS, EXCESS_TERMS_OF_DISCS = 4.0, 120.0
+"""The misfit beyond the noise counts as an error with so many terms. A contact must thus cut it to
+a quarter. A disc need only take a tenth off, as it gains little while others are still missing."""
 PROMISED_SHARE = 0.3
 """A new disc has the area at which δJ promises this share of the misfit."""
 LARGEST_NEW = 0.03
 """The radius of a new disc, in sheet spans."""
 FAINT = 0.07
 """μ0 |B| of a disc that drains a few per cent of the current, and may only be mending a shape."""
-MOST_CHANGES = 24
+
+Move = Callable[[Outlines], Iterable[Outlines]]
 
 
 @dataclass(eq=False)
-class Search:
-    """Relaxes the outlines, and adds, drops, merges and splits contacts while J gains by it."""
+class Descent:
+    """`model` and `count` fix those, if given. `penalty` is a factor on the prior's weight."""
 
-    landscape: Landscape
-    last_size: float
-    """The size of the cells for the last steps."""
-    most_steps: int
+    reduced: ReducedShapeFunctional
+    model: OutlineModel | None
+    count: int | None
+    penalty: float
+    steps_left: int
     callback: Callback
     _steps: int = 0
-    _tried: Relaxed | None = None
-    """The last layout that was offered one more contact."""
+    _rule: StoppingRule = FREE
 
-    def run(self, start: Outlines) -> Relaxed:
+    def run(self, start: Parameters, last_size: float) -> LocalMinimum:
         """The history is J at the start, and after each step that led to the result."""
-        landscape = self.landscape
-        start = landscape.problem.mesher.made_to_fit(start) or start
-        chart, point = landscape.first(start)
-        history = np.array([point.value])
-        unmoved = Relaxed(start, point, ErrorLevels(0, 0), chart, None, history, STEP_LIMIT)
-        current = self._from_discs(start) or unmoved
-        for _ in range(MOST_CHANGES):
-            if not (changed := next(self._changes(current), None)):
-                break
-            current = changed
-        landscape.problem = landscape.problem.resized(self.last_size)
-        round_ = all(outline.model is DISC for outline in current.outlines)
-        if last := self._relax(current.outlines, DISCS if round_ else LAST, before=current):
-            current = _after(current, last)
-            current = self._freed(current, LAST) if round_ else current
-        reason = STEP_LIMIT if self._steps >= self.most_steps else current.stop_reason
-        return replace(current, stop_reason=reason)
+        best = first = self._first(start)
+        best = self._minimised(best, _as(DISC, first.outlines)) or best
+        best = self._search(
+            self._recentred(best), [self._another_disc], DISC, EXCESS_TERMS_OF_DISCS
+        )
+        best = self._recentred(best)
+        best = (self.model and self._minimised(best, _as(self.model, best.outlines))) or best
+        drawn = [first.outlines] * any(outline.model is not DISC for outline in first.outlines)
+        changes: list[Move] = [moves.merges, moves.drops, self._other_forms, moves.splits]
+        proposals = [lambda fit: [drawn.pop()] if drawn else [], *map(_of_fits, changes)]
+        best = self._search(best, [*proposals, self._with_one_more], self.model, EXCESS_TERMS)
+        if self.steps_left > 0:
+            self.reduced.problem, self._rule = self.reduced.problem.resized(last_size), LAST
+            best = self._search(self._recentred(best), [self._freed], self.model, EXCESS_TERMS)
+        return best if self.steps_left > 0 else replace(best, stop_reason=STEP_LIMIT)
 
-    def _from_discs(self, start: Outlines) -> Relaxed | None:
-        """The better of the start as it is drawn, and of what discs in its place lead to."""
-        discs = self._relax(topology.rounded(start), DISCS, merge=False)
-        if discs and self.landscape.smooth_readings(discs.chart, discs.point.parameters):
-            again = self._relax(discs.outlines, DISCS, merge=False, before=discs)
-            discs = _after(discs, again) if again else discs
-        drawn = None if all(o.model is DISC for o in start) else self._relax(start, FREE)
-        if not discs or (drawn and self._explained(drawn)):
-            return drawn
-        found = self._set_free(self._more_discs(discs))
-        return drawn if drawn and not _prefers(found, drawn) else found
+    def _first(self, start: Parameters) -> LocalMinimum:
+        """At the start, where J must have a value and a slope."""
+        reduced, outlines = self.reduced, start.outlines
+        start = start.with_outlines(reduced.problem.mesher.made_to_fit(outlines) or outlines)
+        if mesh := reduced.remesh(start, None):
+            reduced.centre_data_on(mesh)
+        if not (mesh and (point := reduced.evaluate(mesh, 0.0, start.vector))):
+            raise reduced.failure or InputError("the first outlines cannot be meshed")
+        if not point.gradient.any():
+            raise InputError(
+                f"the functional {reduced.functional} does not change with the outlines: its "
+                "shape derivative is zero",
+                *reduced.indicator(mesh, start.vector)[1].warnings,
+            )
+        levels = reduced.levels(mesh, start.vector)
+        return LocalMinimum(start, point, levels, mesh, None, np.array([point.cost]), STEP_LIMIT)
 
-    def _more_discs(self, current: Relaxed) -> Relaxed:
-        while current.stop_reason != COLLIDED and (start := self._with_one_more(current)):
-            trial = self._relax(start, DISCS, merge=False)
-            if not (trial and _gains(trial, current, DISC_GAIN)):
-                break
-            current = _after(current, trial)
-            least = min(outline.radius for outline in current.outlines)
-            if np.pi * least**2 * self._mu0 < FAINT:
-                break
-        return current
+    def _search(
+        self,
+        start: LocalMinimum,
+        proposals: Sequence[Callable[[LocalMinimum], Iterable[Outlines]]],
+        model: OutlineModel | None,
+        excess_terms: float,
+    ) -> LocalMinimum:
+        """Every fit is of this `model`, if one is given."""
+        unit = 1.0
 
-    def _set_free(self, discs: Relaxed) -> Relaxed:
-        """Several discs may stand for one contact that is not round."""
-        fewest = topology.without_minor(topology.merged(discs.outlines, topology.NEAR))
-        if len(fewest) < len(discs.outlines):
-            trial = self._relax(topology.freed(fewest), FREE)
-            if trial and _prefers(trial, discs):
-                return _after(discs, trial)
-        return self._freed(discs)
+        def fit(starts: list[Outlines], ledger: Ledger[LocalMinimum]) -> list[LocalMinimum]:
+            nonlocal unit
+            best, limit = ledger.best, max(self._surplus(ledger.best.outlines), 1)
+            allowed = (_as(model, s) for s in starts if s and self._surplus(s) < limit)
+            fits = [found for each in allowed if (found := self._minimised(best, each))]
+            # Rivals are judged by the errors that the closest of them leaves.
+            closest = min([best, *fits], key=lambda each: each.point.cost)
+            unit = _unit(closest) + excess(closest.point, closest.levels) / excess_terms
+            return fits
 
-    def _freed(self, current: Relaxed, rule: StoppingRule = FREE) -> Relaxed:
-        """Discs stay discs if no other form gains more than noise would."""
-        collided = current.stop_reason == COLLIDED
-        if self._explained(current) and not collided:
-            return current
-        trial = self._relax(topology.freed(current.outlines), rule)
-        if trial and (collided or _gains(trial, current, *FORM_GAINS)):
-            return _after(current, trial)
-        return current
+        def score(fit: LocalMinimum) -> float:
+            forms = sum(outline.model is not DISC for outline in fit.outlines)
+            charge = CONTACT_COST * len(fit.outlines) + FORM_COST * forms
+            return -fit.point.value - unit * (charge + WRONG_COUNT * self._surplus(fit.outlines))
 
-    def _changes(self, current: Relaxed) -> Iterator[Relaxed]:
-        """Layouts with another count that J prefers, the cheapest to try first."""
-        count = len(current.outlines)
-        for start in topology.fewer(current.outlines):
-            trial = self._relax(topology.freed(start), FREE)
-            if trial and _prefers(trial, current):
-                yield _after(current, trial)
-        if self._explained(current):
+        return search(start, proposals, fit, score).best
+
+    def _recentred(self, best: LocalMinimum) -> LocalMinimum:
+        """Minimised again, with the data and their errors taken about this fit."""
+        if self.steps_left <= 0 or not (mesh := self.reduced.remesh(best.parameters, best.mesh)):
+            return best
+        self.reduced.centre_data_on(mesh)
+        best = replace(best, levels=self.reduced.levels(mesh, best.parameters.vector))
+        return self._minimised(best, best.outlines) or best
+
+    def _minimised(self, parent: LocalMinimum, start: Outlines) -> LocalMinimum | None:
+        """Its history goes on from the parent's, without steps that were only catching up."""
+        before = parent if start is parent.outlines else None
+        fitting = start if before else self.reduced.problem.mesher.made_to_fit(start)
+        if self.steps_left <= 0 or not fitting:
+            return None
+        rule = DISCS if all(outline.model is DISC for outline in start) else self._rule
+        levels = parent.levels
+        weight = self.penalty * (levels.per_noise_term + levels.per_mesh_term)
+        run = Minimisation(self.reduced, rule, levels, weight, self._stepped)
+        if not (found := run.run(parent.parameters.with_outlines(fitting), before)):
+            return None
+        ahead = [value for value in found.history if value < parent.point.cost]
+        return replace(found, history=np.append(parent.history, ahead or found.point.cost))
+
+    def _other_forms(self, outlines: Outlines) -> Iterator[Outlines]:
+        """With all discs set free; with each disc set free; and with each other made round."""
+        if self.model:
             return
-        for more in filter(None, (*topology.split(current.outlines), self._with_one_more(current))):
-            trial = self._relax(more, FREE)
-            if trial and len(trial.outlines) > count and _prefers(trial, current):
-                yield self._freed(_after(current, trial))
+        if sum(outline.model is DISC for outline in outlines) > 1:
+            yield _as(FREE_FORM, outlines)
+        for k, outline in enumerate(outlines):
+            other = _as(FREE_FORM if outline.model is DISC else DISC, (outline,))
+            yield (*outlines[:k], *other, *outlines[k + 1 :])
 
-    def _with_one_more(self, current: Relaxed) -> Outlines | None:
-        """With a disc where δJ promises most; None if it promises nothing."""
-        if self._explained(current) or self._steps >= self.most_steps or current is self._tried:
-            return None
-        self._tried = current
-        landscape, span = self.landscape, self.landscape.span
-        centre, room, slope = landscape.insertion_site(current.chart, current.point.parameters)
-        if slope >= 0:
-            return None
-        area = PROMISED_SHARE * (current.excess + current.levels.smooth) / (-slope * self._mu0)
-        radius = np.nanmin([np.sqrt(area / np.pi), LARGEST_NEW * span, room / 2])
-        return (*current.outlines, disc(centre, radius)) if radius > 2 * VANISHED * span else None
+    def _freed(self, fit: LocalMinimum) -> Iterator[Outlines]:
+        """With all discs set free, if there is a misfit that noise does not account for."""
+        round_ = not self.model and any(outline.model is DISC for outline in fit.outlines)
+        if round_ and excess(fit.point, fit.levels) > FORM_COST * _unit(fit):
+            yield _as(FREE_FORM, fit.outlines)
 
-    def _relax(
-        self, start: Outlines, rule: StoppingRule, merge: bool = True, before: Relaxed | None = None
-    ) -> Relaxed | None:
-        """Contacts that vanish are dropped. Those that touch are merged, or end the run."""
-        landscape = self.landscape
-        fitting = start if before else landscape.problem.mesher.made_to_fit(start)
-        if self._steps >= self.most_steps or not fitting:
-            return None
-        relaxed = Relaxation(landscape, rule, self._stepped).run(fitting, before)
-        if not relaxed or relaxed.stop_reason != COLLIDED:
-            return relaxed
-        left = tuple(o for o in relaxed.outlines if o.radius > VANISHED * landscape.span)
-        left = topology.merged(left, TOUCHING) if left and merge else left
-        if 0 < len(left) < len(relaxed.outlines) and (on := self._relax(left, rule, merge)):
-            return _after(relaxed, on)
-        return relaxed
+    def _another_disc(self, fit: LocalMinimum) -> Iterator[Outlines]:
+        faintest = np.pi * (min(o.radius for o in fit.outlines) / fit.parameters.length) ** 2
+        if fit.stop_reason != COLLIDED and (len(fit.outlines) == 1 or faintest >= FAINT):
+            yield from self._with_one_more(fit)
 
-    @property
-    def _mu0(self) -> float:
-        return self.landscape.case.mu0 or 0.0
+    def _with_one_more(self, fit: LocalMinimum) -> Iterator[Outlines]:
+        """With a disc where δJ promises most, if it promises anything or the count demands it."""
+        span, needed = self.reduced.span, len(fit.outlines) < (self.count or 0)
+        if self.steps_left <= 0 or not (needed or fit.point.misfit > CONTACT_COST * _unit(fit)):
+            return
+        centre, room, slope = self.reduced.insertion_site(fit.mesh, fit.parameters.vector)
+        if needed or not slope >= 0:
+            gain = excess(fit.point, fit.levels) + CONTACT_COST * _unit(fit)
+            area = np.nan if needed else PROMISED_SHARE * gain * fit.parameters.length**2 / -slope
+            radius = np.nanmin([np.sqrt(area / np.pi), LARGEST_NEW * span, room / 2])
+            if radius > 2 * VANISHED * span:
+                yield (*fit.outlines, disc(centre, radius))
+
+    def _surplus(self, outlines: Outlines) -> int:
+        return abs(len(outlines) - self.count) if self.count else 0
 
     def _stepped(self, value: float, outlines: Outlines) -> bool:
-        self._steps += 1
-        if not self.landscape.replay.replaying:
+        self._steps, self.steps_left = self._steps + 1, self.steps_left - 1
+        if not self.reduced.replay.replaying:
             polygons = tuple(outline.polygon for outline in outlines)
             self.callback(Step("descent", self._steps, None, value, polygons))
-        return self._steps < self.most_steps
-
-    @staticmethod
-    def _explained(current: Relaxed) -> bool:
-        """No change could gain enough more than the errors do."""
-        return current.point.misfit < CONTACT_GAIN * current.levels.smooth
+        return self.steps_left > 0
 
 
-def _gains(trial: Relaxed, current: Relaxed, share: float, errors: float = 1.0) -> bool:
-    """Whether J falls by a share of the misfit that is left, and by so many times the errors."""
-    return current.value - trial.value > share * trial.excess + errors * trial.levels.smooth
+def _unit(fit: LocalMinimum) -> float:
+    """What a χ² of 1 is worth in J."""
+    return fit.levels.per_noise_term + MESH_MARGIN * fit.levels.per_mesh_term
 
 
-def _prefers(trial: Relaxed, current: Relaxed) -> bool:
-    """Of two counts the lower, unless the higher gains much."""
-    if len(trial.outlines) < len(current.outlines):
-        return not _gains(current, trial, CONTACT_GAIN)
-    return _gains(trial, current, CONTACT_GAIN * (len(trial.outlines) > len(current.outlines)))
+def _as(model: OutlineModel | None, outlines: Outlines) -> Outlines:
+    if model is None:
+        return outlines
+    return tuple(o if o.model is model else outline_like(model, o.polygon) for o in outlines)
 
 
-def _after(before: Relaxed, then: Relaxed) -> Relaxed:
-    """`then`, with the history of both. Steps that were still catching up are left out."""
-    ahead = [value for value in then.history if value < before.value] or [then.value]
-    return replace(then, history=np.append(before.history, ahead))
+def _of_fits(move: Move) -> Callable[[LocalMinimum], Iterable[Outlines]]:
+    return lambda fit: move(fit.outlines)

@@ -19,6 +19,7 @@ class Choices:
     beta: float | None
     resolution: int | None
     steps: int | None
+    penalty: float | None
 
     def mistakes(self) -> list[str]:
         return [
@@ -52,10 +53,8 @@ class Choices:
             mistakes.append(
                 "the descent method takes no until: the default method locates its discs"
             )
-        if self.method == "descent" and fixed:
-            mistakes.append(
-                "the descent method takes neither model nor count: the functional decides"
-            )
+        if self.method != "descent" and self.penalty is not None:
+            mistakes.append("only the descent method takes a penalty")
         if self.method == "classic" and fixed:
             mistakes.append(
                 "the classic method takes neither model nor count: its outlines are free-form, and "

@@ -1,63 +1,75 @@
 """Any functional, minimised over the outlines and their number."""
 
-from ccbm_fd.common.arrays import Points
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.case import Case
+from ccbm_fd.data.edge_view import EVEN_PADS, edge_view
 from ccbm_fd.data.findings import Outcome
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
-from ccbm_fd.geometry.outline import Outline, outline_like
-from ccbm_fd.geometry.outline_models import DISC, FREE_FORM
+from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
+from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
-from ccbm_fd.inference.descent.landscape import Landscape
-from ccbm_fd.inference.descent.relaxation import STEP_LIMIT
+from ccbm_fd.inference.descent.minimisation import STEP_LIMIT
+from ccbm_fd.inference.descent.readings import filled
+from ccbm_fd.inference.descent.reduced_functional import ReducedShapeFunctional
 from ccbm_fd.inference.descent.replay import Replay
-from ccbm_fd.inference.descent.search import Search
+from ccbm_fd.inference.descent.search import Descent
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.locate.location import locate
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
+from ccbm_fd.inference.simulation import exact_readings
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
-from ccbm_fd.inference.verdict import Progress, verdict_on
+from ccbm_fd.inference.verdict import JUDGING_RESOLUTION, Progress, verdict_on
 from ccbm_fd.jobs.reconstruction.auto import INNER_GROWTH
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.observation import observe
 
 SEARCH_CELL, LAST_CELL = 1 / 12, 1 / 24
 """In sheet spans: while the count is sought, and for the last steps."""
-MOST_STEPS = 600
+MOST_STEPS = 1500
 CUT_SHORT = "The descent reached its limit of steps, so the count and the outlines may be wrong."
+OTHER_COUNT = "The descent found no layout with the {} contacts that were asked for."
+FILLED_IN = (
+    "The functional needs the potential on the whole edge, so between the probes it was taken to "
+    "follow the sheet model."
+)
 
 
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     """The outcome, and the warnings that go with it."""
-    assert case.mu0 is not None
     comm, options, beta = settings.comm, settings.solver_options, settings.beta or PUBLISHED_BETA
     functional, observation = resolve_functional(settings.functional, beta), observe(case)
     replay = Replay(settings.checkpoint, settings.resume, comm)
-    start = tuple(map(_disc_or_free, case.initial))
-    if not start:
-        location = locate(
-            case,
-            case.mu0,
-            beta=settings.beta,
-            count=None,
-            comm=comm,
-            options=options,
-            callback=settings.callback,
-        )
-        start = starts_from(location)[0]
+    start = unknowns.to_fit(observe(replace(case, tolerances={})))[0]
+    drawn = replay.start or tuple(map(_disc_or_free, case.initial))
+    start = start.with_outlines(drawn or _located(case, start.length**-2, settings))
     span, resolution = case.sheet.span, settings.resolution
     last = case.sheet.size / resolution if resolution else LAST_CELL * span
     size = max(last, SEARCH_CELL * span)
-    problem = InverseProblem.of(observation, size, comm, options, INNER_GROWTH)
-    landscape = Landscape(functional, problem, replay)
-    steps = MOST_STEPS if settings.steps is None else settings.steps
-    found = Search(landscape, last, steps, settings.callback).run(start)
+    problem = InverseProblem.of(observe(filled(case)), size, comm, options, INNER_GROWTH)
+    real = partial(_with_real_pads, settings) if EVEN_PADS in case.warnings else None
+    reduced = ReducedShapeFunctional(functional, observation, problem, replay, real)
+    found = Descent(
+        reduced,
+        next((model for model in MODELS if model.name == settings.model), None),
+        settings.count,
+        1.0 if settings.penalty is None else settings.penalty,
+        MOST_STEPS if settings.steps is None else settings.steps,
+        settings.callback,
+    ).run(start, last)
 
-    indicator, cautions = landscape.indicator(found.chart, found.point.parameters)
+    indicator, cost = reduced.indicator(found.mesh, found.parameters.vector)
     progress = Progress(str(functional), found.history, found.stop_reason)
-    polygons = [outline.polygon for outline in found.outlines]
-    fit, doubts = verdict_on(case, polygons, progress, comm, options, functional)
+    judged = settings.scaling.apply(settings.original) if real else case
+    judged = replace(judged, mu0=found.parameters.length**-2)
+    fit, doubts = verdict_on(judged, found.parameters.polygons, progress, comm, options, functional)
     outcome = Outcome(
         method="descent",
         contacts=tuple(
@@ -68,10 +80,41 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         indicator=indicator,
         beta=beta,
     )
-    estimates = Estimates(settings.original, settings.scaling, unknowns.stated(case))
-    assumed = edge_assumptions(case) if landscape.reads_whole_edge else ()
-    cut_short = [CUT_SHORT] * (found.stop_reason == STEP_LIMIT)
-    return estimates.added_to(outcome), (*case.warnings, *assumed, *cautions, *cut_short, *doubts)
+    estimates = Estimates(settings.original, settings.scaling, found.parameters)
+    warnings = [
+        *(warning for warning in case.warnings if warning != EVEN_PADS),
+        *[FILLED_IN] * (cost.reads_whole_edge and bool(edge_assumptions(case))),
+        *cost.warnings,
+        *[CUT_SHORT] * (found.stop_reason == STEP_LIMIT),
+        *[OTHER_COUNT.format(settings.count)] * (settings.count not in (None, len(found.outlines))),
+    ]
+    return estimates.added_to(outcome), (*warnings, *doubts)
+
+
+def _located(case: Case, mu0: float, settings: Settings) -> Outlines:
+    location = locate(
+        case,
+        mu0,
+        beta=settings.beta,
+        count=settings.count,
+        comm=settings.comm,
+        options=settings.solver_options,
+        callback=settings.callback,
+    )
+    return starts_from(location)[0]
+
+
+def _with_real_pads(settings: Settings, parameters: Parameters) -> Floats:
+    """What the terminals would read, as the scaled potentials of the case along the edge."""
+    case, scaling = settings.original, settings.scaling
+    outlines = tuple(map(scaling.to_physical, parameters.polygons))
+    device = replace(case, outlines=outlines, mu0=(parameters.length * scaling.length) ** -2)
+    tables = zip(
+        case.readings, exact_readings(device, JUDGING_RESOLUTION, settings.comm), strict=True
+    )
+    readings = tuple(replace(table, voltages=exact.readings) for table, exact in tables)
+    view = edge_view(replace(case, readings=readings), "the descent")
+    return np.concatenate([each.mean for each in view.measurements]) / scaling.potential
 
 
 def _disc_or_free(polygon: Points) -> Outline:
