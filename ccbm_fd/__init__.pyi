@@ -19,6 +19,7 @@ from .io.case_file import load_case as load_case
 from .io.case_writer import save_case as save_case
 from .io.wafer_table import case_from_table as case_from_table
 from .jobs.doctor import doctor as doctor
+from .jobs.inverse_problem import inverse_problem as inverse_problem
 from .jobs.reconstruct import reconstruct as reconstruct
 from .jobs.resistivity import resistivity as resistivity
 from .jobs.simulate import simulate as simulate

@@ -29,7 +29,7 @@ from ccbm_fd.inference.search.stepwise import Ledger, search
 
 DISCS = StoppingRule(trials=3, per_contact=2, share=0.1)
 FREE = StoppingRule(trials=6, per_contact=6, share=0.25)
-LAST = StoppingRule(trials=22, per_contact=4, share=0.1)
+LAST = StoppingRule(trials=22, per_contact=4, share=0.03)
 """When to stop moving discs, other outlines, and the result on its finer mesh."""
 CONTACT_COST, FORM_COST = 12.0, 5.0
 """In χ²: what one more contact must gain, and a free form over a disc. Noise seldom gains more."""
