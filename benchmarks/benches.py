@@ -8,9 +8,9 @@ from mpi4py import MPI
 import ccbm_fd as ccbm
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.inference import unknowns
-from ccbm_fd.inference.parameters import Block, Name
+from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.term import Block
 from ccbm_fd.observation import observe
 
 SIDE, SHEET_RESISTANCE, CURRENT = 100.0, 100.0, 1e-3
@@ -118,7 +118,7 @@ def _voltages(case: ccbm.Case, scatter: Floats, rise: tuple[float, float]) -> Fl
     scaled = scaling.apply(case)
     observation = observe(scaled)
     problem = InverseProblem.of(observation, 1 / RESOLUTION, MPI.COMM_SELF, varied=True)
-    blocks = {Name.SCATTER: Block(scatter), Name.VARIATION: Block(-np.append(rise, np.zeros(3)))}
+    blocks = {terms.SCATTER: Block(scatter), terms.VARIATION: Block(-np.append(rise, np.zeros(3)))}
     parameters = replace(unknowns.stated(scaled), drawn=scaled.outlines).with_blocks(blocks)
     readings = problem.predict(parameters, problem.plan(parameters))
     return scaling.potential * readings[observation.reading_of_row]

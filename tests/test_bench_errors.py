@@ -13,12 +13,12 @@ from benchmarks.benches import Errors, bench, square
 from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.edge_view import edge_view
 from ccbm_fd.data.scaling import Scaling
-from ccbm_fd.inference import unknowns
+from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.candidate import linearised
-from ccbm_fd.inference.parameters import Name, gaussian
+from ccbm_fd.inference.marginalised import half_width
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.resistivity.drains import _drains, _slopes
-from ccbm_fd.inference.unproven import half_width
+from ccbm_fd.inference.term import gaussian
 from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS
 from ccbm_fd.observation import observe
 
@@ -193,7 +193,10 @@ def test_the_slopes_of_the_drains_match_differences():
     case = made(DRAWN[:2], [RHO] * 2, needles=False, outlines=DRAWN[:2], **STATED)
     scaled = Scaling.of(case).apply(case)
     problem = InverseProblem.of(observe(scaled), 1 / 6, MPI.COMM_SELF)
-    blocks = {Name.SCATTER: gaussian([0.0, 1.0], 1.0), Name.SHEET_RESISTANCE: gaussian([0.2], 1.0)}
+    blocks = {
+        terms.SCATTER: gaussian([0.0, 1.0], 1.0),
+        terms.SHEET_RESISTANCE: gaussian([0.2], 1.0),
+    }
     at = replace(unknowns.stated(scaled), drawn=scaled.outlines).with_blocks(blocks)
     fit, step = linearised(problem, at, problem.plan(at)), np.array([1e-5, -2e-5, 1e-5])
     ahead, behind = (_drains(fit, at.moved_to(at.vector + s)) for s in (step, -step))

@@ -17,10 +17,10 @@ from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE, disc
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.inference import unknowns
+from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.candidate import linearised
-from ccbm_fd.inference.parameters import Block, Name, gaussian
 from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.term import Block, gaussian
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.observation import observe
@@ -96,15 +96,16 @@ def problem_on(case, outlines, blocks=None, size=0.1):
 
 def every_block(case, contacts):
     circuit, free = observe(case).circuit, gaussian
+    errors = unknowns.to_fit(observe(case))[1]
     blocks = {
-        Name.LOG_LENGTH: free([np.log(0.1)], 1),
-        Name.SCATTER: free(np.linspace(0, 0.5, contacts), 1),
-        Name.SHEET_RESISTANCE: free([0.1], 1),
-        Name.VARIATION: free(np.full(5, 0.05), 1),
-        Name.OFFSET: free([0.0], 1),
-        Name.TAPS: free(np.full(len(circuit.sensing_taps), 0.003), 1),
+        terms.LOG_LENGTH: free([np.log(0.1)], 1),
+        terms.SCATTER: free(np.linspace(0, 0.5, contacts), 1),
+        terms.SHEET_RESISTANCE: free([0.1], 1),
+        terms.VARIATION: free(np.full(5, 0.05), 1),
+        terms.OFFSET: free([0.0], 1),
+        terms.TAPS: free(np.full(len(circuit.sensing_taps), 0.003), 1),
     }
-    return blocks | ({Name.PAD_IMPEDANCE: unknowns.pad_impedance(circuit)} if case.readings else {})
+    return blocks | ({terms.PAD_IMPEDANCE: errors[terms.PAD_IMPEDANCE]} if case.readings else {})
 
 
 ROWS = ["P Q S T", "P Q P T", "P Q S Q"]
@@ -138,7 +139,7 @@ def test_the_jacobian_of_every_block_has_taylor_rate_two(kind):
 def test_so_has_that_of_an_ideal_contact_with_a_reference():
     case = square_with(ROWS + ["T Q P S", "S P Q T"] * 2, metal="floating")
     case = replace(case, mu0=np.inf, readings=(replace(case.readings[0], reference=np.ones(7)),))
-    blocks = {name: gaussian([0.1], 1) for name in (Name.SHEET_RESISTANCE, Name.DRIFT)}
+    blocks = {name: gaussian([0.1], 1) for name in (terms.SHEET_RESISTANCE, terms.DRIFT)}
     rate = taylor_rate(*problem_on(case, (disc(np.array([0.1, 0.0]), 0.2),), blocks))
     assert rate == pytest.approx(2, abs=0.02)
 
@@ -198,7 +199,7 @@ def check_against(problem, parameters, plan, weights, reading):
     np.testing.assert_allclose(jacobian, expected, atol=1e-8 * np.abs(expected).max())
 
 
-FREE_LENGTH = {Name.LOG_LENGTH: gaussian([-np.log(MU0) / 2], 1)}
+FREE_LENGTH = {terms.LOG_LENGTH: gaussian([-np.log(MU0) / 2], 1)}
 
 
 def test_the_jacobian_at_probes_equals_pyadjoints():
@@ -246,7 +247,7 @@ def test_the_jacobian_by_reciprocity_equals_pyadjoints():
         floating = -contact_p / contact_c
         return (tap_p + floating * tap_c) / (pad_p + floating * pad_c)
 
-    blocks = FREE_LENGTH | {Name.PAD_IMPEDANCE: Block(np.log([z, z]))}
+    blocks = FREE_LENGTH | {terms.PAD_IMPEDANCE: Block(np.log([z, z]))}
     check_against(*problem_on(case, (BLOB,), blocks), np.ones(1), reading)
 
 

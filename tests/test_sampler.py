@@ -17,9 +17,9 @@ from ccbm_fd.geometry.outline_models import DISC, ELLIPSE
 from ccbm_fd.inference import priors, unknowns
 from ccbm_fd.inference.candidate import linearised
 from ccbm_fd.inference.problem import InverseProblem
-from ccbm_fd.inference.sampling.census import Census
 from ccbm_fd.inference.sampling.families import Anchors
 from ccbm_fd.inference.sampling.layouts import Layouts
+from ccbm_fd.inference.sampling.stratified import StratifiedSMC
 from ccbm_fd.inference.sampling.surrogate import Surrogate
 from ccbm_fd.observation import observe
 
@@ -141,10 +141,10 @@ def test_the_sampler_agrees_with_quadrature(monkeypatch):
     assert 0.2 < chances[1] < 0.8
 
     anchors = Anchors(np.array([[0.12, 0.1]]), np.array([0.1]))
-    census = Census(likelihood, device, anchors, range(1, 3))
-    census.settle()
-    assert census.sampling.converged
-    assert list(census.count_probabilities.values()) == pytest.approx(chances, abs=0.05)
+    sampler = StratifiedSMC(likelihood, device, anchors, range(1, 3))
+    sampler.settle()
+    assert sampler.sampling.converged
+    assert list(sampler.count_probabilities.values()) == pytest.approx(chances, abs=0.05)
     random = np.random.default_rng(0)
-    means = [s.family.layouts(s.draws(2000, random)).centres[..., 0].mean() for s in census.strata]
-    assert census.shares @ means == pytest.approx(chances @ [x_of_one, x_of_two], abs=0.01)
+    means = [s.family.layouts(s.draws(2000, random)).centres[..., 0].mean() for s in sampler.strata]
+    assert sampler.shares @ means == pytest.approx(chances @ [x_of_one, x_of_two], abs=0.01)

@@ -13,7 +13,7 @@ from benchmarks.layouts import placed, shape
 from ccbm_fd.geometry.outline import outline_like
 from ccbm_fd.geometry.outline_models import FREE_FORM
 from ccbm_fd.geometry.polygons import lobes
-from ccbm_fd.inference.search.proposals import splits
+from ccbm_fd.inference.search.moves import splits
 
 
 def test_a_pinched_outline_is_cut_into_lobes_that_keep_their_shapes():

@@ -46,11 +46,8 @@ def run(options: dict[str, Any]) -> int:
     if launcher.is_root():
         announce_compilation()
         if (more or command in RESUMABLE) and launcher.silences_interrupted_ranks():
-            print(
-                "If this run is interrupted, continue it with --resume.",
-                file=sys.stderr,
-                flush=True,
-            )
+            hint = "If this run is interrupted, continue it with --resume."
+            print(hint, file=sys.stderr, flush=True)
     if more:
         from ccbm_fd.cli import batch
 

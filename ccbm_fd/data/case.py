@@ -85,10 +85,23 @@ class Knowledge:
     """Whether all have one size."""
     rectangles: bool = False
     """Whether all are rectangles along the axes."""
+    defects: tuple[int, int] | None = None
+    """The fewest and the most voids, cracks and shorts. By default they are looked for wherever
+    the readings can show them."""
 
     def rescaled(self, length: float) -> "Knowledge":
         """With sizes in units of `length`."""
         return replace(self, size=self.size and (self.size[0] / length, self.size[1] / length))
+
+
+@dataclass(frozen=True, eq=False)
+class KnownDefect:
+    """A defect to simulate: the case file's [[defect]]."""
+
+    kind: str
+    """"void", "crack" or "short"."""
+    outline: Points
+    """Anticlockwise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +150,8 @@ class Case:
     """What is known of the contacts before the readings."""
     wafer: Wafer | None = None
     """The resistances of the `structure` on many dies."""
+    defects: tuple[KnownDefect, ...] = ()
+    """Only `simulate` uses these. The other jobs find defects for themselves."""
 
     @property
     def wired(self) -> tuple[Terminal, ...]:

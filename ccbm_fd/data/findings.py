@@ -21,17 +21,18 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Contact:
-    """One contact. The classic method and `until="locate"` give no intervals."""
+class Inclusion:
+    """One thing in the sheet. The classic method and `until="locate"` give no intervals."""
 
     outline: Points
     """Rows of x and y, anticlockwise. The first is not repeated."""
     centroid: Floats
     area: float
     model: str
-    """"disc", "ellipse", "rectangle" or "free-form"."""
+    """"disc", "ellipse", "rectangle" or "free-form"; for a crack, "slit"."""
     parameters: dict[str, Estimate] = field(default_factory=dict)
-    """The model's radius, or its width, height and angle (degrees, anticlockwise from x)."""
+    """The model's radius, or its width, height and angle (degrees, anticlockwise from x).
+    A slit has a length, a width and an angle."""
     centroid_covariance: Floats | None = None
     """Shape (2, 2), in length²."""
     area_interval: tuple[float, float] | None = None
@@ -40,8 +41,24 @@ class Contact:
     """The posterior probability of each outline model."""
     band: Floats | None = None
     """Shape (2, n, 2): the inner and outer limit of each outline point, along its normal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Contact(Inclusion):
+    """One contact."""
+
     contact_resistivity: Estimate | None = None
     """Its own, or the common one."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Defect(Inclusion):
+    """Something in the sheet that is not a contact."""
+
+    kind: str
+    """"void" or "crack", which carry no current; or "short", which is metal that floats."""
+    probability: float | None = None
+    """That there is a defect of this kind here. None with `until="locate"`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +189,7 @@ class Findings:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Material:
-    """What was fitted besides the outlines."""
+    """What was fitted besides the contacts."""
 
     sheet_resistance: Estimate | None = None
     """R_s, in ohms per square. None for a case in plain numbers that states none."""
@@ -187,6 +204,8 @@ class Material:
     """What the result rests on, and the data could not check."""
     budget: tuple[Assumption, ...] = ()
     """How far the result would move if each of its assumptions failed."""
+    defects: tuple[Defect, ...] = ()
+    """What is in the sheet besides contacts, the largest first."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

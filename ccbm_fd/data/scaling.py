@@ -6,17 +6,20 @@ in any unit and at any offset.
 
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import TypeVar
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback
 from ccbm_fd.data.case import Case, Frame, Units
-from ccbm_fd.data.findings import Fit
 from ccbm_fd.geometry import polygons
 
 SAME_POINT = 1e-12
 """In sheet sizes."""
+from ccbm_fd.data.findings import Defect, Estimate, Fit, Inclusion
+
+Found = TypeVar("Found", bound=Inclusion)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,29 @@ class Scaling:
         """One that was set in Python may run clockwise, or repeat its first point at its end."""
         points = self.to_scaled(outline)
         return polygons.anticlockwise(points[polygons.side_lengths(points) > SAME_POINT])
+
+    def physical_inclusion(self, found: Found, unit: str) -> Found:
+        """`unit` is that of lengths."""
+        length, covariance, band = self.length, found.centroid_covariance, found.band
+        parameters = {
+            name: _estimate(estimate, *((1.0, "deg") if name == "angle" else (length, unit)))
+            for name, estimate in found.parameters.items()
+        }
+        return replace(
+            found,
+            outline=self.to_physical(found.outline),
+            centroid=self.to_physical(found.centroid),
+            area=found.area * length**2,
+            parameters=parameters,
+            centroid_covariance=None if covariance is None else covariance * length**2,
+            area_interval=_interval(found.area_interval, length**2),
+            band=None if band is None else self.to_physical(band),
+        )
+
+    def physical_defects(self, defects: tuple[Defect, ...], unit: str) -> tuple[Defect, ...]:
+        """The largest comes first."""
+        ranked = sorted(defects, key=lambda defect: -defect.area)
+        return tuple(self.physical_inclusion(defect, unit) for defect in ranked)
 
     def physical_fit(self, fit: Fit) -> Fit:
         def potentials(values: Floats | None) -> Floats | None:
@@ -124,8 +150,17 @@ class Scaling:
             measurements=measurements,
             outlines=tuple(map(self._outline, case.outlines)),
             initial=tuple(map(self._outline, case.initial)),
+            defects=tuple(replace(d, outline=self._outline(d.outline)) for d in case.defects),
             prior=case.prior.rescaled(self.length),
             units=Units(),
             parts=tuple(replace(part, spans=part.spans / self.length) for part in case.parts),
             frame=Frame(tuple(self.origin.tolist()), self.length, self.potential),
         )
+
+
+def _estimate(estimate: Estimate, factor: float, unit: str) -> Estimate:
+    return Estimate(estimate.value * factor, _interval(estimate.interval, factor), unit)
+
+
+def _interval(limits: tuple[float, float] | None, factor: float) -> tuple[float, float] | None:
+    return None if limits is None else (limits[0] * factor, limits[1] * factor)

@@ -77,9 +77,7 @@ class Ellipse(FourierCurve):
     name = "ellipse"
 
     def form_like(self, curve: Complexes) -> Floats:
-        second, spread = _moments(curve)
-        ratio = np.sqrt((spread + abs(second)) / (spread - abs(second)))
-        return np.array([(ratio - 1) / (ratio + 1) * np.exp(1j * np.angle(second))]).view(float)
+        return _ellipse_form(*_axes(curve))
 
     def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
         flattening = min(float(np.hypot(*form)), 0.999)
@@ -135,12 +133,13 @@ class Rectangle(OutlineModel):
 
 
 class Slit(OutlineModel):
-    """A thin ellipse. The form is the direction of its long axis, and log(length / width)."""
+    """A thin ellipse. The form is its direction, and the log of its elongation beyond the least."""
 
     key = name = "slit"
     weight = 1.0
+    least_elongation = 5.0
     prior = Prior(
-        np.array([np.nan, np.log(CRACK.elongation)]),
+        np.array([np.nan, np.log(CRACK.elongation - least_elongation)]),
         np.array([np.pi / np.sqrt(2 * np.pi), ELONGATION_SPREAD]),
     )
 
@@ -149,17 +148,30 @@ class Slit(OutlineModel):
         return 2 * np.pi * np.arange(count) / count
 
     def curves(self, forms: Floats, knots: Floats) -> Complexes:
-        angles, stretch = forms[:, :1], np.exp(forms[:, 1:] / 2)
+        angles, stretch = forms[:, :1], self._stretch(forms[:, 1:])
         return np.exp(1j * angles) * (stretch * np.cos(knots) + 1j * np.sin(knots) / stretch)
 
     def form_like(self, curve: Complexes) -> Floats:
-        second, spread = _moments(curve)
-        squared = (spread + abs(second)) / (spread - abs(second))
-        return np.array([np.angle(second), np.log(squared)]) / 2
+        elongation, angle = _axes(curve)
+        return np.array([angle, np.log(max(elongation - self.least_elongation, 1.0))])
 
     def dimensions(self, form: Floats, radius: float) -> dict[str, float]:
-        stretch, angle = float(np.exp(form[1] / 2)), float(np.degrees(form[0]))
+        stretch, angle = float(self._stretch(form[1])), float(np.degrees(form[0]))
         return {"length": 2 * radius * stretch, "width": 2 * radius / stretch, "angle": angle}
+
+    def _stretch(self, logarithm: Floats) -> Floats:
+        return np.sqrt(self.least_elongation + np.exp(logarithm))
+
+
+def _axes(curve: Complexes) -> tuple[float, float]:
+    second, spread = _moments(curve)
+    return float(np.sqrt((spread + abs(second)) / (spread - abs(second)))), float(
+        np.angle(second) / 2
+    )
+
+
+def _ellipse_form(elongation: float, angle: float) -> Floats:
+    return (elongation - 1) / (elongation + 1) * np.array([np.cos(2 * angle), np.sin(2 * angle)])
 
 
 def _box(width: float, height: float, angle: float) -> dict[str, float]:
@@ -244,11 +256,15 @@ def disc(centre: Floats, radius: float, kind: Kind = CONTACT) -> Outline:
     return Outline(DISC, np.array([*centre, np.log(radius)]), kind)
 
 
-def slit(
-    centre: Floats, half_length: float, angle: float, kind: Kind, elongation: float | None = None
-) -> Outline:
-    """As thin as is typical of its kind, unless `elongation` is given."""
-    stretch = np.log(elongation or kind.elongation)
-    return Outline(
-        SLIT, np.array([*centre, np.log(half_length) - stretch / 2, angle, stretch]), kind
-    )
+def ellipse(centre: Floats, radius: float, elongation: float, angle: float, kind: Kind) -> Outline:
+    """`radius` is that of the disc of its area."""
+    placement = [*centre, np.log(radius)]
+    if kind.thin:
+        beyond = np.log(elongation - SLIT.least_elongation)
+        return Outline(SLIT, np.array([*placement, angle, beyond]), kind)
+    return Outline(ELLIPSE, np.array([*placement, *_ellipse_form(elongation, angle)]), kind)
+
+
+def axes_of(outline: Outline) -> tuple[float, float]:
+    """The elongation and the direction of the ellipse that has its moments."""
+    return _axes((outline.polygon - outline.centre) @ np.array([1, 1j]))

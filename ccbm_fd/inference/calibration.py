@@ -5,50 +5,53 @@ from dataclasses import replace
 import numpy as np
 
 from ccbm_fd.common.errors import InputError
-from ccbm_fd.inference.admission import admitted
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.parameters import Block, Name, Parameters, gaussian
+from ccbm_fd.inference.nuisance import select_nuisances
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
-from ccbm_fd.inference.unknowns import DRIFT_SPREAD, Suspects
+from ccbm_fd.inference.term import Block, gaussian
+from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.observation.noise import FINEST_READING
 from ccbm_fd.observation.terminals import TerminalObservation
 
 REWEIGHTINGS = 2
-OF_THE_SHEET = (Name.SHEET_RESISTANCE, Name.PAD_IMPEDANCE)
+OF_THE_SHEET = (terms.SHEET_RESISTANCE, terms.PAD_IMPEDANCE)
 """The blocks that a reference settles."""
 
 
 def calibrated(
-    fitter: Fitter, parameters: Parameters, suspects: Suspects
-) -> tuple[Parameters, Suspects]:
-    """The parameters to start from, with every suspect free; and the suspects still open."""
-    problem, observation = fitter.problem, fitter.problem.observation
-    parameters = parameters.with_blocks(suspects)
+    fitter: Fitter, problem: InverseProblem, parameters: Parameters, nuisances: Nuisances
+) -> tuple[Parameters, Nuisances]:
+    """The parameters to start from, with all the `nuisances` free; and those still open."""
+    observation = problem.observation
+    parameters = parameters.with_blocks(nuisances)
     if not isinstance(observation, TerminalObservation) or observation.reference is None:
-        return _levelled(problem, parameters), suspects
+        return _levelled(problem, parameters), nuisances
 
-    fitter.problem = replace(problem, observation=observation.of_reference(), estimated_noise=None)
+    blank = replace(problem, observation=observation.of_reference(), estimated_noise=None)
     start = Parameters(parameters.span).with_blocks(
         {n: parameters.blocks.get(n) for n in OF_THE_SHEET}
     )
-    empty = fitter.refit(_levelled(fitter.problem, start))
+    empty = fitter.refit(_levelled(blank, start), blank)
     for _ in range(REWEIGHTINGS):
         empty = fitter.reweighted(empty, FINEST_READING * observation.typical)
-    empty = admitted(fitter, empty, {n: b for n, b in suspects.items() if n in OF_THE_SHEET})
-    fitter.problem = problem
+    empty = select_nuisances(
+        fitter, empty, {n: b for n, b in nuisances.items() if n in OF_THE_SHEET}
+    )
 
-    found, pads = empty.parameters, empty.parameters.blocks.get(Name.PAD_IMPEDANCE)
+    found, pads = empty.parameters, empty.parameters.blocks.get(terms.PAD_IMPEDANCE)
     blocks = {
-        Name.PAD_IMPEDANCE: pads and Block(pads.values),
-        Name.DRIFT: gaussian([0.0], DRIFT_SPREAD),
-        Name.SHEET_RESISTANCE: None,
+        terms.PAD_IMPEDANCE: pads and Block(pads.values),
+        terms.DRIFT: terms.DRIFT.block(np.zeros(1)),
+        terms.SHEET_RESISTANCE: None,
     }
-    if Name.SHEET_RESISTANCE in found.free:
-        factor = empty.posterior.spread_factor[found.rows_of(Name.SHEET_RESISTANCE)]
+    if terms.SHEET_RESISTANCE in found.free:
+        factor = empty.posterior.spread_factor[found.rows_of(terms.SHEET_RESISTANCE)]
         spread = np.linalg.norm(factor, axis=1)
-        blocks[Name.SHEET_RESISTANCE] = gaussian(found.values(Name.SHEET_RESISTANCE), spread)
+        blocks[terms.SHEET_RESISTANCE] = gaussian(found.values(terms.SHEET_RESISTANCE), spread)
     return parameters.with_blocks(blocks), {
-        n: b for n, b in suspects.items() if n not in OF_THE_SHEET
+        n: b for n, b in nuisances.items() if n not in OF_THE_SHEET
     }
 
 
@@ -66,8 +69,8 @@ def _levelled(problem: InverseProblem, parameters: Parameters) -> Parameters:
         )
     if not case.fits_sheet_resistance:
         return parameters
-    block = parameters.blocks[Name.SHEET_RESISTANCE]
+    block = parameters.blocks[terms.SHEET_RESISTANCE]
     level = np.log(np.abs(observation.measured).sum() / np.abs(fitted).sum())
     return parameters.with_blocks(
-        {Name.SHEET_RESISTANCE: replace(block, values=block.values + level)}
+        {terms.SHEET_RESISTANCE: replace(block, values=block.values + level)}
     )

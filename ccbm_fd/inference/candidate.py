@@ -8,7 +8,8 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference import terms
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.posterior import MILD, Posterior
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.mesh.mesher import MeshPlan
@@ -69,11 +70,6 @@ class Candidate:
         return point.inflation < UNEXPLAINED or point.inflation_log_odds < CLEAR_FAULT
 
     @property
-    def comes_near(self) -> bool:
-        """Whether the residuals as a whole are like the noise, whatever a few of them show."""
-        return self.posterior.chi_square < UNEXPLAINED * len(self.fitted)
-
-    @property
     def misfit(self) -> float:
         """The weighted mean square residual, which does not depend on the level of the noise."""
         residuals = self.fitted - self.problem.observation.measured
@@ -82,6 +78,10 @@ class Candidate:
     @property
     def scales(self) -> Floats:
         return self.parameters.scales
+
+    def under(self, noise: Noise) -> "Candidate":
+        """The same point, with the readings weighted for another noise."""
+        return replace(self, problem=self.problem.with_noise(noise))
 
     def solved(self) -> Discretisation:
         """The model, moved back to these parameters."""
@@ -112,7 +112,7 @@ class Candidate:
             change = (
                 self.fitted
                 - added
-                - (reference - added) * np.exp(self.parameters.values(Name.DRIFT))
+                - (reference - added) * np.exp(self.parameters.values(terms.DRIFT))
             )
             noise = self.problem.noise.deviation
             excess = max(float(added @ added - noise @ noise), 0.0)

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccbm_fd.data.findings import Estimate
-from ccbm_fd.inference import unknowns
+from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.estimates import Estimates
-from ccbm_fd.inference.parameters import Name
 
 CLEARLY = 1.5
 """A value is contradicted from this many times the half-width of the interval."""
@@ -40,15 +39,15 @@ def _pairs(found: Estimates) -> Iterator[tuple[str, str, Estimate | None, Estima
             stated.sheet_resistance,
             found.sheet_resistance,
         )
-    if Name.LOG_LENGTH not in stated.parameters or not stated.parameters.length:
+    if terms.LOG_LENGTH not in stated.parameters or not stated.parameters.length:
         return
     key, given = "contact_resistivity", stated.contact_resistivity()
     if given is None or not stated.parameters.holds_resistivity:
         yield key, "mu0", stated.mu0, found.mu0
-    elif Name.SCATTER not in parameters or parameters.drawn:
+    elif terms.SCATTER not in parameters or parameters.drawn:
         yield key, "contact resistivity", given, found.contact_resistivity()
     else:  # numbered as in the result, from the largest down
-        by_size = np.argsort([-outline.radius for outline in parameters.outlines]).tolist()
+        by_size = np.argsort([-outline.radius for outline in parameters.contacts]).tolist()
         for number, k in enumerate(by_size, 1):
             yield (
                 key,

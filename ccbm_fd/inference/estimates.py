@@ -12,16 +12,18 @@ from ccbm_fd.common.normal import Z95
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name, Parameters
-from ccbm_fd.inference.unknowns import Suspects
-from ccbm_fd.inference.unproven import (
-    Unproven,
+from ccbm_fd.inference.marginalised import (
+    MarginalisedNuisances,
     Variants,
     half_width,
-    unproven_errors,
+    marginalised_nuisances,
     with_other_models,
 )
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
+from ccbm_fd.inference.term import Term
+from ccbm_fd.inference.unknowns import Nuisances
 
 CENTIMETRE = 0.01
 DIFFERENCE_STEP = 1e-6
@@ -55,7 +57,7 @@ class Estimates:
     scaling: Scaling
     parameters: Parameters
     margins: Floats | None = None
-    unproven: Unproven | None = None
+    marginalised: MarginalisedNuisances | None = None
     """What was dismissed but may be so. It gives an interval even to a value kept as stated."""
     typical: Indices | None = None
     """The contacts whose rho_c make the common one, if they differ. By default, all."""
@@ -66,23 +68,25 @@ class Estimates:
         scaling: Scaling,
         fit: Candidate,
         error: Floats,
-        suspects: Suspects,
+        nuisances: Nuisances,
         variants: Variants | None = None,
     ) -> "Estimates":
-        """With intervals for the noise, the mesh's `error`, the `suspects` and the `variants`."""
-        unproven = with_other_models(unproven_errors(fit, suspects), fit, variants or {})
-        return Estimates(case, scaling, fit.parameters, margins(fit, error), unproven)
+        """With intervals for the noise, the mesh's `error`, the `nuisances` and the `variants`."""
+        marginalised = with_other_models(
+            marginalised_nuisances(fit, nuisances), fit, variants or {}
+        )
+        return Estimates(case, scaling, fit.parameters, margins(fit, error), marginalised)
 
     @property
     def on_a_sound_bench(self) -> "Estimates":
         """With intervals that take every dismissed error to be absent."""
-        return replace(self, unproven=None)
+        return replace(self, marginalised=None)
 
     @property
     def sheet_resistance(self) -> Estimate | None:
         if not self._in_ohms:
             return None
-        return self._exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
+        return self.exponential(lambda p: np.log(p.gain), self.scaling.resistance, "Ω/sq")
 
     @property
     def mu0(self) -> Estimate:
@@ -95,9 +99,9 @@ class Estimates:
 
     def length(self, parameters: Parameters, contact: int | None = None) -> float:
         """1 / √μ0 of one of the parameters' `shapes`, or the common one."""
-        if Name.SCATTER not in parameters:
+        if terms.SCATTER not in parameters:
             return parameters.length
-        scatter = parameters.values(Name.SCATTER)
+        scatter = parameters.values(terms.SCATTER)
         if (rows := self.typical if contact is None else [contact]) is not None:
             scatter = scatter[rows]
         return float(parameters.length * np.exp(scatter.mean() / 2 if len(scatter) else 0.0))
@@ -127,39 +131,17 @@ class Estimates:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """Says so if an offset was fitted only because it could not be ruled out."""
-        if Name.OFFSET not in self.parameters or "offset" in self.case.tolerances:
+        if terms.OFFSET not in self.parameters or "offset" in self.case.tolerances:
             return ()
-        (offset,) = self.parameters.values(Name.OFFSET)
-        unclear = abs(offset) < self.margin(lambda p: p.values(Name.OFFSET)[0])
+        (offset,) = self.parameters.values(terms.OFFSET)
+        unclear = abs(offset) < self.margin(lambda p: p.values(terms.OFFSET)[0])
         return (UNCLEAR_OFFSET,) if unclear else ()
 
     @property
     def systematic_errors(self) -> dict[str, Estimate]:
         """The errors of the bench that were fitted, apart from R_s and rho_c."""
-        units, scaling, parameters, found = self.case.units, self.scaling, self.parameters, {}
-        if Name.SHEET_RESISTANCE in parameters and not self._in_ohms:
-            found["gain"] = self._exponential(lambda p: np.log(p.gain), 1.0, "")
-        if Name.DRIFT in parameters:
-            found["drift"] = self.linear(lambda p: np.expm1(p.values(Name.DRIFT)[0]), 100, "%")
-        if Name.PAD_IMPEDANCE in parameters:
-            found["pad_impedance"] = self._exponential(
-                lambda p: p.values(Name.PAD_IMPEDANCE).mean() + np.log(p.gain),
-                scaling.resistance * scaling.length,
-                f"Ω·{units.length or 'length'}",
-            )
-        if Name.OFFSET in parameters:
-            found["offset"] = self.entry(Name.OFFSET, 0, scaling.potential, units.potential)
-        if Name.VARIATION in parameters:  # of the conductance, which falls as R_s rises
-            sides = np.ptp(self.case.sheet.bounds, axis=0) / scaling.length
-            for k, axis in enumerate("xy"):
-                found[f"rise_of_sheet_resistance_along_{axis}"] = self.entry(
-                    Name.VARIATION, k, -100 * sides[k], "%"
-                )
-        if Name.TAPS in parameters:
-            found["tap_displacement"] = self.linear(
-                lambda p: np.sqrt(np.mean(p.values(Name.TAPS) ** 2)), scaling.length, units.length
-            )
-        return found
+        present = (term for term in terms.TERMS if term in self.parameters)
+        return {key: value for term in present for key, value in term.report(self).items()}
 
     def added_to(self, outcome: Outcome) -> Outcome:
         """With R_s, rho_c and the errors of the bench."""
@@ -176,7 +158,7 @@ class Estimates:
             assumptions=(*outcome.assumptions, *self.assumptions),
         )
 
-    def entry(self, name: Name, index: int, factor: float, unit: str) -> Estimate:
+    def entry(self, name: Term, index: int, factor: float, unit: str) -> Estimate:
         """One value of a block, times `factor`."""
         return self.linear(lambda parameters: parameters.values(name)[index], factor, unit)
 
@@ -189,16 +171,16 @@ class Estimates:
         if self.margins is None:
             return 0.0
         own = float(np.linalg.norm(self._slopes.of(quantity) @ self.margins))
-        if self.unproven is None:
+        if self.marginalised is None:
             return own
-        departures = self.unproven.departures @ self._wide_slopes.of(quantity)
+        departures = self.marginalised.departures @ self._wide_slopes.of(quantity)
         return half_width(own, departures) if np.abs(departures).max() > CANCELLED else own
 
     def all_margins(self, fit: Candidate) -> Floats:
         """`margins`, with columns for the errors that were dismissed from this `fit`."""
         assert self.margins is not None
-        assert self.unproven is not None
-        shifts = fit.posterior.shifts(fit.problem.noise.whiten(self.unproven.columns))
+        assert self.marginalised is not None
+        shifts = fit.posterior.shifts(fit.problem.noise.whiten(self.marginalised.columns))
         return np.hstack([self.margins, Z95 * shifts])
 
     @cached_property
@@ -207,14 +189,14 @@ class Estimates:
 
     @cached_property
     def _wide_slopes(self) -> "_Slopes":
-        assert self.unproven is not None
-        return _Slopes(self.unproven.parameters)
+        assert self.marginalised is not None
+        return _Slopes(self.marginalised.parameters)
 
     @property
     def _in_ohms(self) -> bool:
         return self.case.sheet_resistance is not None or self.case.fits_sheet_resistance
 
-    def _exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate:
+    def exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate:
         value = factor * np.exp(logarithm(self.parameters))
         reach = np.exp(min(self.margin(logarithm), 100))
         return Estimate(float(value), _interval(value / reach, value * reach), unit)
@@ -225,8 +207,8 @@ class Estimates:
         if not value:
             return Estimate(0.0 if power > 0 else np.inf, None, unit)
         factor *= self.scaling.length**power
-        if Name.LENGTH not in self.parameters:
-            return self._exponential(lambda p: power * np.log(length(p)), factor, unit)
+        if terms.LENGTH not in self.parameters:
+            return self.exponential(lambda p: power * np.log(length(p)), factor, unit)
         margin = self.margin(length)
         shortest = max(value - margin, min(value, SHORTEST_LENGTH) / 10)
         estimate, *ends = (factor * np.array([value, shortest, value + margin]) ** power).tolist()

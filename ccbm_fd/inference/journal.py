@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccbm_fd.geometry.kinds import CONTACT
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
@@ -19,43 +20,39 @@ UNSAVED = 1 / 8
 class Journal:
     """The search is deterministic, so a resumed one asks for the same fits in the same order.
 
-    Each is answered from the journal if it began at the same place, and else is run again. So a
-    journal from a release whose search took other turns is still safe to resume from.
+    Each is answered by the first unused fit on record that began at the same place, and else is
+    run. So a journal from a release whose search took other turns is still safe to resume from.
     """
 
     def __init__(self, checkpoint: Checkpoint | None = None, resume: bool = False) -> None:
         self._checkpoint = checkpoint
         self._arrays = (checkpoint.load() if checkpoint and resume else None) or {}
-        self._entry = self._saved = 0
+        self._unused: dict[int, dict[str, np.ndarray]] = {}
+        for key, array in self._arrays.items():
+            entry, name = key.removeprefix("fit").split(".")
+            self._unused.setdefault(int(entry), {})[name] = array
+        self._entries = self._saved = max(self._unused, default=0)
 
     def recall(self, problem: InverseProblem, start: Parameters) -> Candidate | None:
-        """The next fit, if it is on record and began at `start`."""
-        self._entry += 1
-        prefix = f"fit{self._entry}."
-        saved = {k.removeprefix(prefix): v for k, v in self._arrays.items() if k.startswith(prefix)}
-        if not (
-            saved
-            and saved["models"].tolist() == [outline.model.key for outline in start.outlines]
-            and saved["start"].shape == start.vector.shape
-            and np.allclose(saved["start"], start.vector, rtol=0, atol=SAME_START)
-        ):
+        """The fit that began at `start`, if one is on record."""
+        entries = (k for k in sorted(self._unused) if _began_at(start, self._unused[k]))
+        if (entry := next(entries, None)) is None:
             return None
+        saved = self._unused.pop(entry)
         parts = [saved[f"parameters{k}"] for k in range(len(start.outlines))]
         parameters = start.moved_to(np.concatenate([*parts, saved.get("blocks", [])]))
-        contacts = range(len(start.shapes))
-        plan = MeshPlan(
-            *(tuple(saved[f"{name}{k}"] for k in contacts) for name in ("rim", "knots"))
-        )
+        shapes = range(len(start.shapes))
+        plan = MeshPlan(*(tuple(saved[f"{name}{k}"] for k in shapes) for name in ("rim", "knots")))
         fit = linearised(problem, parameters, plan)
         return replace(fit, history=saved["history"], stop_reason=str(saved["stop_reason"]))
 
     def record(self, start: Parameters, fit: Candidate) -> None:
-        """Keep the fit that `recall` did not have."""
+        """Keep a fit that `recall` did not have."""
         if self._checkpoint is None:
             return
         arrays = {
             "start": start.vector,
-            "models": np.array([outline.model.key for outline in fit.outlines], str),
+            "models": np.array(_models(start), str),
             "blocks": np.concatenate([[], *(b.values for b in fit.parameters.free.values())]),
             "history": fit.history,
             "stop_reason": np.array(fit.stop_reason),
@@ -63,7 +60,23 @@ class Journal:
         arrays |= {f"parameters{k}": outline.parameters for k, outline in enumerate(fit.outlines)}
         for k, (rim, knots) in enumerate(zip(fit.plan.rims, fit.plan.knots, strict=True)):
             arrays[f"rim{k}"], arrays[f"knots{k}"] = rim, knots
-        self._arrays |= {f"fit{self._entry}.{name}": array for name, array in arrays.items()}
-        if self._entry - self._saved >= UNSAVED * self._entry:
+        self._entries += 1
+        self._arrays |= {f"fit{self._entries}.{name}": array for name, array in arrays.items()}
+        if self._entries - self._saved >= UNSAVED * self._entries:
             self._checkpoint.save(self._arrays)
-            self._saved = self._entry
+            self._saved = self._entries
+
+
+def _models(start: Parameters) -> list[str]:
+    return [
+        outline.model.key + ("" if outline.kind is CONTACT else f" {outline.kind.name}")
+        for outline in start.outlines
+    ]
+
+
+def _began_at(start: Parameters, saved: dict[str, np.ndarray]) -> bool:
+    return (
+        saved["models"].tolist() == _models(start)
+        and saved["start"].shape == start.vector.shape
+        and np.allclose(saved["start"], start.vector, rtol=0, atol=SAME_START)
+    )

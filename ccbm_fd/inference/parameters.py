@@ -1,8 +1,7 @@
-"""The parameters of a device and its bench, in named blocks."""
+"""The parameters of a device and its bench, in a block for each term."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
@@ -10,60 +9,16 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Knowledge
+from ccbm_fd.geometry.kinds import CONTACT, Kind
 from ccbm_fd.geometry.outline import Outlines, parameters_of, with_parameters
 from ccbm_fd.geometry.placement import DrawnOutline, placed
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.priors import outline_prior
+from ccbm_fd.inference.term import Block, Term
 from ccbm_fd.mesh.mesher import Shape
 
-
-class Name(StrEnum):
-    """The blocks besides the outlines. All are in scaled units, and zero where they are absent."""
-
-    LOG_LENGTH = "log length"
-    """ln(1 / √μ0), at the nominal R_s; -inf for ideal contacts."""
-    LENGTH = "length"
-    """1 / √μ0 itself, in its place. Readings are nearly linear in it where μ0 is hard to see, so
-    its Gaussian interval holds where that of the logarithm would not."""
-    SCATTER = "scatter"
-    """ln of each contact's rho_c over the common one."""
-    SHEET_RESISTANCE = "sheet resistance"
-    """ln of R_s over its nominal value."""
-    DRIFT = "drift"
-    """ln of R_s over that during the reference."""
-    VARIATION = "variation"
-    """The amplitudes of `forms.variation`."""
-    OFFSET = "offset"
-    """Of every voltage."""
-    TAPS = "taps"
-    """How far along the edge each of the circuit's `sensing_taps` has moved."""
-    PAD_IMPEDANCE = "pad impedance"
-    """ln z of each pad. Where it is absent the pads are ideal."""
-    ALIGNMENT = "alignment"
-    """The shift in x and y, and the rotation in radians, of the drawn outlines."""
-    BIAS = "bias"
-    """How far every edge lies outside the drawn one."""
-
-
-GEOMETRIC = (Name.ALIGNMENT, Name.BIAS)
 SHORTEST_LENGTH = 1e-4
 """In sheet sizes. With a shorter transfer length a contact is an equipotential to any meter."""
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    values: Floats
-    prior: Prior | None = None
-    """None if the values are held fixed."""
-    scale: Floats | float = 1.0
-    """A change of each value that is large, but not wild."""
-
-
-def gaussian(
-    mean: Floats | list[float], spread: Floats | float, scale: Floats | float = 1.0
-) -> Block:
-    """A free block that starts at the mean of its prior."""
-    values = np.array(mean, float)
-    return Block(values, Prior(values, spread * np.ones(len(values))), scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,18 +28,40 @@ class Parameters:
     span: float
     """Of the sheet."""
     outlines: Outlines = ()
-    """Of the contacts that are searched for."""
+    """Of the inclusions that are searched for: the contacts, and then the defects."""
     drawn: tuple[Points, ...] = ()
-    """Of the contacts that are known."""
-    blocks: Mapping[Name, Block] = field(default_factory=dict)
+    """Of those that are known, in the same order."""
+    blocks: Mapping[Term, Block] = field(default_factory=dict)
     holds_resistivity: bool = True
     """Whether rho_c stays as it is when R_s changes; if not, μ0 does."""
     known: Knowledge = field(default_factory=Knowledge)
+    drawn_defects: tuple[Kind, ...] = ()
+    """The kinds of the last of the `drawn`, in a simulation."""
+
+    @property
+    def contacts(self) -> Outlines:
+        return tuple(outline for outline in self.outlines if outline.kind is CONTACT)
+
+    @property
+    def defects(self) -> Outlines:
+        return self.outlines[len(self.contacts) :]
+
+    @property
+    def defect_kinds(self) -> tuple[Kind, ...]:
+        """Of the last of the `shapes`."""
+        return (*self.drawn_defects, *(outline.kind for outline in self.defects))
+
+    @property
+    def contact_count(self) -> int:
+        """With those that are drawn."""
+        return len(self.drawn) + len(self.outlines) - len(self.defect_kinds)
 
     @cached_property
-    def free(self) -> dict[Name, Block]:
+    def free(self) -> dict[Term, Block]:
         return {
-            name: self.blocks[name] for name in Name if name in self and self.blocks[name].prior
+            name: self.blocks[name]
+            for name in terms.TERMS
+            if name in self and self.blocks[name].prior
         }
 
     @cached_property
@@ -102,22 +79,22 @@ class Parameters:
     def scales(self) -> Floats:
         """For each entry of the vector, a change that is large but not wild."""
         others = (
-            block.scale * (block.values if name is Name.LENGTH else np.ones(len(block.values)))
+            block.scale * (block.values if name is terms.LENGTH else np.ones(len(block.values)))
             for name, block in self.free.items()
         )
         return np.concatenate([[], *(outline.scales for outline in self.outlines), *others])
 
-    def rows_of(self, key: int | Name) -> slice:
+    def rows_of(self, key: int | Term) -> slice:
         """Where the outline with this index, or the block with this name, stands in the vector."""
-        sizes: dict[int | Name, int] = {k: len(o.parameters) for k, o in enumerate(self.outlines)}
+        sizes: dict[int | Term, int] = {k: len(o.parameters) for k, o in enumerate(self.outlines)}
         sizes |= {name: len(block.values) for name, block in self.free.items()}
         start = sum(list(sizes.values())[: list(sizes).index(key)])
         return slice(start, start + sizes[key])
 
-    def __contains__(self, name: Name) -> bool:
+    def __contains__(self, name: Term) -> bool:
         return name in self.blocks
 
-    def values(self, name: Name, size: int = 1) -> Floats:
+    def values(self, name: Term, size: int = 1) -> Floats:
         return self.blocks[name].values if name in self else np.zeros(size)
 
     def moved_to(self, vector: Floats) -> "Parameters":
@@ -127,20 +104,22 @@ class Parameters:
         outlines = with_parameters(self.outlines, vector)
         return replace(self, outlines=outlines, blocks={**self.blocks, **moved})
 
-    def with_blocks(self, changes: Mapping[Name, Block | None]) -> "Parameters":
+    def with_blocks(self, changes: Mapping[Term, Block | None]) -> "Parameters":
         """None removes a block."""
         blocks = {name: block for name, block in {**self.blocks, **changes}.items() if block}
-        return replace(self, blocks=blocks)._with_scatter_for(self.shapes)
+        return replace(self, blocks=blocks)._with_scatter_for(self)
 
     def with_outlines(self, outlines: Outlines) -> "Parameters":
-        return replace(self, outlines=outlines)._with_scatter_for(self.shapes)
+        ordered = tuple(sorted(outlines, key=lambda outline: outline.kind is not CONTACT))
+        return replace(self, outlines=ordered)._with_scatter_for(self)
 
-    def _with_scatter_for(self, before: tuple[Shape, ...]) -> "Parameters":
-        """With an entry for each contact: that of the nearest of the contacts `before`."""
-        block = self.blocks.get(Name.SCATTER)
+    def _with_scatter_for(self, earlier: "Parameters") -> "Parameters":
+        """With an entry for each contact: that of the nearest of the `earlier` contacts."""
+        block = self.blocks.get(terms.SCATTER)
         if block is None or block.prior is None:
             return self
-        shapes, values, spreads = self.shapes, block.values, block.prior.spread
+        before, shapes = (each.shapes[: each.contact_count] for each in (earlier, self))
+        values, spreads = block.values, block.prior.spread
         if len(before) == len(values) > 0 and shapes:
             old, new = (
                 np.array([s.polygon.mean(axis=0) for s in each]) for each in (before, shapes)
@@ -150,12 +129,12 @@ class Parameters:
         else:
             values, spreads = np.zeros(len(shapes)), np.full(len(shapes), spreads.min(initial=1.0))
         fitted = replace(block, values=values, prior=Prior(0 * values, spreads))
-        return replace(self, blocks={**self.blocks, Name.SCATTER: fitted})
+        return replace(self, blocks={**self.blocks, terms.SCATTER: fitted})
 
     @cached_property
     def shapes(self) -> tuple[Shape, ...]:
-        """All the contacts: those that were drawn, where they really lie, and then the others."""
-        alignment, (bias,) = self.values(Name.ALIGNMENT, 3), self.values(Name.BIAS)
+        """All the inclusions: those that were drawn, where they really lie, and then the others."""
+        alignment, (bias,) = self.values(terms.ALIGNMENT, 3), self.values(terms.BIAS)
         drawn = placed(self.drawn, alignment[:2], alignment[2], bias)
         return (*map(DrawnOutline, drawn), *self.outlines)
 
@@ -166,17 +145,17 @@ class Parameters:
     @property
     def gain(self) -> float:
         """R_s over its nominal value."""
-        return float(np.exp(self.values(Name.SHEET_RESISTANCE) + self.values(Name.DRIFT))[0])
+        return float(np.exp(self.values(terms.SHEET_RESISTANCE) + self.values(terms.DRIFT))[0])
 
     @property
     def length(self) -> float:
         """1 / √μ0; zero for ideal contacts."""
-        linear = Name.LENGTH in self
-        (nominal,) = self.values(Name.LENGTH) if linear else np.exp(self.values(Name.LOG_LENGTH))
+        linear = terms.LENGTH in self
+        (nominal,) = self.values(terms.LENGTH) if linear else np.exp(self.values(terms.LOG_LENGTH))
         return float(nominal / np.sqrt(self.gain) if self.holds_resistivity else nominal)
 
     @property
     def mu(self) -> Floats:
         """Of each contact."""
-        scatter = self.values(Name.SCATTER, len(self.shapes))
+        scatter = self.values(terms.SCATTER, self.contact_count)
         return np.exp(-scatter) * (self.length**-2 if self.length else np.inf)

@@ -4,6 +4,7 @@ The sampler draws from this prior. The fits use that of scattered contacts. Leng
 spans, and each spread is the standard deviation of a logarithm.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
 from math import lgamma
@@ -14,10 +15,9 @@ import shapely
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Knowledge
+from ccbm_fd.geometry.kinds import CONTACT
 from ccbm_fd.geometry.outline import Outline, Outlines
 
-COUNT_RATIO = 0.6
-"""The prior probability of each count over that of one fewer."""
 DESIGNED = 0.4
 """The probability of a row, a ring or a grid of like contacts. Else they are scattered."""
 CENTRED = 0.5
@@ -28,8 +28,6 @@ FILLED = 0.5
 """The odds that a ring or a grid has one more contact in its middle, besides those of its count."""
 PITCH = (0.3, 0.35)
 """The median and the spread of the distance between neighbours in it."""
-TYPICAL_RADIUS = 0.1
-"""The median radius."""
 DEVICE_SPREAD = 0.7
 """Of the radius, from one device to another."""
 CONTACT_SPREAD = 0.35
@@ -46,7 +44,7 @@ RECTANGLE_BENDS = np.array(
 """For rectangles along the axes: the means, and then those two rows."""
 CROWDING = 4.0
 """The log odds against two contacts that touch. The edge cannot tell them from one contact."""
-ELBOW_ROOM = 0.5
+REPULSION_RANGE = 0.5
 """The `relative_gap` at which those odds have fallen to even."""
 FAULTY_ODDS = 15.0
 """Further log odds against each contact, where the residuals show faults. Those are not Gaussian,
@@ -64,7 +62,7 @@ class Sizes:
 
     @staticmethod
     def of(known: Knowledge, span: float) -> "Sizes":
-        mean, common, own = np.log(TYPICAL_RADIUS * span), DEVICE_SPREAD, CONTACT_SPREAD
+        mean, common, own = np.log(CONTACT.typical_radius * span), DEVICE_SPREAD, CONTACT_SPREAD
         if known.size:
             low, high = np.log(np.array(known.size) / np.sqrt(np.pi))
             mean, spread = (low + high) / 2, (high - low) / 4
@@ -74,35 +72,48 @@ class Sizes:
 
 
 def outline_prior(outlines: Outlines, span: float, known: Knowledge) -> Prior:
-    """Anywhere in a sheet of this span, of like sizes, and of forms that their models expect."""
-    anywhere, sizes = span / np.sqrt(2 * np.pi), Sizes.of(known, span)
-    placement = [
-        [np.nan, np.nan, sizes.mean],
-        [anywhere, anywhere, sizes.own],
-        [0.0, 0.0, sizes.common],
-    ]
-    forms = (outline.model.prior for outline in outlines)
-    columns = [np.hstack([placement, [form.mean, form.spread, 0 * form.spread]]) for form in forms]
+    """Anywhere in a sheet of this span, and of forms that their models expect.
+
+    Contacts are of like sizes, as they are made in one process. Defects are not.
+    """
+    anywhere, of_contacts = span / np.sqrt(2 * np.pi), Sizes.of(known, span)
+
+    def column(outline: Outline) -> Floats:
+        kind, form = outline.kind, outline.model.prior
+        of_defect = Sizes(np.log(kind.typical_radius * span), 0.0, DEVICE_SPREAD)
+        sizes = of_contacts if kind is CONTACT else of_defect
+        placement = [
+            [np.nan, np.nan, sizes.mean],
+            [anywhere, anywhere, sizes.own],
+            [0.0, 0.0, sizes.common],
+        ]
+        return np.hstack([placement, [form.mean, form.spread, 0 * form.spread]])
+
+    columns = map(column, outlines)
     mean, spread, common = np.hstack([np.empty((3, 0)), *columns])
     return Prior(mean, spread, common[:, None])
 
 
 def count_log_prior(count: int) -> float:
     """Up to a constant."""
-    return float(count * np.log(COUNT_RATIO))
+    return float(count * CONTACT.log_odds)
 
 
 def crowding(gaps: Floats) -> Floats:
     """The log odds against contacts with these `relative_gap`s, which run along the last axis."""
-    return CROWDING * np.maximum(1 - gaps / ELBOW_ROOM, 0).sum(axis=-1)
+    return CROWDING * np.maximum(1 - gaps / REPULSION_RANGE, 0).sum(axis=-1)
+
+
+def crowding_of(outlines: Outlines) -> float:
+    return float(crowding(np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])))
 
 
 def layout_log_prior(outlines: Outlines) -> float:
-    """Of the count, the models and the gaps, and summed over the contacts' orderings."""
-    gaps = np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])
+    """Of the counts, the models and the gaps, and summed over the orderings of each kind."""
     models = sum(np.log(outline.model.weight) for outline in outlines)
-    count = count_log_prior(len(outlines)) + lgamma(len(outlines) + 1)
-    return float(count + models - crowding(gaps))
+    kinds = Counter(outline.kind for outline in outlines)
+    counts = sum(count * kind.log_odds + lgamma(count + 1) for kind, count in kinds.items())
+    return float(counts + models - crowding_of(outlines))
 
 
 def relative_gap(first: Outline, second: Outline) -> float:

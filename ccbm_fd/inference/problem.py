@@ -1,8 +1,7 @@
 """The inverse problem: parameters, a model of the sheet, and what was observed."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -11,12 +10,14 @@ from scipy.linalg import block_diag
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.outline import Outlines
-from ccbm_fd.inference.parameters import GEOMETRIC, SHORTEST_LENGTH, Name, Parameters
+from ccbm_fd.inference import terms
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
 from ccbm_fd.inference.priors import FAULTY_ODDS, layout_log_prior
+from ccbm_fd.inference.term import Term
 from ccbm_fd.mesh.mesher import Mesher, MeshPlan
 from ccbm_fd.observation.noise import Noise
 from ccbm_fd.observation.observation import Observation
-from ccbm_fd.physics.forms import VARIATION_TERMS
+from ccbm_fd.physics.derivatives import Derivatives
 from ccbm_fd.physics.moving_sheet import Discretisation, MovingSheet
 from ccbm_fd.physics.sheet_model import Coefficients
 
@@ -29,7 +30,7 @@ REFERRED_PAD_REFINEMENT = 8
 class InverseProblem:
     """Of a scaled case. Its functions take the parameters, and the plan of the mesh to solve on.
 
-    It never changes, so `log_density` is one fixed function. Better weights make a new problem.
+    It never changes: better weights make a new problem.
     """
 
     sheet: MovingSheet
@@ -67,9 +68,6 @@ class InverseProblem:
     def with_noise(self, noise: Noise) -> "InverseProblem":
         return replace(self, estimated_noise=noise)
 
-    def differs_only_in_noise(self, other: "InverseProblem") -> bool:
-        return self.sheet is other.sheet and self.observation is other.observation
-
     def resized(self, size: float) -> "InverseProblem":
         return replace(self, sheet=self.sheet.resized(size))
 
@@ -83,16 +81,15 @@ class InverseProblem:
 
     def solve(self, parameters: Parameters, plan: MeshPlan) -> tuple[Discretisation, Floats]:
         """The model at parameters known to be valid, and its readings at the nominal R_s."""
-        circuit = self.observation.circuit
-        impedances = np.exp(parameters.values(Name.PAD_IMPEDANCE, len(circuit.pads)))
         coefficients = Coefficients(
             parameters.mu,
-            impedances * (Name.PAD_IMPEDANCE in parameters),
+            np.zeros(len(self.observation.circuit.pads)),
             self.observation.case.conductance_ratio,
-            parameters.values(Name.VARIATION, VARIATION_TERMS),
-            parameters.values(Name.TAPS, len(circuit.sensing_taps)),
-            parameters.length**-2 if parameters.length else np.inf,
+            wired_mu=parameters.length**-2 if parameters.length else np.inf,
+            defect_conductances=np.array([kind.conductance for kind in parameters.defect_kinds]),
         )
+        for term, block in parameters.blocks.items():
+            coefficients = term.applied(coefficients, block.values)
         if self.observation.reference is not None:
             self.sheet.solve_without_contacts(parameters.shapes, plan, coefficients)
         discretisation = self.sheet.on(parameters.shapes, plan)
@@ -105,23 +102,20 @@ class InverseProblem:
         instrument adds then cancels, and so does most of the mesh's error.
         """
         discretisation, readings = self.solve(parameters, plan)
-        offset = parameters.values(Name.OFFSET)
-        return (
-            parameters.gain * readings
-            + offset
-            + self.added_by_instrument(parameters, discretisation)
-        )
+        added = sum(term.added(block.values) for term, block in parameters.blocks.items())
+        by_instrument = self.added_by_instrument(parameters, discretisation)
+        return parameters.gain * readings + added + by_instrument
 
     def added_by_instrument(self, parameters: Parameters, discretisation: Discretisation) -> Floats:
         """The reference, less the model of it."""
         if (reference := self.observation.reference) is None:
             return np.zeros(len(self.observation.measured))
-        gain = np.exp(parameters.values(Name.SHEET_RESISTANCE))
+        gain = np.exp(parameters.values(terms.SHEET_RESISTANCE))
         return reference - gain * discretisation.without_contacts[0]
 
     def residuals(self, parameters: Parameters, plan: MeshPlan) -> Floats | None:
         """Whitened; None if the parameters are not valid, or the mesh cannot follow them."""
-        if Name.LENGTH in parameters and parameters.values(Name.LENGTH)[0] < SHORTEST_LENGTH / 5:
+        if terms.LENGTH in parameters and parameters.values(terms.LENGTH)[0] < SHORTEST_LENGTH / 5:
             return None
         if not self.sheet.step_to(parameters.shapes, plan):
             return None
@@ -129,56 +123,16 @@ class InverseProblem:
 
     def jacobian(self, parameters: Parameters, plan: MeshPlan) -> Floats:
         """The derivative of the readings along each free parameter."""
-        discretisation, readings = self.solve(parameters, plan)
-        derivatives, gain = discretisation.derivatives, parameters.gain
-        contacts, circuit = len(parameters.shapes), self.observation.circuit
-        parts, areas = np.eye(contacts + circuit.electrodes), contacts + len(circuit.wired)
-        jacobian = np.zeros((len(readings), len(parameters.vector)))
-        derivatives.expect(len(parameters.vector))
+        solution = Solution(self, parameters, *self.solve(parameters, plan))
+        jacobian = np.zeros((len(solution.readings), len(parameters.vector)))
+        solution.derivatives.expect(len(parameters.vector))
         if (moved := self._moved_rows(parameters)).size:
-            jacobian[:, moved] = gain * derivatives.shape(self.motions(parameters, plan))
-
-        @cache
-        def of_log_mu() -> Floats:
-            if discretisation.model.ideal:
-                return np.zeros((len(readings), 1))
-            return gain * derivatives.log_conductance(parts[:, :areas].sum(1, keepdims=True))
-
-        def of_log_gain() -> Floats:
-            return gain * readings[:, None] + (of_log_mu() if parameters.holds_resistivity else 0.0)
-
-        def of_log_resistance() -> Floats:
-            if (reference := self.observation.reference) is None:
-                return of_log_gain()
-            return (
-                of_log_gain()
-                + (self.added_by_instrument(parameters, discretisation) - reference)[:, None]
-            )
-
-        columns: dict[Name, Callable[[], Floats]] = {
-            Name.LOG_LENGTH: lambda: -2 * of_log_mu(),
-            Name.LENGTH: lambda: -2 * of_log_mu() / parameters.values(Name.LENGTH),
-            Name.SCATTER: lambda: -gain * derivatives.log_conductance(parts[:, :contacts]),
-            Name.SHEET_RESISTANCE: of_log_resistance,
-            Name.DRIFT: of_log_gain,
-            Name.VARIATION: lambda: gain * derivatives.variation(),
-            Name.OFFSET: lambda: np.ones((len(readings), 1)),
-            Name.TAPS: lambda: gain * derivatives.tap_shifts(),
-            Name.PAD_IMPEDANCE: lambda: -gain * derivatives.log_conductance(parts[:, areas:]),
-        }
-        for name, block in parameters.free.items():
-            if name not in GEOMETRIC and block.values.size:  # with no contacts, scatter is empty
-                jacobian[:, parameters.rows_of(name)] = columns[name]()
+            motions = self.motions(parameters, plan)
+            jacobian[:, moved] = parameters.gain * solution.derivatives.shape(motions)
+        for term, block in parameters.free.items():
+            if not term.moves_outlines and block.values.size:  # with no contacts, scatter is empty
+                jacobian[:, parameters.rows_of(term)] = term.columns(solution)
         return jacobian
-
-    def log_density(self, parameters: Parameters, plan: MeshPlan) -> float:
-        """Of the posterior, up to a constant, at the likeliest inflation of the noise."""
-        if (residuals := self.residuals(parameters, plan)) is None:
-            return -np.inf
-        inflations = self.noise.inflations(residuals, np.zeros(len(residuals)))
-        likelihood = -np.sum((residuals / inflations) ** 2 / 2 + np.log(inflations))
-        prior = parameters.prior.log_density(parameters.vector)
-        return float(likelihood + prior + self.layout_log_prior(parameters.outlines))
 
     def layout_log_prior(self, outlines: Outlines) -> float:
         return layout_log_prior(outlines) - FAULTY_ODDS * len(outlines) * bool(self.noise.faults)
@@ -211,6 +165,48 @@ class InverseProblem:
         return np.stack(by_axis, axis=1)
 
     def _moved_rows(self, parameters: Parameters) -> np.ndarray:
-        keys = [*range(len(parameters.outlines)), *(n for n in parameters.free if n in GEOMETRIC)]
+        keys: list[int | Term] = [*range(len(parameters.outlines))]
+        keys += [term for term in parameters.free if term.moves_outlines]
         rows = np.arange(len(parameters.vector))
         return np.concatenate([rows[:0], *(rows[parameters.rows_of(key)] for key in keys)])
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The model at some parameters, with the derivatives of the readings that terms share."""
+
+    problem: InverseProblem
+    parameters: Parameters
+    discretisation: Discretisation
+    readings: Floats
+    """At the nominal R_s."""
+
+    @property
+    def derivatives(self) -> Derivatives:
+        return self.discretisation.derivatives
+
+    @property
+    def modelled_reference(self) -> Floats:
+        """Zero without a reference."""
+        reference = self.problem.observation.reference
+        added = self.problem.added_by_instrument(self.parameters, self.discretisation)
+        return added if reference is None else reference - added
+
+    def along_log_conductances(self, parts: slice) -> Floats:
+        """A column for each of these parts of the model: along its ln μ, or its ln(1 / z)."""
+        each = np.eye(self.discretisation.model.parts.shape[1])[:, parts]
+        return self.parameters.gain * self.derivatives.log_conductance(each)
+
+    @cached_property
+    def along_log_mu(self) -> Floats:
+        """Of all contacts together."""
+        model = self.discretisation.model
+        if model.ideal:
+            return np.zeros((len(self.readings), 1))
+        contacts = np.arange(model.parts.shape[1]) < model.contacts + len(model.circuit.wired)
+        return self.parameters.gain * self.derivatives.log_conductance(1.0 * contacts[:, None])
+
+    @property
+    def along_log_gain(self) -> Floats:
+        through_mu = self.along_log_mu if self.parameters.holds_resistivity else 0.0
+        return self.parameters.gain * self.readings[:, None] + through_mu

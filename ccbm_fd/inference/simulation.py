@@ -10,6 +10,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.edge_view import forced_view
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.geometry.kinds import DEFECTS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.own_law import own_readings
 from ccbm_fd.inference.problem import InverseProblem
@@ -34,7 +35,11 @@ def exact_readings(case: Case, resolution: int, comm: MPI.Comm) -> list[Exact]:
     scaled, unit = scaling.apply(case), scaling.potential
     observation = observe(scaled)
     problem = InverseProblem.of(observation, scaled.sheet.span / resolution, comm)
-    parameters = replace(unknowns.stated(scaled), drawn=scaled.outlines)
+    parameters = replace(
+        unknowns.stated(scaled),
+        drawn=(*scaled.outlines, *(defect.outline for defect in scaled.defects)),
+        drawn_defects=tuple(DEFECTS[defect.kind] for defect in scaled.defects),
+    )
     solved, readings = problem.solve(parameters, problem.plan(parameters))
     if not isinstance(observation, TerminalObservation):
         peaks = unit * np.abs(solved.model.edge.gather(solved.model.fields.sheet)).max(axis=0)

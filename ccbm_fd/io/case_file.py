@@ -11,6 +11,7 @@ from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.io.readers.case_units import read_units
 from ccbm_fd.io.readers.currents import Specimen, in_amperes
+from ccbm_fd.io.readers.defects import DEFECT_KEYS, read_defects
 from ccbm_fd.io.readers.headers import PROBES, READINGS
 from ccbm_fd.io.readers.knowledge import KNOWLEDGE_KEYS, read_knowledge
 from ccbm_fd.io.readers.layout import SHEET_KEYS, read_outlines, read_sheet
@@ -38,8 +39,10 @@ _KEYS = {
         "measurement",
         "tolerance",
         "prior",
+        "defects",
     ),
     "[prior]": KNOWLEDGE_KEYS,
+    "[defects]": tuple(DEFECT_KEYS),
     "[tolerance]": TOLERANCE_KEYS,
     "[domain]": (*SHEET_KEYS, "holes", "markers", "unit"),
     "[contact]": (*MATERIAL_KEYS, "outlines", "initial"),
@@ -95,6 +98,7 @@ def read_case(
     groups = (
         [root],
         [prior := root.table("prior")],
+        [root.table("defects")],
         [root.table("tolerance")],
         [domain],
         [contact],
@@ -116,6 +120,7 @@ def read_case(
     knowledge = read_knowledge(prior, sheet, units)
     outlines = read_outlines(contact, "outlines", sheet, units)
     initial = read_outlines(contact, "initial", sheet, units)
+    defects = read_defects(root.table("defects"), sheet, units, outlines)
     resistance = 1.0 if per_ohm else material.sheet_resistance
     specimen = Specimen(sheet, units, resistance) if sheet else None
     measurements = () if wired else _measurements(tabled, specimen)
@@ -126,6 +131,7 @@ def read_case(
         measurements=measurements,
         outlines=outlines,
         initial=initial,
+        defects=defects,
         units=units,
         g_per_ohm=per_ohm,
         tolerances=tolerances,
@@ -133,9 +139,8 @@ def read_case(
         parts=read_markers(domain, sheet, units),
         **vars(material),
     )
-    if wired and (
-        terminals := read_terminals(root.table("terminals"), sheet, units, (*outlines, *initial))
-    ):
+    taken = (*outlines, *initial, *(defect.outline for defect in defects))
+    if wired and (terminals := read_terminals(root.table("terminals"), sheet, units, taken)):
         read = (
             read_readings(section, table, reference, terminals, units, case.floating)
             for section, table, reference in tabled

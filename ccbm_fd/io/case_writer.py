@@ -23,6 +23,7 @@ from ccbm_fd.geometry.profile import EdgeProfile, StatedProfile
 from ccbm_fd.geometry.sheet import SAME_PLACE, DiskSheet, Sheet
 from ccbm_fd.io.case_file import FORMAT
 from ccbm_fd.io.files import staged
+from ccbm_fd.io.readers.defects import DEFECT_KEYS
 from ccbm_fd.io.readers.headers import CONNECTIONS
 from ccbm_fd.io.readers.material import UNDER_CONTACT
 from ccbm_fd.io.readers.shapes import SAME_POINT
@@ -58,6 +59,12 @@ def save_case(case: Case, directory: str | Path) -> Path:
         sections.append(_section("[tolerance]", _tolerances(case)))
     if known := {key: value for key, value in vars(case.prior).items() if value}:
         sections.append(_section("[prior]", known))
+    if case.defects:
+        drawn = {
+            key: [defect.outline for defect in case.defects if defect.kind == kind] or None
+            for key, kind in DEFECT_KEYS.items()
+        }
+        sections.append(_section("[defects]", drawn))
     files: dict[str, str] = {}
     if case.structure and case.wafer:
         section, files[WAFER_FILE] = _wafer(case.structure, case.wafer)

@@ -37,7 +37,7 @@ def simulate(
     functional: Functional | str | None = None,
     comm: "Comm | None" = None,
 ) -> Case:
-    """The case with the potentials that its `outlines` give, by P2 elements on a fitted mesh.
+    """The case with the potentials that its `outlines` and `defects` give, by P2 elements.
 
     With terminals, each row of the readings gets a new voltage, and so does each of a reference.
     A [structure] gets a resistance for each device.
@@ -161,6 +161,7 @@ def _law_mistakes(case: Case) -> list[str]:
     lacks = {
         "outlines": not case.outlines,
         "a sheet without contacts that are terminals": bool(case.wired),
+        "a sheet without defects": bool(case.defects),
         "a finite mu0": case.mu0 == np.inf,
         "contacts on a common metal": case.floating,
         "readings without a reference": any(t.reference is not None for t in case.readings),

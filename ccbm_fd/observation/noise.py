@@ -55,6 +55,10 @@ class Noise(ABC):
         """Without any allowance for errors of the model."""
         return self
 
+    def plain(self) -> Self:
+        """`strict`, and such that a misfit can raise only the level of the noise."""
+        return self.strict()
+
     def change_from(self, other: "Noise") -> float:
         """The logarithm of the factor by which the two differ."""
         return float(np.abs(np.log(self.deviation / other.deviation).mean()))

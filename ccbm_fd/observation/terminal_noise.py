@@ -93,6 +93,9 @@ class TerminalNoise(Noise):
     def strict(self) -> Self:
         return replace(self, unevenness=0.0, faults=())
 
+    def plain(self) -> Self:
+        return replace(self.strict(), uneven_sheet=None)
+
     def change_from(self, other: Noise) -> float:
         change = super().change_from(other)
         if self.uneven_sheet and isinstance(other, TerminalNoise):

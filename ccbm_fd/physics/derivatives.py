@@ -34,7 +34,7 @@ class Derivatives:
         self._conduction = _MovedTerm(model, lambda u: forms.conduction(u, v, model.kappa))
         self._transfer = _MovedTerm(model, lambda u: forms.transfer(u, v, model.mu))
         self._amplitudes = fd.Constant(np.zeros(forms.VARIATION_TERMS))
-        self._varied = model.under_contacts * forms.variation(mesh, self._amplitudes)
+        self._varied = model.by_region * forms.variation(mesh, self._amplitudes)
 
     def expect(self, parameters: int) -> None:
         """Say how many derivatives will follow, so that all of them take the cheaper way."""
@@ -97,13 +97,16 @@ class Derivatives:
         forced, sensed = (values[vertices] for values in self._on_vertices())
         return -self._product(forced, sensed)
 
-    def small_dipoles(self, vertices: Indices) -> Floats:
-        """Per area of a small ideal floating disc at each vertex: -2 ∇u·∇w."""
+    def small_dipoles(self, vertices: Indices, polarisation: Floats) -> Floats:
+        """Per area of a small inclusion with the tensor M, at each vertex: -∇u·M∇w."""
         mesh = self._model.sheet_mesh
-        axes = mesh.triangulation.vertex_gradients(mesh.points)
+        x, y = (axis[vertices] for axis in mesh.triangulation.vertex_gradients(mesh.points))
         forced, sensed = self._on_vertices()
-        along_x, along_y = (self._product(d[vertices] @ forced, d[vertices] @ sensed) for d in axes)
-        return -2 * (along_x + along_y)
+        along_x, along_y = (
+            self._product(axis @ forced, (row[0] * x + row[1] * y) @ sensed)
+            for axis, row in zip((x, y), polarisation, strict=True)
+        )
+        return -(along_x + along_y)
 
     def patches(self, patch_of_cell: Indices) -> Floats:
         """For white noise in the conductance, which is even in each patch of cells; to P1 accuracy.

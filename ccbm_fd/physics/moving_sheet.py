@@ -31,7 +31,7 @@ class Discretisation:
     options: SolverOptions | None
     varied: bool
     without_contacts: tuple[Floats, ...] = ()
-    """The readings and their common mode with the contacts switched off, once asked for."""
+    """The readings and their common mode with the inclusions switched off, once asked for."""
 
     @cached_property
     def model(self) -> SheetModel:
@@ -80,7 +80,8 @@ class MovingSheet:
         made = self._made(shapes, plan)
         if not made.without_contacts:
             made.mesh.follow(plan.rims)
-            readings = made.model.solve(replace(coefficients, mu=np.zeros(len(shapes))))
+            empty = replace(coefficients, mu=np.zeros(len(shapes)), defect_conductances=np.empty(0))
+            readings = made.model.solve(empty)
             made.without_contacts = readings, made.model.common_mode()
 
     def step_to(self, shapes: Sequence[Shape], plan: MeshPlan) -> bool:

@@ -36,6 +36,8 @@ class Coefficients:
     """How far along the edge the circuit's `sensing_taps` have moved."""
     wired_mu: float = np.inf
     """Of the circuit's `wired` contacts."""
+    defect_conductances: Floats = field(default_factory=lambda: np.empty(0))
+    """κ in each defect. Their outlines come after those of the contacts."""
 
     def same_as(self, other: "Coefficients") -> bool:
         return all(map(np.array_equal, vars(self).values(), vars(other).values()))
@@ -45,7 +47,8 @@ class SheetModel:
     """-div(κ grad u) + Σ μ_k χ_k (u - V_k) = 0, with ∂u/∂ν = g or (V_p - u) / z_p on the edge.
 
     Each metal's potential V is set by the current through it. The *parts* that join the sheet to
-    a metal are the contacts, the wired contacts and then the pads. Metal 0 is the contacts' common
+    a metal are the contacts, the wired contacts and then the pads. A defect counts as a contact
+    that has a κ of its own and no μ. Metal 0 is the contacts' common
     one; then come the circuit's electrodes, and the contacts if they float. The *sensors* are the
     ports that are sensed or, if those are more, the edge's nodes. Only a `varied` model has a κ
     that varies smoothly, as that doubles the cost of assembly.
@@ -69,10 +72,10 @@ class SheetModel:
         self.contacts, pads = len(sheet_mesh.triangulation.interfaces), len(circuit.pads)
 
         cells = fd.FunctionSpace(mesh, "DG", 0)
-        self.mu, self.under_contacts = fd.Function(cells), fd.Function(cells)
+        self.mu, self.by_region = fd.Function(cells), fd.Function(cells)
         self._variation = fd.Constant(np.zeros(forms.VARIATION_TERMS))
         variation = forms.variation(mesh, self._variation) if varied else 0.0
-        self.kappa = self.under_contacts * (1 + variation)
+        self.kappa = self.by_region * (1 + variation)
         self._pad_conductance = fd.Function(fd.FunctionSpace(mesh, "DGT", 0)) if pads else None
 
         own_metals = 1 + circuit.electrodes + np.arange(self.contacts)
@@ -167,14 +170,16 @@ class SheetModel:
         return total(np.stack(list(map(along, np.eye(self.contacts))), axis=-1))
 
     def _factorise(self, coefficients: Coefficients) -> None:
-        mu = np.append(coefficients.mu, np.full(len(self.circuit.wired), coefficients.wired_mu))
-        impedances = coefficients.pad_impedances
+        defects, impedances = coefficients.defect_conductances, coefficients.pad_impedances
+        wired = np.full(len(self.circuit.wired), coefficients.wired_mu)
+        mu = np.concatenate([coefficients.mu, 0 * defects, wired])
         self.ideal = bool(((mu == 0) | (mu >= IDEAL)).all())
-        self.common_mu = float(np.median(np.minimum(mu, IDEAL))) if len(mu) else 0.0
+        self.common_mu = float(np.median(np.minimum(mu[mu > 0], IDEAL))) if mu.any() else 0.0
         regions = self.sheet_mesh.cell_regions
         self.mu.dat.data_wo[:] = np.append(0, np.minimum(mu, IDEAL))[regions]
-        ratios = np.where(np.append(0, mu) > 0, coefficients.conductance_ratio, 1.0)
-        self.under_contacts.dat.data_wo[:] = ratios[regions]
+        conductances = np.where(mu > 0, coefficients.conductance_ratio, 1.0)
+        conductances[len(coefficients.mu) : self.contacts] = defects
+        self.by_region.dat.data_wo[:] = np.append(1.0, conductances)[regions]
         self._variation.assign(coefficients.variation)
         if self._pad_conductance is not None:
             conductances = np.append(1 / np.maximum(impedances, 1 / IDEAL), 0)

@@ -16,11 +16,18 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.data.findings import Findings
+from ccbm_fd.data.findings import Defect, Findings
+from ccbm_fd.report.inclusions import defect_labels
 from ccbm_fd.report.notation import labelled, printable
 
 INK, GREY, PAPER = "#1c2430", "#8a94a0", "#f4f5f7"
 BLUE, FILL, ORANGE, RED = "#1f66b3", "#8fb8e3", "#f0a030", "#d1263b"
+DEFECT_COLOURS = {
+    "void": ("white", "#7a3db8"),
+    "crack": (RED, RED),
+    "short": ("#9fd8b4", "#1d7a45"),
+}
+"""The face and the edge of each kind."""
 WIDTH = 11.5
 """Of every figure, in inches."""
 THINNEST = 8.0
@@ -120,6 +127,18 @@ def number_contact(axes: Axes, outline: Points, label: str) -> None:
     """Label an outline just above its top."""
     place = tuple(_top(outline))
     axes.annotate(label, place, (0, 5), textcoords="offset points", ha="center", weight="bold")
+
+
+def draw_defects(axes: Axes, defects: Sequence[Defect]) -> list[Artist]:
+    """Each with its letter. The handles are one for each kind."""
+    handles: dict[str, Artist] = {}
+    for label, defect in zip(defect_labels(defects), defects, strict=True):
+        (face, edge), (x, y) = DEFECT_COLOURS[defect.kind], defect.outline.T
+        (handles[defect.kind],) = axes.fill(
+            x, y, facecolor=face, edgecolor=edge, linewidth=1.3, label=defect.kind, zorder=3
+        )
+        number_contact(axes, defect.outline, label)
+    return list(handles.values())
 
 
 def label_contacts(axes: Axes, outlines: Sequence[Points], labels: Sequence[str]) -> bool:

@@ -21,6 +21,8 @@ def write(findings: Findings, directory: Path) -> None:
     _write_loops(directory / "sheet.vtu", findings.sheet)
     if isinstance(findings, ReconstructionFindings | ResistivityFindings) and findings.contacts:
         _write_loops(directory / "contacts.vtu", [contact.outline for contact in findings.contacts])
+    if isinstance(findings, ReconstructionFindings | ResistivityFindings) and findings.defects:
+        _write_loops(directory / "defects.vtu", [defect.outline for defect in findings.defects])
     if isinstance(findings, ReconstructionFindings):
         field = findings.indicator
         values = {"indicator": field.values, "basin": field.basins}

@@ -16,6 +16,7 @@ from ccbm_fd.common.arrays import Floats, Mask
 from ccbm_fd.data.findings import Alternative, Indicator, ReconstructionFindings
 from ccbm_fd.report import drawing, fit_panels
 from ccbm_fd.report.drawing import BLUE, FILL, INK, ORANGE, RED
+from ccbm_fd.report.inclusions import defect_counts
 from ccbm_fd.report.notation import counted, probability
 
 LEVELS = 20
@@ -76,7 +77,8 @@ def _draw_alternative(axes: Axes, alternative: Alternative) -> None:
 
 
 def _draw_contacts(axes: Axes, findings: ReconstructionFindings) -> list[Artist]:
-    axes.set_title(f"{counted(len(findings.contacts), 'contact')}, {findings.method} method")
+    counts = [counted(len(findings.contacts), "contact"), *defect_counts(findings.defects)]
+    axes.set_title(f"{', '.join(counts)}, {findings.method} method")
     if (chance := findings.probability) is not None:
         values = np.nan_to_num(chance.values)
         image = axes.pcolormesh(
@@ -100,4 +102,4 @@ def _draw_contacts(axes: Axes, findings: ReconstructionFindings) -> list[Artist]
             )
             handles["band"] = axes.add_patch(patch)
         drawing.number_contact(axes, outermost, str(number))
-    return list(handles.values())
+    return [*handles.values(), *drawing.draw_defects(axes, findings.defects)]

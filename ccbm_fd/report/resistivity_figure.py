@@ -37,7 +37,7 @@ def _draw_contacts(axes: Axes, findings: ResistivityFindings) -> list[Artist]:
     for outline in findings.drawn if findings.geometry else ():
         x, y = drawing.ring(outline).T
         (handles["drawn"],) = axes.plot(x, y, "--", color=INK, linewidth=0.9, label="as drawn")
-    return list(handles.values())
+    return [*handles.values(), *drawing.draw_defects(axes, findings.defects)]
 
 
 def _label(axes: Axes, contacts: tuple[DrainedContact, ...]) -> None:

@@ -4,23 +4,19 @@ from collections import Counter
 
 import numpy as np
 
-from ccbm_fd.common.arrays import Floats
-from ccbm_fd.common.normal import Z95
-from ccbm_fd.data.findings import Contact, Estimate, Findings, Fit, Material, ReconstructionFindings
+from ccbm_fd.data.findings import Estimate, Findings, Fit, Material, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.geometry.polygons import signed_area
+from ccbm_fd.report import inclusions
 from ccbm_fd.report.notation import (
     as_stated,
     counted,
     in_percent,
-    labelled,
     probability,
-    rounded,
     significant,
     squared,
     with_interval,
-    with_margin,
     with_prefix,
     with_unit,
 )
@@ -30,8 +26,6 @@ from ccbm_fd.report.wafer_synopsis import wafer_synopsis
 
 MOST_FLOWS, MOST_STATUSES = 12, 25
 """More rows than these are left to the page."""
-PLACE_DOUBT = 1e-3
-"""A place with no interval is rounded as if it were known to this share of the sheet's size."""
 RIVAL = 0.01
 """Another count is named if it has this probability."""
 NOISE_SOURCES = {"stated": "as stated", "repeats": "from the repeats", "data": "from the data"}
@@ -54,18 +48,13 @@ def synopsis(findings: Findings) -> Synopsis:
 
 def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     numbered = list(enumerate(found.contacts, 1))
-    dimensions = [
-        ["" if line else str(number), name, with_interval(estimate)]
-        for number, contact in numbered
-        for line, (name, estimate) in enumerate(contact.parameters.items())
-    ]
     checks = _fit_rows(found.fit)
     if sampling := found.sampling:
         checks.append(["standard error of the probabilities", f"{sampling.standard_error:.1%}"])
     if found.edge_profile_count is not None:
         checks.append(["count from the edge profile", str(found.edge_profile_count)])
     if (missed := found.missed_contact) is not None:
-        place = _place(found, missed.position)
+        place = inclusions.place(found, missed.position)
         checks.append(["test for a missed contact", f"p = {missed.p_value:.2g}, at {place}"])
     counts = [
         [str(count), f"{evidence:.1f}", probability(found.count_probabilities.get(count, 0))]
@@ -79,14 +68,16 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
         for number, c in numbered
         if c.model_probabilities
     ]
+    *rest, last = counted(len(numbered), "contact"), *inclusions.defect_counts(found.defects)
     method = "" if found.method == "auto" else f" by the {found.method} method"
     return Synopsis(
         "Contact reconstruction",
-        f"Found {counted(len(numbered), 'contact')}{method}.",
+        f"Found {', '.join(rest)}{' and ' * bool(rest)}{last}{method}.",
         doubts=[*_count_doubts(found), verdict(found.fit.consistent), *found.assumptions],
         tables=[
-            _contact_table(found),
-            Table("Their dimensions", dimensions),
+            inclusions.contact_table(found, found.contacts),
+            inclusions.defect_table(found, found.defects),
+            inclusions.dimension_table(found.contacts, found.defects),
             Table("Sheet and bench", _material_rows(found)),
         ],
         checks=[Table("Fit", checks)],
@@ -119,29 +110,12 @@ def _count_doubts(found: ReconstructionFindings) -> list[str]:
     return [doubt, f"Also credible: {others}."] if others else [doubt]
 
 
-def _contact_table(found: ReconstructionFindings) -> Table:
-    length = found.units.length
-    header = ["", "shape", labelled("x", length), labelled("y", length)]
-    header.append(labelled("area", squared(length)))
-    rows = [
-        [str(number), _model(contact), *_place_and_area(found, contact)]
-        for number, contact in enumerate(found.contacts, 1)
-    ]
-    resistivities = [contact.contact_resistivity for contact in found.contacts]
-    if len(set(resistivities)) > 1:
-        header.append("contact resistivity")
-        for row, own in zip(rows, resistivities, strict=True):
-            row.append(with_interval(own) if own else "")
-    sure = any(contact.area_interval for contact in found.contacts)
-    return Table("Contacts" + ", with 95% intervals" * sure, rows, header)
-
-
 def _map(found: MapFindings) -> Synopsis:
     noise = "measured repeats" if found.noise is None else f"synthetic, noise {found.noise:g}"
     scope = "over all points at once" if found.family_wise else "at each point"
     lowest = int(found.mean.argmin())
     interval = Estimate(found.mean[lowest], (found.lower[lowest], found.upper[lowest]))
-    place = _place(found, np.array([found.x[lowest], found.y[lowest]]))
+    place = inclusions.place(found, np.array([found.x[lowest], found.y[lowest]]))
     rows = [
         ["samples", f"{found.samples:,} ({noise})"],
         ["confidence", f"{100 * (1 - found.alpha):.12g}% {scope}"],
@@ -192,7 +166,8 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
     statuses, all_statuses = _status_tables(found)
     area = squared(found.units.length)
     undrawn = [
-        [_place(found, c.centroid), with_unit(significant(c.area, 2), area)] for c in found.undrawn
+        [inclusions.place(found, c.centroid), with_unit(significant(c.area, 2), area)]
+        for c in found.undrawn
     ]
     flows = _flow_table(found)
     brief = len(flows.rows) <= MOST_FLOWS
@@ -204,6 +179,8 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
             Table("Estimates, with 95% intervals", rows),
             statuses,
             Table("Contacts that were not drawn", undrawn, ["centroid", "area"]),
+            inclusions.defect_table(found, found.defects),
+            inclusions.dimension_table((), found.defects),
             *[flows] * brief,
         ],
         listings=[*all_statuses, *[flows] * (not brief)],
@@ -257,6 +234,7 @@ def _faults(found: ResistivityFindings) -> str:
     counts = Counter(contact.status for contact in found.contacts)
     parts = [f"{counts[status]} {status}" for status in ("poor", "open") if counts[status]]
     parts += [f"{len(found.undrawn)} not drawn"] * bool(found.undrawn)
+    parts += inclusions.defect_counts(found.defects)
     return f"; {', '.join(parts)}" if parts else ""
 
 
@@ -274,29 +252,6 @@ def _named_rows(estimates: dict[str, Estimate], stated: tuple[str, ...] = ()) ->
         [name.replace("_", " "), (as_stated if name in stated else with_interval)(estimate)]
         for name, estimate in estimates.items()
     ]
-
-
-def _model(contact: Contact) -> str:
-    chance = contact.model_probabilities.get(contact.model)
-    return contact.model if chance is None else f"{contact.model} ({probability(chance, 0)})"
-
-
-def _place_and_area(findings: Findings, contact: Contact) -> list[str]:
-    if contact.centroid_covariance is None:
-        place = _coordinates(findings, contact.centroid)
-    else:
-        margins = Z95 * np.sqrt(np.diag(contact.centroid_covariance))
-        place = list(map(with_margin, contact.centroid, margins))
-    return [*place, with_interval(Estimate(contact.area, contact.area_interval))]
-
-
-def _coordinates(findings: Findings, point: Floats) -> list[str]:
-    size = np.ptp(findings.sheet[0], axis=0).max()
-    return [rounded(coordinate, PLACE_DOUBT * size) for coordinate in point]
-
-
-def _place(findings: Findings, point: Floats) -> str:
-    return with_unit(f"({', '.join(_coordinates(findings, point))})", findings.units.length)
 
 
 def _fit_rows(fit: Fit) -> list[Row]:
@@ -320,5 +275,5 @@ def _noise_table(fit: Fit) -> Table:
 def _gradient_rows(found: ReconstructionFindings | MapFindings) -> list[Row]:
     if (gradient := found.topological_gradient) is None:
         return []
-    minimum = f"{significant(gradient.minimum)} at {_place(found, gradient.position)}"
+    minimum = f"{significant(gradient.minimum)} at {inclusions.place(found, gradient.position)}"
     return [["minimum", minimum], ["β", f"{gradient.beta:g}"]]

@@ -6,16 +6,16 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.resistivity_findings import DrainedContact
 from ccbm_fd.geometry import polygons
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.estimates import Estimates, quantile
-from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.resistivity.fit import Extraction
 
 DIFFERENCE_STEP = 1e-4
 """In units of the parameters' scales; one-sided differences then have four digits."""
 NO_CURRENT = 1e-7
 """A smaller share of the current is rounding, and gives the contact no resistance."""
-OUTSIDE_THE_SHEET = (Name.OFFSET, Name.TAPS)
 
 
 def drained_contacts(extraction: Extraction, estimates: Estimates) -> tuple[DrainedContact, ...]:
@@ -62,14 +62,15 @@ def _slopes(fit: Candidate, drains: Floats) -> Floats:
     parameters = fit.parameters
     steps, rows = DIFFERENCE_STEP * parameters.scales, np.arange(len(parameters.vector))
     slopes, by_differences = np.zeros((*drains.shape, len(rows))), np.ones(len(rows), bool)
-    for name in parameters.free.keys() & {*OUTSIDE_THE_SHEET, Name.SCATTER}:
-        by_differences[parameters.rows_of(name)] = False
-    if Name.SCATTER in parameters.free:  # a difference would take a factorisation for each contact
+    for term in parameters.free:
+        by_differences[parameters.rows_of(term)] = term.in_sheet and term is not terms.SCATTER
+    if terms.SCATTER in parameters.free:  # a difference would take a factorisation for each contact
         currents, resistances = drains[..., None]
-        of_current, of_power = -fit.solved().model.drain_slopes(fit.problem.observation.drives)
+        along_mu = fit.solved().model.drain_slopes(fit.problem.observation.drives)
+        of_current, of_power = -along_mu[..., : parameters.contact_count]
         with np.errstate(divide="ignore", invalid="ignore"):
             of_resistance = parameters.gain * of_power / currents - 2 * resistances * of_current
-            slopes[..., parameters.rows_of(Name.SCATTER)] = of_current, of_resistance / currents
+            slopes[..., parameters.rows_of(terms.SCATTER)] = of_current, of_resistance / currents
     for k in rows[by_differences]:
         moved = parameters.moved_to(parameters.vector + steps * (rows == k))
         slopes[..., k] = (_drains(fit, moved) - drains) / steps[k]

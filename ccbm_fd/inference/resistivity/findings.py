@@ -8,20 +8,23 @@ from mpi4py import MPI
 
 from ccbm_fd.common.progress import Callback, Step
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import Estimate
+from ccbm_fd.data.findings import Defect, Estimate
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
-from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.resistivity.drains import drained_contacts
 from ccbm_fd.inference.resistivity.fit import ROTATION_SPREAD, as_drawn, extract
 from ccbm_fd.inference.resistivity.statuses import Statuses
+from ccbm_fd.inference.uncertainty.assessment import with_intervals
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
+from ccbm_fd.inference.uncertainty.mixture import mixtures
 from ccbm_fd.inference.verdict import Progress, verdict
 from ccbm_fd.observation import observe
 
@@ -49,24 +52,23 @@ def findings(
         history.append(step.cost)
         scaling.reporting_to(callback)(step)
 
-    start, suspects = as_drawn(observation, align, fit_size)
-    varied = Name.VARIATION in start or Name.VARIATION in suspects
+    start, nuisances = as_drawn(observation, align, fit_size)
+    varied = terms.VARIATION in start or terms.VARIATION in nuisances
     coarse = InverseProblem.of(observation, span / (resolution // 2), comm, options, varied=varied)
     fitter = Fitter(
-        coarse,
         STEPS_PER_MESH,
         callback=report,
         stage="resistivity",
         cost=_misfit,
     )
-    extraction = extract(fitter, start, suspects, span / resolution)
+    extraction = extract(fitter, coarse, start, nuisances, span / resolution)
     best, own = extraction.fit, extraction.own
-    estimates = Estimates.of(case, scaling, best, extraction.error, extraction.suspects)
+    estimates = Estimates.of(case, scaling, best, extraction.error, extraction.nuisances)
     contacts, doubts = drained_contacts(extraction, estimates), []
     if own is not None:
         each = estimates
         if own is not best:
-            each = Estimates.of(case, scaling, own, extraction.error, extraction.suspects)
+            each = Estimates.of(case, scaling, own, extraction.error, extraction.nuisances)
         statuses = Statuses(own.parameters, each.all_margins(own))
         estimates, doubts = replace(estimates, typical=statuses.sound), statuses.warnings
         contacts = tuple(
@@ -81,7 +83,13 @@ def findings(
         contacts = (replace(contacts[0], status="good"),)
     progress = Progress(COST, np.array(history or [_misfit(best)]), best.stop_reason)
     fit, _ = verdict(observation, best.problem.noise, best.fitted, best.posterior.freedom, progress)
-    undrawn = [plain_contact(scaling.to_physical(o.polygon), o.model.name) for o in best.outlines]
+    undrawn = [
+        plain_contact(scaling.to_physical(o.polygon), o.model.name)
+        for o in best.parameters.contacts
+    ]
+    defects: tuple[Defect, ...] = ()
+    if (search := extraction.undrawn) and best.parameters.defects:
+        defects = with_intervals(best.outlines, mixtures(search), search)[1]
     fields = {
         "mu0": estimates.mu0,
         "transfer_length": estimates.transfer_length,
@@ -95,6 +103,7 @@ def findings(
         "geometry": _geometry(estimates),
         "drawn": case.outlines,
         "undrawn": tuple(undrawn),
+        "defects": scaling.physical_defects(defects, case.units.length),
     }
     return fields, [
         *_warnings(best, estimates, fit.consistent),
@@ -120,16 +129,16 @@ def _misfit(fit: Candidate) -> float:
 
 def _geometry(estimates: Estimates) -> dict[str, Estimate]:
     found, length = {}, (estimates.scaling.length, estimates.case.units.length)
-    if Name.ALIGNMENT in estimates.parameters:
+    if terms.ALIGNMENT in estimates.parameters:
         found = {
-            f"shift_{axis}": estimates.entry(Name.ALIGNMENT, k, *length)
+            f"shift_{axis}": estimates.entry(terms.ALIGNMENT, k, *length)
             for k, axis in enumerate("xy")
         }
         # With a wider margin the prior holds the rotation, not the data.
-        if estimates.margin(lambda p: p.values(Name.ALIGNMENT)[2]) < ROTATION_SPREAD:
-            found["rotation"] = estimates.entry(Name.ALIGNMENT, 2, np.degrees(1.0), "°")
-    if Name.BIAS in estimates.parameters:
-        found["bias"] = estimates.entry(Name.BIAS, 0, *length)
+        if estimates.margin(lambda p: p.values(terms.ALIGNMENT)[2]) < ROTATION_SPREAD:
+            found["rotation"] = estimates.entry(terms.ALIGNMENT, 2, np.degrees(1.0), "°")
+    if terms.BIAS in estimates.parameters:
+        found["bias"] = estimates.entry(terms.BIAS, 0, *length)
     return found
 
 

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices
-from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference import terms
+from ccbm_fd.inference.parameters import Parameters
 
 POOR = 1.5
 OPEN = 20.0
@@ -70,7 +71,7 @@ class Statuses:
 
     @cached_property
     def _scatter(self) -> Floats:
-        return self.parameters.values(Name.SCATTER)[: len(self.parameters.drawn)]
+        return self.parameters.values(terms.SCATTER)[: len(self.parameters.drawn)]
 
     @cached_property
     def _excess(self) -> Floats:
@@ -79,7 +80,7 @@ class Statuses:
 
     @cached_property
     def _errors(self) -> Floats:
-        rows = self.margins[self.parameters.rows_of(Name.SCATTER)][: len(self.parameters.drawn)]
+        rows = self.margins[self.parameters.rows_of(terms.SCATTER)][: len(self.parameters.drawn)]
         return rows - rows[self.sound].mean(axis=0)
 
     @cached_property

@@ -9,18 +9,17 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_softmax, softmax
 
 from ccbm_fd.common.arrays import Floats, Mask
-from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.priors import FAULTY_ODDS
-from ccbm_fd.inference.sampling.census import EXTRA, FARTHEST, Census, Stratum
 from ccbm_fd.inference.sampling.families import Anchors
 from ccbm_fd.inference.sampling.layouts import Layouts
+from ccbm_fd.inference.sampling.stratified import EXTRA, FARTHEST, StratifiedSMC, Stratum
 from ccbm_fd.inference.sampling.surrogate import Surrogate
 
 DRAWS = 600
 REACH = 0.9
 """Of an anchor, in its contact's radii. That holds nearly all of the likelihood's blur."""
-MISTRUST = 0.05
+SURROGATE_FAILURE_RATE = 0.05
 """The probability that the sampler's model fails the device, as it does for a long or a bent
 contact. The counts then have the odds of the finite element fits."""
 UNLIKELIEST = -700.0
@@ -55,7 +54,7 @@ class Draws:
 @dataclass(frozen=True, eq=False)
 class LayoutPosterior:
     surrogate: Surrogate
-    census: Census
+    sampler: StratifiedSMC
     found: int
     """The count of the fit from which it was made."""
     fitted_odds: Mapping[int, float]
@@ -65,25 +64,27 @@ class LayoutPosterior:
 
     @staticmethod
     def of(fit: Candidate, fitted_odds: Mapping[int, float]) -> "LayoutPosterior":
-        """Its census has yet to be settled."""
-        observation, found = fit.problem.observation, len(fit.outlines)
+        """Its sampler has yet to be settled."""
+        observation, found = fit.problem.observation, len(fit.parameters.contacts)
         fewest, most = observation.case.prior.count or (0, max(FARTHEST, found + EXTRA))
         counts = range(max(fewest, observation.circuit.needs_contacts), most + 1)
-        surrogate, toll = Surrogate.of(fit), FAULTY_ODDS * bool(fit.problem.noise.faults)
-        anchors, comm = anchors_of(fit.outlines), fit.problem.sheet.comm
-        census = Census(surrogate.likelihood, surrogate.device, anchors, counts, toll, comm=comm)
-        return LayoutPosterior(surrogate, census, found, fitted_odds)
+        surrogate, count_penalty = Surrogate.of(fit), FAULTY_ODDS * bool(fit.problem.noise.faults)
+        anchors, comm = anchors_of(fit), fit.problem.sheet.comm
+        sampler = StratifiedSMC(
+            surrogate.likelihood, surrogate.device, anchors, counts, count_penalty, comm=comm
+        )
+        return LayoutPosterior(surrogate, sampler, found, fitted_odds)
 
     @cached_property
     def count_log_odds(self) -> dict[int, float]:
         """Against the likeliest count."""
-        masses = self.census.count_log_masses
+        masses = self.sampler.count_log_masses
         if max(masses.values()) == -np.inf:
             return dict.fromkeys(masses, 0.0)
         chances = log_softmax(list(masses.values()))
         fitted = np.array([self.fitted_odds.get(count, -np.inf) for count in masses])
         if np.isfinite(fitted).any():
-            shares = np.log([1 - MISTRUST, MISTRUST])
+            shares = np.log([1 - SURROGATE_FAILURE_RATE, SURROGATE_FAILURE_RATE])
             chances = np.logaddexp(shares[0] + chances, shares[1] + log_softmax(fitted))
         odds = np.maximum(chances - chances.max(), UNLIKELIEST)
         return dict(zip(masses, odds.tolist(), strict=True))
@@ -96,12 +97,12 @@ class LayoutPosterior:
     @cached_property
     def draws(self) -> list[Draws]:
         """About `DRAWS` layouts, the largest group first."""
-        random, census = np.random.default_rng(0), self.census
-        totals, strata = census.count_probabilities, {}
-        for stratum, share in zip(census.strata, census.shares, strict=True):
+        random, sampler = np.random.default_rng(0), self.sampler
+        totals, strata = sampler.count_probabilities, {}
+        for stratum, share in zip(sampler.strata, sampler.shares, strict=True):
             count = stratum.family.count
             strata[stratum] = share and share / totals[count] * self.count_probabilities[count]
-        if not self.other_places and (anchored := self.census.anchored):
+        if not self.other_places and (anchored := self.sampler.anchored):
             strata = {s: share for s, share in strata.items() if s.family.count != self.found}
             strata[anchored] = self.count_probabilities[self.found]
         groups = [
@@ -126,7 +127,8 @@ def size(groups: list[Draws]) -> int:
     return sum(len(group.points) for group in groups)
 
 
-def anchors_of(outlines: Outlines) -> Anchors:
+def anchors_of(fit: Candidate) -> Anchors:
+    outlines = fit.parameters.contacts
     centres = np.reshape([outline.centre for outline in outlines], (-1, 2))
     apart = cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
     radii = np.array([outline.radius for outline in outlines])

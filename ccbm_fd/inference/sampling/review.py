@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.geometry.outline import Outline, OutlineModel, outline_like
+from ccbm_fd.geometry.kinds import CONTACT
+from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.sampling.posterior import DRAWS, Draws, LayoutPosterior, anchors_of, size
+from ccbm_fd.inference.search.model_choice import PRUNE_LOG_BAYES_FACTOR
 from ccbm_fd.inference.search.refine import Refined
-from ccbm_fd.inference.search.selection import HOPELESS
+from ccbm_fd.inference.search.space import SearchSpace
 
 OVERRULE = 1.5
 """The odds at which the sampler's count replaces the search's."""
@@ -26,45 +28,46 @@ SAME_CONTACT = 0.6
 def reviewed(
     fitter: Fitter,
     refined: Refined,
-    model: OutlineModel,
+    space: SearchSpace,
     search_again: Callable[[Candidate], Refined] | None,
 ) -> tuple[Refined, LayoutPosterior]:
     """The search's result, or one with a likelier count; and the posterior.
 
-    Rivals are fitted with outlines of `model`. `search_again` improves a fit and keeps its count;
-    without it the count is the user's, and stays.
+    `search_again` improves a fit and keeps its count; without it the count is the user's.
     """
     best = refined.hypothesis.best
-    posterior, fitter.problem = LayoutPosterior.of(best, refined.count_log_odds), best.problem
+    posterior = LayoutPosterior.of(best, refined.count_log_odds)
     found = posterior.found
-    if posterior.surrogate.limits_precision and found in posterior.census.count_probabilities:
+    if posterior.surrogate.limits_precision and found in posterior.sampler.count_probabilities:
         fits = []
         for rival in _rivals(posterior):
-            allowance = HOPELESS + posterior.census.pattern_log_odds(rival.layouts.count)
-            if fit := _fit(fitter, best, rival, model, best.log_evidence - allowance):
+            allowance = PRUNE_LOG_BAYES_FACTOR + posterior.sampler.pattern_log_odds(
+                rival.layouts.count
+            )
+            if fit := _fit(fitter, best, rival, space, best.log_evidence - allowance):
                 if search_again and fit.log_evidence > best.log_evidence + OTHER_MODES:
-                    return reviewed(fitter, search_again(fit), model, None)
+                    return reviewed(fitter, search_again(fit), space, None)
                 fits.append(fit)
         posterior = _held_to(posterior, refined, fits)
         if not best.explains:  # then the sampler's model does so still less
             return refined, posterior
     else:
-        posterior.census.settle()
+        posterior.sampler.settle()
 
     chances = posterior.count_probabilities
     likeliest = max(chances, key=chances.__getitem__)
     overruled = chances[likeliest] > OVERRULE * chances.get(found, 0.0)
     groups = posterior.with_count(likeliest) if overruled else []
-    if search_again and groups and (fit := _fit(fitter, best, groups[0], model)):
+    if search_again and groups and (fit := _fit(fitter, best, groups[0], space)):
         other = search_again(fit)
         if other.hypothesis.best.explains or not best.explains or found not in chances:
-            return replace(other, by_count={}), posterior
+            return replace(other, fits=[]), posterior
     return refined, posterior
 
 
 def _rivals(posterior: LayoutPosterior) -> list[Draws]:
     """The largest group of each of the likeliest other layouts."""
-    found, anchors = posterior.found, posterior.census.anchors
+    found, anchors = posterior.found, posterior.sampler.anchors
     kinds = [posterior.with_count(n) for n in posterior.count_probabilities if n != found]
     rivals = [
         *sorted(kinds, key=size, reverse=True)[:MOST_FITS],
@@ -81,22 +84,22 @@ def _held_to(
     A count beyond one that cannot fit the data, or that has a contact to spare, is no better. But
     if no fit explains the data, any number of contacts may be missing.
     """
-    census, best = posterior.census, refined.hypothesis.best
+    sampler, best = posterior.sampler, refined.hypothesis.best
     odds, other_places = dict(refined.count_log_odds), False
     for fit in fits:
-        count, gain = len(fit.outlines), fit.log_evidence - best.log_evidence
+        count, gain = len(fit.parameters.contacts), fit.log_evidence - best.log_evidence
         if count != posterior.found:
             odds[count] = max(gain, odds.get(count, gain))
         elif gain > -OTHER_MODES:
-            other_places = not census.anchors.hold(anchors_of(fit.outlines).centres[None])[0]
-    counts, explained = census.count_probabilities.keys(), any(f.explains for f in (best, *fits))
+            other_places = not sampler.anchors.hold(anchors_of(fit).centres[None])[0]
+    counts, explained = sampler.count_probabilities.keys(), any(f.explains for f in (best, *fits))
     leader = max(odds.keys() & counts, key=odds.__getitem__)
 
     def cap(count: int) -> float:
         nearest = min(odds, key=lambda tried: (abs(tried - count), tried == leader))
-        return odds[nearest] - odds[leader] + OTHER_MODES + census.pattern_log_odds(count)
+        return odds[nearest] - odds[leader] + OTHER_MODES + sampler.pattern_log_odds(count)
 
-    census.settle({n: cap(n) for n in counts if n < leader or (explained and n > leader)}, leader)
+    sampler.settle({n: cap(n) for n in counts if n < leader or (explained and n > leader)}, leader)
     return replace(posterior, fitted_odds=odds, other_places=other_places)
 
 
@@ -104,14 +107,14 @@ def _fit(
     fitter: Fitter,
     best: Candidate,
     rival: Draws,
-    model: OutlineModel,
+    space: SearchSpace,
     to_beat: float = -float("inf"),
 ) -> Candidate | None:
-    """From the sampler's example. Contacts that `best` has keep their outlines."""
+    """From the sampler's example. The defects, and the contacts that `best` has too, are kept."""
 
     def start(polygon: Floats) -> Outline:
-        same = (o for o in best.outlines if overlap(o.polygon, polygon) > SAME_CONTACT)
-        return next(same, None) or outline_like(model, polygon)
+        same = (o for o in best.parameters.contacts if overlap(o.polygon, polygon) > SAME_CONTACT)
+        return next(same, None) or outline_like(space.simple_model(CONTACT), polygon)
 
-    outlines = tuple(map(start, rival.example()[1]))
+    outlines = (*map(start, rival.example()[1]), *best.parameters.defects)
     return fitter.fit(best.parameters.with_outlines(outlines), best, to_beat)

@@ -8,8 +8,9 @@ from mpi4py import MPI
 from scipy.linalg import null_space
 
 from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Name
+from ccbm_fd.inference.parameters import SHORTEST_LENGTH
 from ccbm_fd.inference.priors import Sizes
 from ccbm_fd.inference.sampling.families import Device
 from ccbm_fd.inference.sampling.layouts import Layouts, Room
@@ -32,7 +33,9 @@ MODEL_ERRORS = np.geomspace(0.01, 10, 25)
 """The model's error in each combination is one of these shares of a typical contact's effect."""
 ERROR_MARGIN = 1.5
 """That error is measured at one layout, and may be larger at others."""
-SAMPLED = (Name.LOG_LENGTH, Name.SCATTER)
+DEFECT_FREEDOM = 0.1
+"""Beside other contacts a defect may move by about this much, in units of its `scales`."""
+SAMPLED = (terms.LOG_LENGTH, terms.SCATTER)
 """All other blocks act linearly, and are integrated out."""
 
 
@@ -68,7 +71,7 @@ class Surrogate:
         deep = room.site_clearance > min(TYPICAL_DEPTH * room.span, room.site_clearance.max() / 2)
         sites, regrounding = sites.against_mean_of(deep)
         whiten, prior_shift = _without_errors(fit)
-        baseline = baseline + bench.gain * model.read(regrounding) + prior_shift
+        baseline = baseline + bench.gain * model.read(regrounding) + prior_shift + _of_defects(fit)
         scatterer, basis, effects = _reduced(
             model, sites, deep, lambda values: whiten(bench.gain * values), case.conductance_ratio
         )
@@ -82,6 +85,14 @@ class Surrogate:
         return Surrogate(exact.expecting(measured, variances), device, fitted)
 
 
+def _of_defects(fit: Candidate) -> Floats | float:
+    """What the defects do to the readings. The sampler takes that to be the same for any layout."""
+    if not fit.parameters.defects:
+        return 0.0
+    problem, without = fit.problem, fit.parameters.with_outlines(fit.parameters.contacts)
+    return fit.fitted - problem.predict(without, problem.plan(without))
+
+
 def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]:
     """What whitens columns of readings for the noise and the bench's errors together.
 
@@ -89,6 +100,8 @@ def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]
     """
     parameters, noise = fit.parameters, fit.problem.noise
     slopes, shift = [np.empty((len(fit.fitted), 0))], np.zeros(len(fit.fitted))
+    for k, defect in enumerate(parameters.defects, len(parameters.contacts)):
+        slopes.append(fit.jacobian[:, parameters.rows_of(k)] * DEFECT_FREEDOM * defect.scales)
     for name, block in parameters.free.items():
         if block.prior and name not in SAMPLED:
             columns = fit.jacobian[:, parameters.rows_of(name)]
@@ -176,7 +189,7 @@ def _lengths(fit: Candidate) -> Sizes:
 
 def _model_error(exact: Likelihood, effects: Floats, fit: Candidate) -> float:
     """The likeliest of `MODEL_ERRORS`, where the data are the fit's own readings."""
-    roughness, outlines = np.array([0.0, 1.0, 2.0]), fit.outlines
+    roughness, outlines = np.array([0.0, 1.0, 2.0]), fit.parameters.contacts
     ratio = fit.problem.observation.case.conductance_ratio
     lengths = np.maximum(np.sqrt(ratio / fit.parameters.mu), SHORTEST_LENGTH)
     own = np.reshape([o.centre for o in outlines], (-1, 2)), [o.radius for o in outlines], lengths

@@ -14,8 +14,8 @@ from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.geometry.outline import with_parameters
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.parameters import Block
 from ccbm_fd.inference.quasi_newton import Point, QuasiNewton
+from ccbm_fd.inference.term import Block
 from ccbm_fd.observation.probe_noise import SMOOTH_TERMS
 
 PATIENCE = 6

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ccbm_fd.geometry.kinds import CONTACT, Kind
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
-from ccbm_fd.geometry.outline_models import ELLIPSE, FREE_FORM, SLIT, disc, slit
+from ccbm_fd.geometry.outline_models import FREE_FORM, axes_of, disc, ellipse
 from ccbm_fd.geometry.polygons import lobes
 from ccbm_fd.inference.priors import relative_gap
 
@@ -25,6 +25,8 @@ CLUSTER_GAP = 0.5
 """The same, for three or more."""
 BRIDGE = 0.8
 """Half the width of a bridge, as a share of the smaller radius."""
+WIDENED_ELONGATION = 3.0
+"""That with which a crack starts again as a void."""
 DISPERSED_AREA = 0.4
 """The share of their area that contacts keep when they are dispersed."""
 
@@ -53,7 +55,7 @@ def merges(outlines: Outlines) -> Iterator[Outlines]:
 
 def splits(outlines: Outlines) -> Iterator[Outlines]:
     """The most elongated outlines, each cut at its necks, or else into two discs."""
-    axes = {outline: _axes(outline) for outline in outlines if not outline.kind.thin}
+    axes = {outline: axes_of(outline) for outline in outlines if not outline.kind.thin}
     for outline in sorted(axes, key=lambda o: -axes[o][0])[:MOST_SPLITS]:
         others, (elongation, angle) = _without(outlines, [outline]), axes[outline]
         if pieces := lobes(outline.polygon, NECKS):
@@ -69,19 +71,19 @@ def splits(outlines: Outlines) -> Iterator[Outlines]:
 def kind_changes(outlines: Outlines, kinds: Collection[Kind]) -> Iterator[Outlines]:
     """Each defect as any other of the `kinds` that bends the current the same way."""
     for outline in (o for o in outlines if o.kind is not CONTACT):
-        elongation, angle = _axes(outline)
-        # A thin one blocks about as much current as any ellipse with the same sum of axes.
-        reach = outline.radius * (elongation**0.5 + elongation**-0.5)
+        elongation, angle = axes_of(outline)
         for kind in kinds:
             if kind is outline.kind or kind.insulates != outline.kind.insulates:
                 continue
-            if not kind.thin:
-                other = outline_like(ELLIPSE, outline.polygon, kind)
-                if outline.kind.thin:
-                    other = _widened(outline.centre, reach, angle, kind)
-                yield (*_without(outlines, [outline]), other)
-            elif elongation > ELONGATED:
-                yield (*_without(outlines, [outline]), slit(outline.centre, reach, angle, kind))
+            if kind.thin and elongation < ELONGATED:
+                continue
+            # It disturbs the current across it by its area times (1 + elongation), which is kept.
+            other = kind.elongation if kind.thin else min(elongation, WIDENED_ELONGATION)
+            radius = outline.radius * np.sqrt((1 + elongation) / (1 + other))
+            yield (
+                *_without(outlines, [outline]),
+                ellipse(outline.centre, radius, other, angle, kind),
+            )
 
 
 def dispersions(outlines: Outlines) -> Iterator[Outlines]:
@@ -111,18 +113,6 @@ def counterpart(outline: Outline, among: Outlines) -> Outline | None:
 
 def _without(outlines: Outlines, gone: Collection[Outline]) -> Outlines:
     return tuple(outline for outline in outlines if outline not in gone)
-
-
-def _axes(outline: Outline) -> tuple[float, float]:
-    """The elongation and the direction of the ellipse that has its moments."""
-    angle, log_elongation = outline_like(SLIT, outline.polygon).form
-    return float(np.exp(log_elongation)), float(angle)
-
-
-def _widened(centre: np.ndarray, reach: float, angle: float, kind: Kind) -> Outline:
-    """An ellipse, three times as long as wide, whose half-axes add up to `reach`."""
-    polygon = slit(centre, 0.75 * reach, angle, kind, elongation=3.0).polygon
-    return outline_like(ELLIPSE, polygon, kind)
 
 
 def _joined(group: list[Outline]) -> Outline:

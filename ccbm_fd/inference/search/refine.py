@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.geometry.outline import OutlineModel, Outlines
-from ccbm_fd.inference.admission import admitted, widened
+from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.search.selection import Hypothesis, Search
-from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.inference.nuisance import select_nuisances, widened
+from ccbm_fd.inference.search.model_choice import Hypothesis
+from ccbm_fd.inference.search.selection import Selection
+from ccbm_fd.inference.search.space import SearchSpace
+from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.mesh.mesher import COARSEST_CELL, Mesher
 from ccbm_fd.observation.noise import Noise
 
@@ -25,60 +27,60 @@ ORDER = 3
 """The error of P2 falls with this power of the cell size."""
 COMPARISON = 1.5
 """The error is measured against a mesh that is finer by this factor."""
-NEGLIGIBLE = 0.1
+NEGLIGIBLE_ERROR_TO_NOISE = 0.1
 """The share of the noise below which the discretisation error does not sway a choice."""
-TOLERABLE = 0.2
+MESH_ERROR_TO_NOISE = 0.2
 """The share above which it is worth searching again on a finer mesh."""
-STUBBORN = 0.4
+REFINED_MESH_ERROR_TO_NOISE = 0.4
 """The same, once the mesh has been refined. What is left then is mostly the error beside the ends
 of pads, from which cells grow at a fixed rate, and a finer mesh hardly lowers it."""
-MUCH = 1.6
-"""A factor in the noise that is worth another search."""
+NOISE_CHANGE_TO_REPEAT = 1.6
+"""The search is repeated if the noise estimate changes by more than this factor."""
 MOST_SEARCHES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Refined:
     hypothesis: Hypothesis
-    by_count: dict[int, Candidate]
+    fits: list[Candidate]
+    """Of the other layouts that were tried last."""
     count_log_odds: dict[int, float]
+    defect_probabilities: list[float]
     noise: Noise
     """The last word on the noise, from the residuals of the best fit."""
     error: Floats
     """The discretisation error of the best fit in each reading."""
-    suspects: Suspects
+    nuisances: Nuisances
 
 
 def refine(
     fitter: Fitter,
     first: Candidate,
     rivals: Sequence[Outlines],
-    models: tuple[OutlineModel, ...],
-    count: int | None,
-    suspects: Suspects,
+    space: SearchSpace,
+    nuisances: Nuisances,
     adapt: bool,
     located_by_fits: bool,
 ) -> Refined:
     """Search, measure the noise and the discretisation error, and search again if they differ.
 
-    The evidence chooses among the `suspects` before each search, and checks that choice after it.
+    The evidence chooses among the `nuisances` before each search, and checks that choice after it.
     """
-    observation = fitter.problem.observation
-    coarseness = fitter.problem.mesher.size / (COARSEST_CELL * observation.case.sheet.span)
+    observation = first.problem.observation
+    coarseness = first.problem.mesher.size / (COARSEST_CELL * observation.case.sheet.span)
     floor = FIRST_ERROR * coarseness**ORDER * observation.typical
-    search, hypothesis = Search(fitter, models, count), Hypothesis(first)
+    search, hypothesis = Selection(fitter, space), Hypothesis(first)
     noise = _noise(first, floor)
     if located_by_fits:  # then the mesh's error shows already, and must not pass for a fault
-        first = replace(first, problem=fitter.problem.with_noise(noise))
+        first = first.under(noise)
         floor = _floor(first, _discretisation_error(first))
         noise = _noise(first, floor)
         if adapt:
-            hypothesis.best, noise = _on_adapted_mesh(fitter, first, floor, noise)
+            hypothesis.best, noise = _on_adapted_mesh(first, floor, noise)
     for searches_left in reversed(range(MOST_SEARCHES)):
-        if noise.faults and suspects:  # a dismissed error may be all that is behind them
-            noise = _noise(widened(hypothesis.best, suspects), noise.discretisation)
-        fitter.problem = problem = fitter.problem.with_noise(noise)
-        hypothesis.best = admitted(fitter, replace(hypothesis.best, problem=problem), suspects)
+        if noise.faults and nuisances:  # a dismissed error may be all that is behind them
+            noise = _noise(widened(hypothesis.best, nuisances), noise.discretisation)
+        hypothesis.best = select_nuisances(fitter, hypothesis.best.under(noise), nuisances)
         hypothesis = search.run(hypothesis, rivals)
         best, rivals = hypothesis.best, []
         error = _discretisation_error(best)
@@ -86,25 +88,24 @@ def refine(
         noise = _noise(best, floor)
         if not searches_left:
             break
-        changed = noise.change_from(problem.noise) >= np.log(MUCH)
+        changed = noise.change_from(best.problem.noise) >= np.log(NOISE_CHANGE_TO_REPEAT)
         if adapt:
-            hypothesis.best, noise = _on_adapted_mesh(fitter, best, floor, noise)
+            hypothesis.best, noise = _on_adapted_mesh(best, floor, noise)
         if hypothesis.best is best and not changed:
-            other = admitted(fitter, best, suspects)
+            other = select_nuisances(fitter, best, nuisances)
             if other.parameters.free.keys() == best.parameters.free.keys():
                 break
             hypothesis = Hypothesis(other)
-    return Refined(hypothesis, search.by_count, search.count_log_odds, noise, error, suspects)
+    chances = search.defect_probabilities(hypothesis.best)
+    return Refined(hypothesis, search.fits, search.count_log_odds, chances, noise, error, nuisances)
 
 
-def _on_adapted_mesh(
-    fitter: Fitter, fit: Candidate, floor: Floats, noise: Noise
-) -> tuple[Candidate, Noise]:
+def _on_adapted_mesh(fit: Candidate, floor: Floats, noise: Noise) -> tuple[Candidate, Noise]:
     """The fit and its noise on a finer mesh, if the error `floor` calls for one."""
     present = fit.problem.mesher.size
     if (size := _size_for(fit.problem.mesher, noise)) == present:
         return fit, noise
-    fitter.problem = finer = fit.problem.resized(size)
+    finer = fit.problem.resized(size)
     moved = linearised(finer, fit.parameters, finer.plan(fit.parameters, fit.plan))
     return replace(moved, history=fit.history), _noise(moved, floor * (size / present) ** ORDER)
 
@@ -130,8 +131,16 @@ def _size_for(mesher: Mesher, noise: Noise) -> float:
     """The present cell size, unless its error is too large a part of the noise."""
     size, finest = mesher.size, FINEST_CELL * mesher.sheet.span
     share = np.sqrt(np.mean((noise.discretisation / noise.deviation) ** 2))
-    tolerable = STUBBORN if size < COARSEST_CELL * mesher.sheet.span else TOLERABLE
+    tolerable = (
+        REFINED_MESH_ERROR_TO_NOISE
+        if size < COARSEST_CELL * mesher.sheet.span
+        else MESH_ERROR_TO_NOISE
+    )
     if share < tolerable or size <= finest or noise.faults:
         return size
     # Where the mesh's error is most of the roughness, the true noise may be far smaller still.
-    return finest if share > 0.7 else float(max(size * (NEGLIGIBLE / share) ** (1 / ORDER), finest))
+    return (
+        finest
+        if share > 0.7
+        else float(max(size * (NEGLIGIBLE_ERROR_TO_NOISE / share) ** (1 / ORDER), finest))
+    )

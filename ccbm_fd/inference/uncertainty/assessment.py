@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccbm_fd.data.findings import MissedContactTest, Outcome
+from ccbm_fd.data.findings import Contact, Defect, MissedContactTest, Outcome
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.sampling.posterior import LayoutPosterior
 from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.search.refine import Refined
-from ccbm_fd.inference.uncertainty.intervals import contact_with_intervals
-from ccbm_fd.inference.uncertainty.mixture import mixtures
+from ccbm_fd.inference.uncertainty.intervals import as_defect, contact_with_intervals
+from ccbm_fd.inference.uncertainty.mixture import Mixture, mixtures
 from ccbm_fd.inference.uncertainty.probability_map import probability_map
 from ccbm_fd.inference.uncertainty.rivals import rivals_of
 
@@ -23,18 +23,16 @@ MISSED_LEVEL = 0.01
 def assessed(
     outcome: Outcome, outlines: Outlines, refined: Refined, posterior: LayoutPosterior
 ) -> tuple[Outcome, tuple[str, ...]]:
-    """The outcome with its contacts and all its doubts, and the warnings that go with those.
+    """The outcome with its inclusions and all its doubts, and the warnings that go with those.
 
     `outlines` are the estimates to report: the best fit's, or ones near them.
     """
-    best, random = refined.hypothesis.best, np.random.default_rng(0)
-    parts = mixtures(refined)
-    draws = [mixture.shapes(mixture.weights, OUTLINE_DRAWS, random) for mixture in parts]
-    contacts = tuple(map(contact_with_intervals, outlines, parts, draws))
+    best, parts = refined.hypothesis.best, mixtures(refined)
+    contacts, defects = with_intervals(outlines, parts, refined)
     covariances = np.reshape([contact.centroid_covariance for contact in contacts], (-1, 2, 2))
     doubts = np.sqrt(np.linalg.eigvalsh(covariances)[:, -1])
 
-    rivals, sampling = rivals_of(best, posterior, doubts), posterior.census.sampling
+    rivals, sampling = rivals_of(best, posterior, doubts), posterior.sampler.sampling
     warnings, missed = list(rivals.warnings), _missed_contact(refined)
     if not sampling.converged:
         warnings.append(
@@ -51,13 +49,25 @@ def assessed(
     return replace(
         outcome,
         contacts=contacts,
+        defects=defects,
         count_probabilities=posterior.count_probabilities,
-        count_log_evidence={n: value - odds.get(len(outlines), 0.0) for n, value in odds.items()},
+        count_log_evidence={n: value - odds.get(len(contacts), 0.0) for n, value in odds.items()},
         missed_contact=missed,
-        probability=probability_map(sheet, posterior, best.outlines, parts, doubts, comm),
+        probability=probability_map(sheet, posterior, best, parts, doubts, comm),
         alternatives=rivals.alternatives,
         sampling=sampling,
     ), tuple(warnings)
+
+
+def with_intervals(
+    outlines: Outlines, parts: list[Mixture], refined: Refined
+) -> tuple[tuple[Contact, ...], tuple[Defect, ...]]:
+    """The contacts and the defects among `outlines`, whose posteriors are the `parts`."""
+    random, count = np.random.default_rng(0), len(refined.hypothesis.best.parameters.contacts)
+    draws = [mixture.shapes(mixture.weights, OUTLINE_DRAWS, random) for mixture in parts]
+    found = tuple(map(contact_with_intervals, outlines, parts, draws))
+    kinds = (outline.kind for outline in outlines[count:])
+    return found[:count], tuple(map(as_defect, found[count:], kinds, refined.defect_probabilities))
 
 
 def _missed_contact(refined: Refined) -> MissedContactTest | None:
@@ -66,14 +76,17 @@ def _missed_contact(refined: Refined) -> MissedContactTest | None:
     With no contact missing, the odds for one exceed 1 / p at most p of the time.
     """
     best = refined.hypothesis.best
-    tests = []
-    if free := insertions(best, refined.error):
-        tests.append(MissedContactTest(free.test.p_value, free.places[free.best]))
-    more = refined.by_count.get(len(best.outlines) + 1)
+    tests = [
+        MissedContactTest(free.test.p_value, free.places[free.test.scores.argmax()])
+        for free in insertions(best, error=refined.error)
+    ]
+    known = [outline.centre for outline in best.parameters.contacts]
+    larger = (fit for fit in refined.fits if len(fit.parameters.contacts) == len(known) + 1)
+    more = max(larger, key=lambda fit: fit.log_evidence, default=None)
     if more and more.log_evidence > best.log_evidence:
-        known = [outline.centre for outline in best.outlines]
         newcomer = max(
-            more.outlines, key=lambda o: min((math.dist(o.centre, c) for c in known), default=0.0)
+            more.parameters.contacts,
+            key=lambda o: min((math.dist(o.centre, c) for c in known), default=0.0),
         )
         chance = float(np.exp(best.log_evidence - more.log_evidence))
         tests.append(MissedContactTest(chance, newcomer.centre))

@@ -1,11 +1,14 @@
 """A contact with its 95% intervals, from its posterior."""
 
+from dataclasses import fields
+
 import numpy as np
 import shapely
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.data.findings import Contact, Estimate
+from ccbm_fd.data.findings import Contact, Defect, Estimate, Inclusion
 from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.kinds import Kind
 from ccbm_fd.geometry.outline import Outline
 from ccbm_fd.inference.uncertainty.mixture import Mixture
 
@@ -24,6 +27,11 @@ def plain_contact(
     return Contact(
         polygon, polygons.centroid(polygon), polygons.signed_area(polygon), model, parameters
     )
+
+
+def as_defect(found: Contact, kind: Kind, probability: float | None = None) -> Defect:
+    shape = {field.name: getattr(found, field.name) for field in fields(Inclusion)}
+    return Defect(**shape, kind=kind.name, probability=probability)
 
 
 def contact_with_intervals(
@@ -88,7 +96,7 @@ def _dimensions(
 
 def _turned_like(best: dict[str, float], draw: dict[str, float]) -> dict[str, float]:
     """The same box, described by the angle that is nearest to the estimate's."""
-    if "angle" not in draw or abs(turn := draw["angle"] - best["angle"]) <= 45:
+    if "height" not in draw or abs(turn := draw["angle"] - best["angle"]) <= 45:
         return draw
     return {
         "width": draw["height"],

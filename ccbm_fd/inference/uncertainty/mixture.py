@@ -10,8 +10,8 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.ranks import dealt
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
 from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.marginalised import marginalised_nuisances
 from ccbm_fd.inference.search.refine import Refined
-from ccbm_fd.inference.unproven import unproven_errors
 
 NEGLIGIBLE = 0.002
 """A model less probable than this cannot move a 95% interval."""
@@ -88,8 +88,8 @@ def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
     best = refined.hypothesis.best
     contacts = range(len(best.outlines))
-    unproven = unproven_errors(best, refined.suspects)
-    biases = best.biases(np.column_stack([refined.error, unproven.columns]))
+    marginalised = marginalised_nuisances(best, refined.nuisances)
+    biases = best.biases(np.column_stack([refined.error, marginalised.columns]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
     best_corrections = _curvature_corrections(best)
     parts = []

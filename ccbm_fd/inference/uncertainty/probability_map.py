@@ -6,8 +6,8 @@ from mpi4py import MPI
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.findings import ProbabilityMap
-from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.geometry.sheet import Sheet
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.sampling.likelihood import BLUR
 from ccbm_fd.inference.sampling.posterior import DRAWS, LayoutPosterior, anchors_of
 from ccbm_fd.inference.uncertainty.mixture import Mixture
@@ -19,17 +19,18 @@ GRID_POINTS = 160
 def probability_map(
     sheet: Sheet,
     posterior: LayoutPosterior,
-    outlines: Outlines,
+    fit: Candidate,
     mixtures: list[Mixture],
     doubts: Floats,
     comm: MPI.Comm,
 ) -> ProbabilityMap:
     """The share of the sampled layouts that cover each point of a grid.
 
-    In those that are the fit's `outlines`, a contact whose place is known better than the sampler
+    In those that are the `fit`'s, a contact whose place is known better than the sampler
     resolves (`doubts` are standard deviations) is drawn from its finite element posterior instead.
     """
-    random, anchors, layouts = np.random.default_rng(0), anchors_of(outlines), []
+    random, anchors, layouts = np.random.default_rng(0), anchors_of(fit), []
+    outlines = fit.parameters.contacts
     sharp = [k for k, o in enumerate(outlines) if doubts[k] < BLUR[-1] * o.radius]
 
     def fitted(contact: int, count: int) -> list[shapely.Polygon]:

@@ -29,9 +29,10 @@ class Rivals:
 
 def rivals_of(fit: Candidate, posterior: LayoutPosterior, doubts: Floats) -> Rivals:
     """`doubts` are the standard deviations of the places of the fit's contacts."""
-    count, chances = len(fit.outlines), posterior.count_probabilities
-    centres = np.reshape([outline.centre for outline in fit.outlines], (-1, 2))
-    intervals = Anchors(centres, np.array([o.radius for o in fit.outlines]) + 3 * doubts)
+    contacts = fit.parameters.contacts
+    count, chances = len(contacts), posterior.count_probabilities
+    centres = np.reshape([outline.centre for outline in contacts], (-1, 2))
+    intervals = Anchors(centres, np.array([o.radius for o in contacts]) + 3 * doubts)
 
     same_count, elsewhere = posterior.with_count(count), posterior.elsewhere(count, intervals)
     share = size(elsewhere) / max(size(same_count), 1)

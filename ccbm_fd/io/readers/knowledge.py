@@ -12,7 +12,7 @@ from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers import units as unit_of
 from ccbm_fd.io.readers.section import Section, flag
 
-KNOWLEDGE_KEYS = ("count", "size", "alike", "rectangles")
+KNOWLEDGE_KEYS = ("count", "size", "alike", "rectangles", "defects")
 COUNTS = Range(0, RANGES["count"].high, whole=True)
 SIZES = (2e-3, 1.0)
 """Of a contact that can be searched for, in sheet spans."""
@@ -23,10 +23,11 @@ Limit = TypeVar("Limit", int, float)
 def read_knowledge(section: Section, sheet: Sheet | None, units: Units) -> Knowledge:
     """As `Case.prior`."""
     return Knowledge(
-        section.get("count", _counts),
+        section.get("count", _contact_counts),
         section.get("size", partial(_sizes, sheet, units)),
         bool(section.get("alike", flag)),
         bool(section.get("rectangles", flag)),
+        section.get("defects", _counts),
     )
 
 
@@ -36,7 +37,11 @@ def _counts(value: object) -> tuple[int, int]:
             raise InputError(f"expected {COUNTS}, or two as in [2, 6]; not {quoted(value)}")
         return entry
 
-    fewest, most = _limits(value, count)
+    return _limits(value, count)
+
+
+def _contact_counts(value: object) -> tuple[int, int]:
+    fewest, most = _counts(value)
     if not most:
         raise InputError("it must allow at least one contact")
     return fewest, most

@@ -1,6 +1,6 @@
 """The default method: locate, fit outlines, choose by evidence, and assess."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,25 +11,27 @@ from ccbm_fd.data.options import independent_patterns
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
-from ccbm_fd.geometry.outline_models import DISC, ELLIPSE, FREE_FORM, MODELS, UPRIGHT_MODELS
-from ccbm_fd.inference import unknowns
+from ccbm_fd.geometry.outline_models import DISC, MODELS, UPRIGHT_MODELS
+from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
 from ccbm_fd.inference.journal import Journal
-from ccbm_fd.inference.locate import greedy
 from ccbm_fd.inference.locate.location import locate
-from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.sampling.review import reviewed
 from ccbm_fd.inference.search.functional_fit import minimise
+from ccbm_fd.inference.search.insertion import indicator
 from ccbm_fd.inference.search.refine import FIRST_ERROR, Refined, refine
+from ccbm_fd.inference.search.rough import central_disc, rough_search
+from ccbm_fd.inference.search.space import SearchSpace
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
 from ccbm_fd.inference.uncertainty.assessment import assessed
-from ccbm_fd.inference.uncertainty.intervals import plain_contact
-from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.inference.uncertainty.intervals import as_defect, plain_contact
+from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.inference.verdict import Progress, verdict, verdict_on
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.mesh.mesher import COARSEST_CELL
@@ -60,27 +62,31 @@ class Located:
     rivals: list[Outlines]
     indicator: Indicator
     beta: float
-    suspects: Suspects
+    nuisances: Nuisances
     fit: Candidate | None = None
-    """If it took one."""
+    """The fit made while locating; None if sinks located the contacts."""
 
 
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     """The outcome, and the warnings that go with it."""
     comm, options, beta = settings.comm, settings.solver_options, settings.beta or PUBLISHED_BETA
     observation, patterns = observe(case), independent_patterns(case)
-    start, suspects = unknowns.to_fit(observation)
+    start, nuisances = unknowns.to_fit(observation)
     if patterns == 1:  # size trades against every error, so the evidence cannot choose among them
-        suspects = {name: block for name, block in suspects.items() if name is Name.PAD_IMPEDANCE}
+        nuisances = {
+            name: block for name, block in nuisances.items() if name is terms.PAD_IMPEDANCE
+        }
     stated = not case.readings and case.mu0 is not None and not case.g_per_ohm
     by_sinks = stated and (patterns < MANY_PATTERNS or settings.until == "locate")
-    varied = Name.VARIATION in start or Name.VARIATION in suspects
+    varied = terms.VARIATION in start or terms.VARIATION in nuisances
     resolution = settings.resolution
     size = case.sheet.size / resolution if resolution else COARSEST_CELL * case.sheet.span
+    growth = INNER_GROWTH if by_sinks and patterns == 1 else 1.0
+    problem = InverseProblem.of(observation, size, comm, options, growth, varied)
+    space = SearchSpace.of(case, _models(settings), settings.count)
+    if settings.functional is not None:  # a functional's equations hold only contacts
+        space = SearchSpace(space.models, space.count)
     fitter = Fitter(
-        InverseProblem.of(
-            observation, size, comm, options, INNER_GROWTH if by_sinks else 1.0, varied
-        ),
         MOST_STEPS if settings.steps is None else settings.steps,
         Journal(settings.checkpoint, settings.resume),
         settings.callback,
@@ -96,44 +102,50 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         )
         gradient = TopologicalGradient(shot.minimum, shot.position, beta)
     if by_sinks and shot:
-        located = _by_sinks(fitter, start, suspects, shot, settings)
+        located = _by_sinks(case, start, nuisances, shot, settings)
     else:
-        located = _by_fits(fitter, start, suspects, settings)
+        located = _by_fits(fitter, problem, space, start, nuisances, settings)
     outcome = partial(
         Outcome,
         method="auto",
         topological_gradient=gradient,
         indicator=located.indicator,
         beta=located.beta,
-        assumptions=(ONE_PATTERN,) if patterns == 1 and Name.LOG_LENGTH not in start.free else (),
+        assumptions=(ONE_PATTERN,) if patterns == 1 and terms.LOG_LENGTH not in start.free else (),
     )
     if settings.until == "locate":
-        outlines = located.parameters.outlines
-        contacts = tuple(plain_contact(o.polygon, o.model.name, o.dimensions) for o in outlines)
+        outlines, count = located.parameters.outlines, len(located.parameters.contacts)
+        plain = [plain_contact(o.polygon, o.model.name, o.dimensions) for o in outlines]
+        defects = tuple(map(as_defect, plain[count:], located.parameters.defect_kinds))
         if (first := located.fit) is None:
             fit, doubts = verdict_on(case, located.parameters.polygons, LOCATED, comm, options)
         else:
             noise, freedom = first.estimate_noise(), first.posterior.freedom
             fit, doubts = verdict(first.problem.observation, noise, first.fitted, freedom, LOCATED)
         estimates = Estimates(settings.original, settings.scaling, located.parameters)
-        return estimates.added_to(outcome(contacts=contacts, fit=fit)), doubts
+        found = outcome(contacts=tuple(plain[:count]), defects=defects, fit=fit)
+        return estimates.added_to(found), doubts
 
-    starts = (
-        located.parameters.with_outlines(o) for o in [located.parameters.outlines, *located.rivals]
-    )
-    if (first := located.fit or next(filter(None, map(fitter.fit, starts)), None)) is None:
+    layouts = [located.parameters.outlines, *located.rivals]
+    fits = (fitter.fit(located.parameters.with_outlines(each), problem) for each in layouts)
+    if (first := located.fit or next(filter(None, fits), None)) is None:
         raise RuntimeError(NO_ROOM)
-    models = _models(settings)
+    if space.defect_kinds and not located.fit:  # sinks know nothing of defects
+        first = rough_search(fitter, first, space, FIRST_ERROR * observation.typical)
 
     def search(start: Candidate, count: int | None, rivals: list[Outlines]) -> Refined:
-        suspects, fitted = located.suspects, bool(located.fit)
-        return refine(fitter, start, rivals, models, count, suspects, not resolution, fitted)
+        nuisances, fitted, within = (
+            located.nuisances,
+            bool(located.fit),
+            replace(space, count=count),
+        )
+        return refine(fitter, start, rivals, within, nuisances, not resolution, fitted)
 
     refined, posterior = reviewed(
         fitter,
         search(first, settings.count, located.rivals),
-        _simple(models[0]),
-        None if settings.count else lambda rival: search(rival, len(rival.outlines), []),
+        space,
+        None if settings.count else lambda rival: search(rival, len(rival.parameters.contacts), []),
     )
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
     found, warnings = assessed(outcome(contacts=(), fit=fit), final.outlines, refined, posterior)
@@ -143,7 +155,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         settings.scaling,
         best,
         refined.error,
-        located.suspects,
+        located.nuisances,
         refined.hypothesis.variants,
     )
     return estimates.added_to(found), (*doubts, *contradictions(estimates), *warnings)
@@ -154,20 +166,14 @@ def _models(settings: Settings) -> tuple[OutlineModel, ...]:
     return tuple(model for model in models if settings.model in (None, model.name))
 
 
-def _simple(flexible: OutlineModel) -> OutlineModel:
-    """The model with which a new contact starts."""
-    return ELLIPSE if flexible is FREE_FORM else flexible
-
-
 def _by_sinks(
-    fitter: Fitter, start: Parameters, suspects: Suspects, shot: OneShot, settings: Settings
+    case: Case, start: Parameters, nuisances: Nuisances, shot: OneShot, settings: Settings
 ) -> Located:
     """From potentials along the edge, with μ0 known."""
-    case = fitter.problem.observation.case
-    parameters = start if settings.until else start.with_blocks(suspects)
+    parameters = start if settings.until else start.with_blocks(nuisances)
     if case.initial:
         start = parameters.with_outlines(tuple(map(simplest_like, case.initial)))
-        return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA, suspects)
+        return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA, nuisances)
     location = locate(
         case,
         min(case.mu0 or IDEAL, IDEAL),
@@ -179,27 +185,34 @@ def _by_sinks(
     )
     best, *rivals = starts_from(location)
     return Located(
-        parameters.with_outlines(best), rivals, location.indicator, location.beta, suspects
+        parameters.with_outlines(best), rivals, location.indicator, location.beta, nuisances
     )
 
 
-def _by_fits(fitter: Fitter, start: Parameters, suspects: Suspects, settings: Settings) -> Located:
+def _by_fits(
+    fitter: Fitter,
+    problem: InverseProblem,
+    space: SearchSpace,
+    start: Parameters,
+    nuisances: Nuisances,
+    settings: Settings,
+) -> Located:
     """From any readings."""
-    observation = fitter.problem.observation
-    case, stage, fitter.stage = observation.case, fitter.stage, "locate"
-    outlines = tuple(map(simplest_like, case.initial))
+    observation, fitter = problem.observation, replace(fitter, stage="locate")
+    outlines = tuple(map(simplest_like, observation.case.initial))
+    space = replace(space, count=len(outlines) or space.count)
     if observation.circuit.needs_contacts and not outlines:
-        outlines = (greedy.central_disc(fitter.problem.mesher.room),)
-    start, suspects = calibrated(fitter, start.with_outlines(outlines), suspects)
-    flexible = DISC if settings.until else _models(settings)[0]
-    simple = _simple(flexible)
-    count = len(case.initial) or settings.count
-    fitter.tolerance = 1.0 if settings.until else LOCATING_TOLERANCE
-    fit, indicator = greedy.grow(
-        fitter, fitter.refit(start), simple, flexible, count, FIRST_ERROR * observation.typical
+        outlines = (central_disc(problem.mesher.room),)
+    start, nuisances = calibrated(fitter, problem, start.with_outlines(outlines), nuisances)
+    if settings.until:
+        space = replace(space, models=(DISC,))
+    else:
+        fitter = replace(fitter, tolerance=LOCATING_TOLERANCE)
+    first = fitter.refit(start, problem)
+    fit = rough_search(fitter, first, space, FIRST_ERROR * observation.typical)
+    return Located(
+        fit.parameters, [], indicator(first), settings.beta or PUBLISHED_BETA, nuisances, fit
     )
-    fitter.stage, fitter.tolerance = stage, 1.0
-    return Located(fit.parameters, [], indicator, settings.beta or PUBLISHED_BETA, suspects, fit)
 
 
 def _finish(

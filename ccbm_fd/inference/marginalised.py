@@ -17,15 +17,13 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.normal import Z95
 from ccbm_fd.common.prior import posterior_factor
 from ccbm_fd.geometry.outline import OutlineModel
-from ccbm_fd.inference.admission import widened
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.parameters import Name, Parameters
+from ccbm_fd.inference.nuisance import widened
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.posterior import Posterior
-from ccbm_fd.inference.unknowns import Suspects
+from ccbm_fd.inference.term import Term
+from ccbm_fd.inference.unknowns import Nuisances
 
-SIZES = (1.0, 0.2, 0.0)
-"""An error is as large as its prior says, or small, or absent, with equal odds. With the first size
-alone, data that rule out a large error would seem to rule out a small one too."""
 DRAWS = 4000
 FAINT = 0.02
 """A shift of so many standard deviations widens no interval."""
@@ -35,7 +33,7 @@ Variants: TypeAlias = Mapping[int, Mapping[OutlineModel, Candidate]]
 
 
 @dataclass(frozen=True, eq=False)
-class Unproven:
+class MarginalisedNuisances:
     """Draws of the dismissed errors from their posterior, and what they do to a fit."""
 
     parameters: Parameters
@@ -47,16 +45,18 @@ class Unproven:
     each of the principal directions in which they move it."""
 
 
-def unproven_errors(fit: Candidate, suspects: Suspects) -> Unproven:
-    """Those of the `suspects` that `fit` holds fixed, on one linearisation with them all free."""
-    wide = widened(fit, suspects)
+def marginalised_nuisances(fit: Candidate, nuisances: Nuisances) -> MarginalisedNuisances:
+    """Those of the `nuisances` that `fit` holds fixed, on one linearisation with them all free."""
+    wide = widened(fit, nuisances)
     point, parameters = fit.posterior, wide.parameters
     names = [name for name in parameters.free if name not in fit.parameters.free]
     held = np.zeros(len(parameters.vector), bool)
     for name in names:
         held[parameters.rows_of(name)] = True
     if not held.any():
-        return Unproven(parameters, np.zeros((DRAWS, len(held))), np.empty((len(fit.fitted), 0)))
+        return MarginalisedNuisances(
+            parameters, np.zeros((DRAWS, len(held))), np.empty((len(fit.fitted), 0))
+        )
 
     factor = block_diag(*(_prior_factor(parameters, name) for name in names))
     effects = wide.jacobian[:, held] @ factor
@@ -66,16 +66,18 @@ def unproven_errors(fit: Candidate, suspects: Suspects) -> Unproven:
     departures[:, held], departures[:, ~held] = draws @ factor.T, draws @ point.shifts(responses).T
     in_deviations = np.linalg.solve(point.spread_factor, departures[:, ~held].T).astype(float)
     amplitudes = draws.T @ _like_a_gaussian(in_deviations.T)
-    return Unproven(parameters, departures, effects @ amplitudes)
+    return MarginalisedNuisances(parameters, departures, effects @ amplitudes)
 
 
-def with_other_models(unproven: Unproven, fit: Candidate, variants: Variants) -> Unproven:
+def with_other_models(
+    marginalised: MarginalisedNuisances, fit: Candidate, variants: Variants
+) -> MarginalisedNuisances:
     """With the choice of each outline's model drawn as well.
 
     A contact of another shape has another area, and so another rho_c. The models are weighted by
     the roots of their probabilities, as they are for the area.
     """
-    departures, random = unproven.departures.copy(), np.random.default_rng(1)
+    departures, random = marginalised.departures.copy(), np.random.default_rng(1)
     for contact, fits in variants.items():
         chosen = fits[fit.outlines[contact].model]
         picks = random.choice(
@@ -89,8 +91,8 @@ def with_other_models(unproven: Unproven, fit: Candidate, variants: Variants) ->
             for name, block in other.parameters.free.items():
                 shift = block.values - chosen.parameters.values(name)
                 own = draws[:, other.parameters.rows_of(name)]
-                departures[picks == k, unproven.parameters.rows_of(name)] += shift + own
-    return replace(unproven, departures=departures)
+                departures[picks == k, marginalised.parameters.rows_of(name)] += shift + own
+    return replace(marginalised, departures=departures)
 
 
 def half_width(margin: float, departures: Floats) -> float:
@@ -107,21 +109,14 @@ def half_width(margin: float, departures: Floats) -> float:
     return float(brentq(excess, 0.0, most, xtol=1e-12 * most))
 
 
-def _prior_factor(parameters: Parameters, name: Name) -> Floats:
+def _prior_factor(parameters: Parameters, name: Term) -> Floats:
     prior = parameters.free[name].prior
     assert prior is not None
-    if name is Name.SCATTER and prior.factor.size:  # what all contacts share is rho_c's own error
-        return prior.factor - prior.factor.mean(axis=0)
-    return prior.factor
+    return name.prior_factor(prior)
 
 
-def _sizes(name: Name) -> tuple[float, ...]:
-    """An error of the bench may be absent. No stated value is exact, and rho_c is often a guess."""
-    return {Name.LOG_LENGTH: SIZES[:1], Name.SHEET_RESISTANCE: SIZES[:2]}.get(name, SIZES)
-
-
-def _draws(point: Posterior, responses: Floats, counts: dict[Name, int]) -> Floats:
-    """Of the amplitudes of the `responses`, from the mixture over every choice of the `SIZES`.
+def _draws(point: Posterior, responses: Floats, counts: dict[Term, int]) -> Floats:
+    """Of the amplitudes of the `responses`, from the mixture over every choice of their `sizes`.
 
     `counts` says how many of them belong to each error.
     """
@@ -138,7 +133,7 @@ def _draws(point: Posterior, responses: Floats, counts: dict[Name, int]) -> Floa
         mean = factor.T @ (scales * pull)
         return scales[:, None] * factor, mean, mean @ mean / 2 + np.log(factor.diagonal()).sum()
 
-    choices = list(product(*map(_sizes, counts)))
+    choices = list(product(*(term.sizes for term in counts)))
     chances = softmax([given(sizes)[2] for sizes in choices])
     ends = np.round(DRAWS * np.cumsum(chances)).astype(int)
     normal = np.random.default_rng(0).standard_normal((DRAWS, len(pull)))

@@ -108,11 +108,12 @@ class Stratum:
         return np.array([run.log_evidence for run in self.runs])
 
 
-class Census:
+class StratifiedSMC:
     """Gives each stratum a pilot run as it is made, with the same result on any ranks of `comm`.
 
     A fit's `anchors` give its surroundings strata of their own, which a sampler that starts from
-    the prior could miss if the data are precise. `toll` is further log odds against each contact.
+    the prior could miss if the data are precise. `count_penalty` is further log odds
+    against each contact.
     """
 
     def __init__(
@@ -121,12 +122,12 @@ class Census:
         device: Device,
         anchors: Anchors,
         counts: range,
-        toll: float = 0.0,
+        count_penalty: float = 0.0,
         seed: int = 0,
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
         self.likelihood, self.anchors, self._device = likelihood, anchors, device
-        self._toll, self._seed, self._highest, self._work = toll, seed, -np.inf, 0.0
+        self._toll, self._seed, self._highest, self._work = count_penalty, seed, -np.inf, 0.0
         self._comm = comm
         self._evaluations: list[int] = []
         """Of each run."""

@@ -1,0 +1,84 @@
+"""The search while much is still missing, and the evidence is no guide.
+
+The noise is learnt from the residuals. Those of a poor fit look like an uneven sheet, and against
+an uneven sheet one inclusion of several gains too little. So here the noise has a fixed shape, and
+a layout is scored by its misfit alone.
+"""
+
+from functools import partial
+
+import numpy as np
+import shapely
+
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.geometry.outline import Outline, Outlines
+from ccbm_fd.geometry.outline_models import FREE_FORM, as_model, disc
+from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.parameters import Parameters
+from ccbm_fd.inference.priors import crowding_of
+from ccbm_fd.inference.search.model_choice import PRUNE_LOG_BAYES_FACTOR
+from ccbm_fd.inference.search.selection import EXCESS_PENALTY
+from ccbm_fd.inference.search.space import Move, SearchSpace
+from ccbm_fd.inference.search.stepwise import Ledger, search
+
+LEAST_FALL = 0.12
+"""An inclusion must lower the logarithm of the misfit by this much, and a free form by half of it.
+Each of `MOST_CONTACTS` equal ones would, and the errors of an instrument seldom do."""
+MOST_WEIGHTINGS = 3
+FIRST_RADIUS = 0.25
+"""Of the contact from which the search starts if it needs one, as a share of its room."""
+
+
+def central_disc(sheet: shapely.Polygon) -> Outline:
+    """A first contact, as far from the edge as can be."""
+    radius = shapely.maximum_inscribed_circle(sheet, tolerance=0.01 * np.sqrt(sheet.area))
+    return disc(shapely.get_coordinates(radius)[0], FIRST_RADIUS * radius.length)
+
+
+def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floats) -> Candidate:
+    """Add inclusions, weigh the readings anew, and then try every move. `error` is the mesh's."""
+
+    def grown(fit: Candidate) -> list[Parameters]:
+        starts = [*space.added(fit), *([] if fit.explains else space.dispersed(fit))]
+        return [s.with_outlines(_newcomers_simple(space, s.outlines, fit)) for s in starts]
+
+    def while_unexplained(move: Move) -> Move:
+        return lambda fit: move(fit) if space.excess(fit.parameters) or not fit.explains else []
+
+    run = partial(search, fit=partial(_fits, fitter, space), score=partial(_score, space))
+    others = (space.other_kinds, space.split, space.fewer, space.loosened)
+    fit = run(fit, [grown]).best
+    for _ in range(MOST_WEIGHTINGS):
+        start = fitter.refit(fit.parameters, fit.under(fit.estimate_noise(error).plain()))
+        fit = run(start, [grown, *map(while_unexplained, others)]).best
+        if fit is start or fit.explains:
+            break
+    return fit
+
+
+def _newcomers_simple(space: SearchSpace, outlines: Outlines, parent: Candidate) -> Outlines:
+    return tuple(
+        o if o in parent.outlines else as_model(space.simple_model(o.kind), o) for o in outlines
+    )
+
+
+def _fits(
+    fitter: Fitter, space: SearchSpace, starts: list[Parameters], ledger: Ledger[Candidate]
+) -> list[Candidate | None]:
+    """A fit with fewer outlines may win although its misfit rises, and so is pruned later."""
+    best = ledger.best
+    if space.excess(best.parameters):
+        return fitter.fit_all(starts, best)
+    fewer = min(len(start.outlines) for start in starts) < len(best.outlines)
+    allowance = PRUNE_LOG_BAYES_FACTOR + fewer * LEAST_FALL * len(best.fitted)
+    return fitter.fit_all(starts, best, best.log_evidence - allowance)
+
+
+def _score(space: SearchSpace, fit: Candidate) -> float:
+    point = fit.posterior
+    prior = point.prior.residuals(point.parameters)
+    free_forms = sum(outline.model.name == FREE_FORM.name for outline in fit.outlines)
+    complexity = len(fit.outlines) + (free_forms + crowding_of(fit.outlines)) / 2
+    misfit = np.log(point.chi_square + prior @ prior + np.finfo(float).tiny)
+    return float(-misfit - LEAST_FALL * complexity - EXCESS_PENALTY * space.excess(fit.parameters))
