@@ -86,8 +86,8 @@ def kind_changes(outlines: Outlines, kinds: Collection[Kind]) -> Iterator[Outlin
             )
 
 
-def dispersions(outlines: Outlines) -> Iterator[Outlines]:
-    """One and two more contacts, spread over the area of the present ones.
+def dispersions(outlines: Outlines, more: int) -> Iterator[Outlines]:
+    """So many `more` contacts, all spread over the area of the present ones.
 
     From the edge a ring of contacts looks like one large, weak one, and no small addition helps it.
     """
@@ -97,11 +97,10 @@ def dispersions(outlines: Outlines) -> Iterator[Outlines]:
     low, high = np.reshape(covered.bounds, (2, 2))
     points = np.random.default_rng(0).uniform(low, high, (4000, 2))
     points = points[shapely.contains_xy(covered, *points.T)]
-    for count in len(contacts) + np.array([1, 2]):
-        if len(points) > count:
-            radius = np.sqrt(DISPERSED_AREA * covered.area / count / np.pi)
-            centres = kmeans2(points, count, minit="++", seed=0)[0]
-            yield (*(disc(centre, radius) for centre in centres), *_without(outlines, contacts))
+    if len(points) > (count := len(contacts) + more):
+        radius = np.sqrt(DISPERSED_AREA * covered.area / count / np.pi)
+        centres = kmeans2(points, count, minit="++", seed=0)[0]
+        yield (*(disc(centre, radius) for centre in centres), *_without(outlines, contacts))
 
 
 def counterpart(outline: Outline, among: Outlines) -> Outline | None:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.geometry.outline import Outline, Outlines
+from ccbm_fd.geometry.outline import Outline
 from ccbm_fd.geometry.outline_models import FREE_FORM, as_model, disc
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
@@ -25,6 +25,8 @@ from ccbm_fd.inference.search.stepwise import Ledger, search
 LEAST_FALL = 0.12
 """An inclusion must lower the logarithm of the misfit by this much, and a free form by half of it.
 Each of `MOST_CONTACTS` equal ones would, and the errors of an instrument seldom do."""
+FIRST_SHARE = 0.2
+"""Until the outlines may take any shape, a newcomer must promise this share of the misfit."""
 MOST_WEIGHTINGS = 3
 FIRST_RADIUS = 0.25
 """Of the contact from which the search starts if it needs one, as a share of its room."""
@@ -39,28 +41,39 @@ def central_disc(sheet: shapely.Polygon) -> Outline:
 def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floats) -> Candidate:
     """Add inclusions, weigh the readings anew, and then try every move. `error` is the mesh's."""
 
-    def grown(fit: Candidate) -> list[Parameters]:
-        starts = [*space.added(fit), *([] if fit.explains else space.dispersed(fit))]
-        return [s.with_outlines(_newcomers_simple(space, s.outlines, fit)) for s in starts]
+    def grown(fit: Candidate, least_share: float) -> list[Parameters]:
+        dispersed = [] if fit.explains else space.dispersed(fit, 1)
+        return _newcomers_simple(space, [*space.added(fit, least_share), *dispersed], fit)
+
+    def dispersed_further(fit: Candidate) -> list[Parameters]:
+        return _newcomers_simple(space, space.dispersed(fit, 2), fit)
 
     def while_unexplained(move: Move) -> Move:
         return lambda fit: move(fit) if space.excess(fit.parameters) or not fit.explains else []
 
     run = partial(search, fit=partial(_fits, fitter, space), score=partial(_score, space))
-    others = (space.other_kinds, space.split, space.fewer, space.loosened)
-    fit = run(fit, [grown]).best
+    fit = run(fit, [partial(grown, least_share=FIRST_SHARE), while_unexplained(dispersed_further)]).best
+    moves = [
+        *map(while_unexplained, (space.other_kinds, space.loosened)),
+        partial(grown, least_share=LEAST_FALL),
+        *map(while_unexplained, (space.split, space.fewer, dispersed_further)),
+    ]
     for _ in range(MOST_WEIGHTINGS):
         start = fitter.refit(fit.parameters, fit.under(fit.estimate_noise(error).plain()))
-        fit = run(start, [grown, *map(while_unexplained, others)]).best
+        fit = run(start, moves).best
         if fit is start or fit.explains:
             break
     return fit
 
 
-def _newcomers_simple(space: SearchSpace, outlines: Outlines, parent: Candidate) -> Outlines:
-    return tuple(
-        o if o in parent.outlines else as_model(space.simple_model(o.kind), o) for o in outlines
-    )
+def _newcomers_simple(
+    space: SearchSpace, starts: list[Parameters], parent: Candidate
+) -> list[Parameters]:
+    def simple(outline: Outline) -> Outline:
+        new = outline not in parent.outlines
+        return as_model(space.simple_model(outline.kind), outline) if new else outline
+
+    return [start.with_outlines(tuple(map(simple, start.outlines))) for start in starts]
 
 
 def _fits(

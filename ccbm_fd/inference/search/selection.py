@@ -1,6 +1,6 @@
 """The search with the Laplace evidence for its score, which decides what is in the sheet."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,11 +13,13 @@ from ccbm_fd.inference.fitter import NO_ROOM, Fitter
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.search.model_choice import PRUNE_LOG_BAYES_FACTOR, Hypothesis, choose_models
 from ccbm_fd.inference.search.moves import counterpart
-from ccbm_fd.inference.search.space import Move, SearchSpace
+from ccbm_fd.inference.search.space import SearchSpace
 from ccbm_fd.inference.search.stepwise import Ledger, search
 
 CONTENDER_LOG_BAYES_FACTOR = 4.0
 """A layout this near the best gets its own choice of models, which may close the gap."""
+FREE_FORM_PENALTY = 7.0
+"""About the log evidence that a free form loses, where a disc would do."""
 EXCESS_PENALTY = 1e8
 """For each inclusion more or fewer than the user has asked for. No score can make up for it."""
 
@@ -35,24 +37,23 @@ class Selection:
 
     def run(self, start: Hypothesis, rivals: Sequence[Outlines] = ()) -> Hypothesis:
         """Improve on `start` until no move helps. `rivals` are other starts."""
-        space, fit = self.space, self._restarted(start.best)
-        first = Hypothesis(fit, ruled_out=start.ruled_out, earlier=start.variants)
-        if fit.explains and not space.excess(fit.parameters):
-            choose_models(self.fitter, space, first)
-        moves: list[Move] = [
-            lambda fit: space.starts(fit, rivals if fit is first.best else ()),
-            space.fewer,
-            space.other_kinds,
-            lambda fit: [*space.added(fit, always_contact=True), *space.split(fit)],
+        space = self.space
+        first = Hypothesis(self._restarted(start.best), {}, start.ruled_out, start.variants)
+
+        def more(leader: Hypothesis) -> list[Parameters]:
+            self._refine_models(leader)  # late, as it is wasted on a layout that will not last
+            return [*space.added(leader.best, always_contact=True), *space.split(leader.best)]
+
+        def score(each: Hypothesis) -> float:
+            return each.best.log_evidence - EXCESS_PENALTY * space.excess(each.best.parameters)
+
+        moves: list[Callable[[Hypothesis], list[Parameters]]] = [
+            lambda leader: space.starts(leader.best, rivals if leader is first else ()),
+            lambda leader: space.fewer(leader.best),
+            lambda leader: space.other_kinds(leader.best),
+            more,
         ]
-        ledger = search(
-            first,
-            [lambda leader, move=move: move(leader.best) for move in moves],  # type: ignore[misc]
-            self._hypotheses,
-            lambda each: (
-                each.best.log_evidence - EXCESS_PENALTY * space.excess(each.best.parameters)
-            ),
-        )
+        ledger = search(first, moves, self._hypotheses, score)
         if space.excess((leader := ledger.best).best.parameters):
             raise RuntimeError("there is no room in the sheet for all that was asked for")
         choose_models(self.fitter, space, leader)
@@ -103,10 +104,15 @@ class Selection:
                 fit = self._loosened(fit, new, to_beat)
             found += [Hypothesis(fit)] if fit else []
         best = max(found, key=lambda each: each.best.log_evidence, default=None)
-        viable = best and best.best.explains and not self.space.excess(best.best.parameters)
-        if best and viable and (forced or _may_win(best.best, parent)):
-            choose_models(self.fitter, self.space, best)
+        if best and not forced and _too_close_to_call(best.best, parent):
+            self._refine_models(ledger.best)
+            self._refine_models(best)
         return found
+
+    def _refine_models(self, hypothesis: Hypothesis) -> None:
+        """Simpler models cannot help a fit that leaves much unexplained."""
+        if hypothesis.best.explains and not self.space.excess(hypothesis.best.parameters):
+            choose_models(self.fitter, self.space, hypothesis)
 
     def _is_open(self, start: Parameters, ledger: Ledger[Hypothesis]) -> bool:
         """Not if it leads back to an earlier leader, or to kinds that an earlier run ruled out."""
@@ -137,12 +143,14 @@ class Selection:
         ]
 
 
-def _may_win(fit: Candidate, leader: Candidate) -> bool:
-    """Whether a fit beats the leader, or could with simpler models. Added discs have none."""
-    if (gain := fit.log_evidence - leader.log_evidence) < -CONTENDER_LOG_BAYES_FACTOR:
-        return False
-    free_forms = sum(outline.model.name == FREE_FORM.name for outline in fit.outlines)
-    return gain > 0 or len(fit.outlines) <= len(leader.outlines) or free_forms > 1
+def _too_close_to_call(fit: Candidate, leader: Candidate) -> bool:
+    """Whether other models might turn the loser into the winner."""
+    winner, loser = sorted((fit, leader), key=lambda each: -each.log_evidence)
+    free_forms = sum(outline.model.name == FREE_FORM.name for outline in loser.outlines)
+    gap = winner.log_evidence - loser.log_evidence
+    if loser is fit and len(fit.outlines) > len(leader.outlines) and free_forms < 2:
+        return False  # what was added is a disc already
+    return gap < CONTENDER_LOG_BAYES_FACTOR + FREE_FORM_PENALTY * free_forms * (loser is leader)
 
 
 def _kinds(parameters: Parameters) -> tuple[str, ...]:

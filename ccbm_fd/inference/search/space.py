@@ -97,24 +97,29 @@ class SearchSpace:
         loose = tuple(map(self.flexible, fit.outlines))
         return [] if loose == fit.outlines else [fit.parameters.with_outlines(loose)]
 
-    def added(self, fit: Candidate, always_contact: bool = False) -> list[Parameters]:
-        """One more inclusion, of the one or two kinds whose indicators promise most."""
+    def added(self, fit: Candidate, least_share: float = 0.0, always_contact: bool = False) -> list[Parameters]:
+        """One more inclusion, of the one or two kinds whose indicators promise most.
+
+        It must promise to remove the `least_share` of the misfit.
+        """
         parameters = fit.parameters
         kinds = [CONTACT] if self.count is None or self._missing_contacts(parameters) > 0 else []
         kinds += self.defect_kinds if len(parameters.defects) < self.defects[1] else ()
         found = sorted(insertions(fit, kinds) if kinds else [], key=lambda each: -each.score)
-        least = max([CLEAR_SCORE, *(np.sqrt(RIVAL_SHARE) * each.score for each in found[:1])])
+        misfit = np.sum((fit.posterior.residuals / fit.posterior.inflations) ** 2)
+        best = max((each.score for each in found), default=0.0)
+        least = max(CLEAR_SCORE, np.sqrt(RIVAL_SHARE) * best, np.sqrt(least_share * misfit))
         chosen = [each for each in found[:2] if each.score >= least]
         wanted = [CONTACT] if always_contact or self._missing_contacts(parameters) > 0 else []
         wanted += self.defect_kinds if self._missing_defects(parameters) > 0 else ()
         chosen += [each for each in found if each.kind in wanted and each not in chosen]
         return self.starts(fit, ((*fit.outlines, each.newcomer) for each in chosen))
 
-    def dispersed(self, fit: Candidate) -> list[Parameters]:
+    def dispersed(self, fit: Candidate, more: int) -> list[Parameters]:
         """More and smaller contacts in place of the present ones, which drain as much."""
         if not fit.problem.observation.circuit.needs_contacts:
             return []
-        starts = self.starts(fit, moves.dispersions(fit.outlines))
+        starts = self.starts(fit, moves.dispersions(fit.outlines, more))
         if fit.parameters.drawn or not (length := fit.parameters.free.get(terms.LOG_LENGTH)):
             return starts
         shorter = replace(length, values=length.values + np.log(moves.DISPERSED_AREA) / 2)
