@@ -51,6 +51,8 @@ class Kind:
 
 CONTACT = Kind("contact", CONTRAST, log_odds=float(np.log(0.6)), typical_radius=0.1)
 VOID = Kind("void", 1 / CONTRAST, log_odds=-3.0, typical_radius=0.08)
-CRACK = Kind("crack", 1 / CONTRAST, log_odds=-3.0, typical_radius=0.02, elongation=25.0)
+# Layouts are compared by their best outline models, which hold about e⁻² of the odds of a void. A
+# crack has only one model, so its odds are lowered to match.
+CRACK = Kind("crack", 1 / CONTRAST, log_odds=-5.0, typical_radius=0.015, elongation=25.0)
 SHORT = Kind("short", CONTRAST, log_odds=-3.0, typical_radius=0.06)
 DEFECTS = {kind.name: kind for kind in (VOID, CRACK, SHORT)}

@@ -11,6 +11,7 @@ from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback, Step, ignore
 from ccbm_fd.common.ranks import dealt
 from ccbm_fd.inference.candidate import Candidate, linearised
+from ccbm_fd.inference.clearances import clearances
 from ccbm_fd.inference.gauss_newton import gauss_newton
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.parameters import Parameters
@@ -100,7 +101,14 @@ class Fitter:
             return "other outlines are far better" if hopeless else ""
 
         first = replace(first, history=np.append(parent.history if parent else [], first.misfit))
-        last, reason = gauss_newton(first, self.most_steps, LONGEST_STEP, self.tolerance, watch)
+        last, reason = gauss_newton(
+            first,
+            self.most_steps,
+            LONGEST_STEP,
+            self.tolerance,
+            watch,
+            lambda fit: clearances(fit.parameters, fit.problem.mesher.room),
+        )
         return replace(last, stop_reason=reason)
 
     def _report(self, progress: Progress) -> None:

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
+from scipy.optimize import nnls
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.inference.posterior import Posterior
 
 Residuals: TypeAlias = Callable[[Floats], Floats | None]
 """The weighted residuals at some parameters, or None where the model is not allowed."""
+Constraints: TypeAlias = tuple[Floats, Floats]
+"""A and b, such that a step x must have A x ≥ b. No step at all must be allowed."""
 
 SETTLED = 0.02
 """A fall of the negative log posterior this small moves no parameter by over 0.2 of its error."""
@@ -48,6 +51,7 @@ def gauss_newton(
     longest: float,
     tolerance: float = 1.0,
     watch: Callable[[Point, Point], str] = lambda before, after: "",
+    constraints: Callable[[Point], Constraints] | None = None,
 ) -> tuple[Point, str]:
     """The last iterate, and why it is the last.
 
@@ -66,7 +70,8 @@ def gauss_newton(
             return current, "converged: the misfit no longer falls by a significant amount"
         if objection or len(falls) > most_steps:
             return current, objection or STEP_LIMIT
-        if not (step := steps.step(point, current.scales, current.residuals_at)):
+        limits = constraints(current) if constraints else None
+        if not (step := steps.step(point, current.scales, current.residuals_at, limits)):
             return current, STUCK
         falls.append(point.cost(point.parameters, point.residuals) - point.cost(*step))
         before, current = current, current.moved_to(step[0])
@@ -85,7 +90,11 @@ class TrustedSteps:
         self._longest = self._radius = longest
 
     def step(
-        self, point: Posterior, scales: Floats, residuals_at: Residuals
+        self,
+        point: Posterior,
+        scales: Floats,
+        residuals_at: Residuals,
+        limits: Constraints | None = None,
     ) -> tuple[Floats, Floats] | None:
         """Parameters of lower cost and their residuals, or None if no short step finds any."""
         jacobian = point.weighted_jacobian * scales
@@ -97,6 +106,8 @@ class TrustedSteps:
         for _ in range(ATTEMPTS):
             damped = _damped(np.maximum(curvatures, 1e-12), slopes, self._radius)
             move = -slopes / damped
+            if limits:
+                move += _least_change(limits[0] * scales @ directions, limits[1], move, damped)
             promised = -(slopes @ move + curvatures @ move**2 / 2)
             straight = point.parameters + scales * (directions @ move)
             expected = point.residuals + point.jacobian @ (straight - point.parameters)
@@ -128,3 +139,16 @@ def _damped(curvatures: Floats, slopes: Floats, radius: float) -> Floats:
         # Newton's method on 1 / length, which is almost linear in the damping.
         damping += (length / radius - 1) * length**2 / (move**2 / (curvatures + damping)).sum()
     return curvatures + damping
+
+
+def _least_change(rows: Floats, limits: Floats, move: Floats, curvatures: Floats) -> Floats:
+    """What makes `move` keep to the constraints at the least cost, by Lawson and Hanson's LDP."""
+    shortfalls = limits - rows @ move
+    if (shortfalls <= 0).all():
+        return 0 * move
+    rows = rows / np.sqrt(curvatures)
+    sizes = np.linalg.norm(rows, axis=1) + np.finfo(float).tiny
+    unit = (shortfalls / sizes).max()
+    system, last = np.vstack([rows.T, shortfalls / unit]) / sizes, np.eye(len(move) + 1)[-1]
+    left = system @ nnls(system, last, maxiter=50 * len(rows))[0] - last
+    return -unit * left[:-1] / left[-1] / np.sqrt(curvatures)

@@ -204,7 +204,9 @@ class Solution:
         if model.ideal:
             return np.zeros((len(self.readings), 1))
         contacts = np.arange(model.parts.shape[1]) < model.contacts + len(model.circuit.wired)
-        return self.parameters.gain * self.derivatives.log_conductance(1.0 * contacts[:, None])
+        return self.parameters.gain * self.derivatives.log_conductance(
+            np.c_[contacts].astype(float)
+        )
 
     @property
     def along_log_gain(self) -> Floats:

@@ -38,7 +38,7 @@ class LogLength(Term):
         return -2 * solution.along_log_mu
 
     def held(self, block: Block) -> Block | None:
-        return block.prior and Block(block.prior.mean)
+        return Block(block.prior.mean) if block.prior else block
 
 
 class Length(Term):

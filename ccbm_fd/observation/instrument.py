@@ -18,15 +18,24 @@ from ccbm_fd.observation.noise import (
 )
 from ccbm_fd.observation.observation import Observation, Sensitivities
 from ccbm_fd.observation.terminal_noise import Directions, TerminalNoise
-from ccbm_fd.observation.variance_components import Components, compressed, variance_components
+from ccbm_fd.observation.variance_components import (
+    Components,
+    Family,
+    compressed,
+    variance_components,
+)
 
 LEADS = "leads of unequal resistance"
 UNEVEN = "an uneven sheet"
+REPEATABLE = "errors of the single resistances, which repeat among the readings"
 WILD = 6.0
 """Normal noise passes this many standard deviations once in 500 million readings."""
 NOISY = 2.0
 """A terminal whose readings scatter this many times as much as the rest gets a level of its own."""
 MOST_SUSPECTS = 24
+FLATTENING = 0.2
+"""The power of the sheet's spectrum that errors of the single resistances follow. On two measured
+tanks it made the residuals likelier, by tens of log units, than any power from 0.4 to 1."""
 FLOOR = 1e-2
 """No reading is weighted as if it were below this share of its pattern's typical reading."""
 
@@ -69,11 +78,23 @@ class Instrument:
         }
         if shared := [columns for name, columns in errors.items() if name != UNEVEN]:
             noise = replace(noise, instrument=Directions(noise.whiten(np.hstack(shared))))
+        sheet = Directions(noise.whiten(families[UNEVEN]))
+        shown, spread = dict(found.families), np.zeros(len(sheet.strengths))
+        if whole := shown.pop(UNEVEN, None):
+            parts, spread = _spectrum(sheet, noise.whiten(residuals), noise.whiten(free))
+            # Together they are as clear and as large as they were alone.
+            for name, part in parts.items():
+                clearest = part is max(parts.values(), key=lambda each: each.log_evidence)
+                evidence = (
+                    whole.log_evidence if clearest else min(part.log_evidence, whole.log_evidence)
+                )
+                shown[name] = Family(part.amplitude, whole.effect, evidence)
         return replace(
             noise,
-            uneven_sheet=Directions(noise.whiten(families[UNEVEN])),
-            unevenness=found.families[UNEVEN].amplitude if UNEVEN in errors else 0.0,
-            faults=(*self._faults(noise, found, least), *suspects),
+            uneven_sheet=sheet,
+            unevenness=shown[UNEVEN].amplitude if UNEVEN in shown else 0.0,
+            repeatable=spread,
+            faults=(*self._faults(noise, replace(found, families=shown), least), *suspects),
         )
 
     @cached_property
@@ -175,3 +196,21 @@ class Instrument:
             )
             for share, part in zip(split(relative), split(variances), strict=True)
         )
+
+
+def _spectrum(
+    sheet: Directions, residuals: Floats, free: Floats
+) -> tuple[dict[str, Family], Floats]:
+    """Split what a sheet could have caused into its unevenness, and errors of the resistances.
+
+    Both lie in the same directions. The first is strong in few, where inclusions are too; the
+    second is nearly even over all, and its standard deviation in each comes with the families.
+    Taken for the first, it would seem large enough to hide a whole inclusion.
+    """
+    strengths = sheet.strengths
+    flat = (strengths / strengths[0]) ** FLATTENING
+    residuals, free = (sheet.into(values)[: len(strengths)] for values in (residuals, free))
+    families = {UNEVEN: np.diag(strengths), REPEATABLE: np.diag(flat)}
+    ones, no_profiles = np.ones(len(strengths)), np.empty((len(strengths), 0))
+    found = variance_components(residuals, ones, no_profiles, families, free, lambda _: []).families
+    return found, flat * (found[REPEATABLE].amplitude if REPEATABLE in found else 0.0)

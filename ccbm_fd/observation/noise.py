@@ -56,7 +56,7 @@ class Noise(ABC):
         return self
 
     def plain(self) -> Self:
-        """`strict`, and such that a misfit can raise only the level of the noise."""
+        """Without an uneven sheet, and such that a misfit can raise only the level of the noise."""
         return self.strict()
 
     def change_from(self, other: "Noise") -> float:

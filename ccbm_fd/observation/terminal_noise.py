@@ -38,10 +38,12 @@ class Directions:
         turned[: len(turn)] = turn.T @ turned[: len(turn)]
         return turned
 
-    def damped(self, values: Floats, amplitude: float = 1.0) -> Floats:
-        """In this basis, and whitened for unit noise plus `amplitude` times `columns` z."""
+    def damped(self, values: Floats, spreads: Floats | None = None) -> Floats:
+        """In this basis, and whitened for unit noise plus `columns` z, or plus these `spreads`."""
         turned = self.into(values)
-        turned[: len(self.strengths)].T[:] /= np.hypot(1, amplitude * self.strengths)
+        turned[: len(self.strengths)].T[:] /= np.hypot(
+            1, self.strengths if spreads is None else spreads
+        )
         return turned
 
     @cached_property
@@ -68,17 +70,27 @@ class TerminalNoise(Noise):
     """Of the responses to each patch of the sheet, whitened for all the above."""
     unevenness: float = 0.0
     """The strength of that unevenness which is allowed for from the start."""
+    repeatable: Floats | float = 0.0
+    """In each of those directions, the standard deviation of errors of the single resistances."""
+    may_be_uneven: bool = True
+    """Whether a misfit may be put down to further unevenness."""
+
+    @cached_property
+    def _spreads(self) -> Floats:
+        """Of both, in the directions of the `uneven_sheet`."""
+        strengths = self.uneven_sheet.strengths if self.uneven_sheet else np.ones(0)
+        return np.hypot(self.unevenness * strengths, self.repeatable)
 
     def whiten(self, values: Floats) -> Floats:
         values = (values.T / self.deviation).T
         if self.instrument:
             values = self.instrument.damped(values)
-        return self.uneven_sheet.damped(values, self.unevenness) if self.uneven_sheet else values
+        return self.uneven_sheet.damped(values, self._spreads) if self.uneven_sheet else values
 
     def inflations(self, residuals: Floats, leverages: Floats) -> Floats:
         """The likeliest further unevenness, and the likeliest factor on everything."""
         strengths = self.uneven_sheet.strengths if self.uneven_sheet else np.ones(0)
-        reach = strengths**2 / (1 + (self.unevenness * strengths) ** 2)
+        reach = self.may_be_uneven * strengths**2 / (1 + self._spreads**2)
         variances = 1 + np.outer(UNEVENNESS_GRID, reach / reach.max(initial=1e-300))
         (near, far), freedoms = np.split(residuals**2, [len(reach)]), 1 - leverages
         squares = (near / variances).sum(axis=1) + far.sum()
@@ -91,17 +103,18 @@ class TerminalNoise(Noise):
         return np.sqrt(factors[best] * np.append(variances[best], np.ones(len(far))))
 
     def strict(self) -> Self:
-        return replace(self, unevenness=0.0, faults=())
+        return replace(self, unevenness=0.0, repeatable=0.0, faults=())
 
     def plain(self) -> Self:
-        return replace(self.strict(), uneven_sheet=None)
+        return replace(self, unevenness=0.0, may_be_uneven=False)
 
     def change_from(self, other: Noise) -> float:
         change = super().change_from(other)
         if self.uneven_sheet and isinstance(other, TerminalNoise):
-            strengths = self.uneven_sheet.strengths[:LEADING]
-            now, before = (np.hypot(1, noise.unevenness * strengths) for noise in (self, other))
-            change = max(change, float(np.abs(np.log(now / before).mean())))
+            now, before = (np.hypot(1, noise._spreads[:LEADING]) for noise in (self, other))
+            change = max(
+                change, float(np.abs(np.log(now).mean() - np.log(before).sum() / len(now)))
+            )
         return change
 
     def fault(self, residuals: Floats, typical: Floats, freedom: float) -> str | None:

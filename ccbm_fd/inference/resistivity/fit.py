@@ -22,7 +22,7 @@ from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.inference.search.refine import Refined, refine
 from ccbm_fd.inference.search.rough import rough_search
 from ccbm_fd.inference.search.space import SearchSpace
-from ccbm_fd.inference.term import Block, gaussian
+from ccbm_fd.inference.term import Block, Term, gaussian
 from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.mesh.mesher import MeshPlan
 from ccbm_fd.observation.noise import FINEST_READING
@@ -81,7 +81,7 @@ def as_drawn(observation: Observation, align: bool, fit_size: bool) -> tuple[Par
     """The start, and the errors to suspect. Whatever μ0 the case states is set aside."""
     case = observation.case
     parameters, nuisances = unknowns.to_fit(observation, stated_length=False)
-    blocks = {terms.LOG_LENGTH: _log_length(_first_length(case))}
+    blocks: dict[Term, Block] = {terms.LOG_LENGTH: _log_length(_first_length(case))}
     scales = np.array([MOVE_SCALE, MOVE_SCALE, ROTATION_SPREAD])
     narrowest = min(np.sqrt(polygons.signed_area(outline)) for outline in case.outlines)
     if align:

@@ -10,6 +10,7 @@ from scipy.special import logsumexp, softmax
 from ccbm_fd.common.arrays import Floats, Mask
 from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.findings import Sampling
+from ccbm_fd.geometry.kinds import CONTACT
 from ccbm_fd.inference import priors
 from ccbm_fd.inference.sampling.families import (
     Anchors,
@@ -285,7 +286,7 @@ class StratifiedSMC:
         family = plain.family
         if not isinstance(family, Designed) or not (patterns := filled(family.patterns)):
             return []
-        share = priors.FILLED * priors.COUNT_RATIO * len(patterns) / len(family.patterns)
+        share = priors.FILLED * np.exp(CONTACT.log_odds) * len(patterns) / len(family.patterns)
         fuller = replace(family, count=family.count + 1, patterns=patterns)
         log_prior = plain.log_prior + np.log(share) - self._toll
         return [Stratum(fuller, self.likelihood, log_prior, (*plain.seed, 1))]

@@ -5,6 +5,7 @@ an uneven sheet one inclusion of several gains too little. So here the noise has
 a layout is scored by its misfit alone.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -41,29 +42,39 @@ def central_disc(sheet: shapely.Polygon) -> Outline:
 def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floats) -> Candidate:
     """Add inclusions, weigh the readings anew, and then try every move. `error` is the mesh's."""
 
+    # A crack can stand in for a void and whatever lies behind it, so it must wait for the evidence.
+    space = replace(space, defect_kinds=tuple(k for k in space.defect_kinds if not k.thin))
+
     def grown(fit: Candidate, least_share: float) -> list[Parameters]:
-        dispersed = [] if fit.explains else space.dispersed(fit, 1)
+        dispersed = [] if _settled(space, fit) else space.dispersed(fit, 1)
         return _newcomers_simple(space, [*space.added(fit, least_share), *dispersed], fit)
 
     def dispersed_further(fit: Candidate) -> list[Parameters]:
         return _newcomers_simple(space, space.dispersed(fit, 2), fit)
 
-    def while_unexplained(move: Move) -> Move:
-        return lambda fit: move(fit) if space.excess(fit.parameters) or not fit.explains else []
+    def while_unsettled(move: Move) -> Move:
+        return lambda fit: [] if _settled(space, fit) else move(fit)
 
     run = partial(search, fit=partial(_fits, fitter, space), score=partial(_score, space))
-    fit = run(fit, [partial(grown, least_share=FIRST_SHARE), while_unexplained(dispersed_further)]).best
-    moves = [
-        *map(while_unexplained, (space.other_kinds, space.loosened)),
+    fit = run(
+        fit, [partial(grown, least_share=FIRST_SHARE), while_unsettled(dispersed_further)]
+    ).best
+    moves: list[Move] = [
+        *map(while_unsettled, (space.other_kinds, space.loosened)),
         partial(grown, least_share=LEAST_FALL),
-        *map(while_unexplained, (space.split, space.fewer, dispersed_further)),
+        *map(while_unsettled, (space.split, space.fewer, dispersed_further)),
     ]
     for _ in range(MOST_WEIGHTINGS):
         start = fitter.refit(fit.parameters, fit.under(fit.estimate_noise(error).plain()))
         fit = run(start, moves).best
-        if fit is start or fit.explains:
+        if fit is start or _settled(space, fit):
             break
     return fit
+
+
+def _settled(space: SearchSpace, fit: Candidate) -> bool:
+    """Not if the noise allows for faults: those may be what a better layout would explain."""
+    return fit.explains and not (fit.problem.noise.faults or space.excess(fit.parameters))
 
 
 def _newcomers_simple(

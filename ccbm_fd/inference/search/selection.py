@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ccbm_fd.geometry.outline import Outlines
-from ccbm_fd.geometry.outline_models import DISC, FREE_FORM
+from ccbm_fd.geometry.outline_models import DISC, SLIT
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
 from ccbm_fd.inference.parameters import Parameters
@@ -18,8 +18,8 @@ from ccbm_fd.inference.search.stepwise import Ledger, search
 
 CONTENDER_LOG_BAYES_FACTOR = 4.0
 """A layout this near the best gets its own choice of models, which may close the gap."""
-FREE_FORM_PENALTY = 7.0
-"""About the log evidence that a free form loses, where a disc would do."""
+SIMPLER_MODEL_GAIN = 7.0
+"""About the log evidence that an outline gains by a simpler model, where that will do."""
 EXCESS_PENALTY = 1e8
 """For each inclusion more or fewer than the user has asked for. No score can make up for it."""
 
@@ -115,12 +115,19 @@ class Selection:
             choose_models(self.fitter, self.space, hypothesis)
 
     def _is_open(self, start: Parameters, ledger: Ledger[Hypothesis]) -> bool:
-        """Not if it leads back to an earlier leader, or to kinds that an earlier run ruled out."""
+        """Not if it leads back to an earlier leader, or to kinds that an earlier run ruled out.
+
+        A run whose noise allowed for faults rules nothing out, as those may have hidden something.
+        """
         if any(_same_layout(start.outlines, each.best.outlines) for each in ledger.leaders[:-1]):
             return False
         leader = ledger.best.best
         grows = len(start.outlines) > len(leader.outlines)
-        if len(ledger.leaders) > 1 or (grows and not leader.explains):
+        if (
+            len(ledger.leaders) > 1
+            or leader.problem.noise.faults
+            or (grows and not leader.explains)
+        ):
             return True
         return self._log_odds.get(_kinds(start), 0.0) > -PRUNE_LOG_BAYES_FACTOR
 
@@ -146,11 +153,12 @@ class Selection:
 def _too_close_to_call(fit: Candidate, leader: Candidate) -> bool:
     """Whether other models might turn the loser into the winner."""
     winner, loser = sorted((fit, leader), key=lambda each: -each.log_evidence)
-    free_forms = sum(outline.model.name == FREE_FORM.name for outline in loser.outlines)
+    disputed = (o for o in loser.outlines if not counterpart(o, winner.outlines))
+    reducible = sum(outline.model not in (DISC, SLIT) for outline in disputed)
+    if loser is fit and len(fit.outlines) > len(leader.outlines) and not reducible:
+        return False
     gap = winner.log_evidence - loser.log_evidence
-    if loser is fit and len(fit.outlines) > len(leader.outlines) and free_forms < 2:
-        return False  # what was added is a disc already
-    return gap < CONTENDER_LOG_BAYES_FACTOR + FREE_FORM_PENALTY * free_forms * (loser is leader)
+    return gap < CONTENDER_LOG_BAYES_FACTOR + SIMPLER_MODEL_GAIN * reducible * (loser is leader)
 
 
 def _kinds(parameters: Parameters) -> tuple[str, ...]:

@@ -97,7 +97,9 @@ class SearchSpace:
         loose = tuple(map(self.flexible, fit.outlines))
         return [] if loose == fit.outlines else [fit.parameters.with_outlines(loose)]
 
-    def added(self, fit: Candidate, least_share: float = 0.0, always_contact: bool = False) -> list[Parameters]:
+    def added(
+        self, fit: Candidate, least_share: float = 0.0, always_contact: bool = False
+    ) -> list[Parameters]:
         """One more inclusion, of the one or two kinds whose indicators promise most.
 
         It must promise to remove the `least_share` of the misfit.
