@@ -13,11 +13,11 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback
 from ccbm_fd.data.case import Case, Frame, Units
+from ccbm_fd.data.findings import Defect, Estimate, Fit, Inclusion
 from ccbm_fd.geometry import polygons
 
 SAME_POINT = 1e-12
 """In sheet sizes."""
-from ccbm_fd.data.findings import Defect, Estimate, Fit, Inclusion
 
 Found = TypeVar("Found", bound=Inclusion)
 

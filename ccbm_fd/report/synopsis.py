@@ -13,10 +13,12 @@ from ccbm_fd.report.notation import (
     as_stated,
     counted,
     in_percent,
+    labelled,
     probability,
     significant,
     squared,
     with_interval,
+    with_margin,
     with_prefix,
     with_unit,
 )
