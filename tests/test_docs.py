@@ -99,6 +99,17 @@ def test_the_bench_tutorial_finds_the_contacts_and_the_material():
 
 
 @pytest.mark.usefixtures("checkout")
+def test_the_crack_tutorial_finds_the_crack_and_no_false_contact():
+    result, design = run("find-crack").result, ccbm.load_case("examples/crack/design.toml")
+    assert overlap([contact.outline for contact in result.contacts], design.outlines) > 0.9
+    (crack,) = result.defects
+    assert (crack.kind, result.fit.consistent) == ("crack", True)
+    assert crack.centroid == pytest.approx(design.defects[0].outline.mean(axis=0), abs=1)
+    assert holds(crack.parameters["length"], 20)
+    assert len(ccbm.load_result("out/find-crack").defects) == 1
+
+
+@pytest.mark.usefixtures("checkout")
 def test_the_layout_tutorial_finds_the_open_contact_and_the_slip():
     script = run("check-layout")
     assert (script.passed, script.faulty, script.result.fit.consistent) == (False, [5], True)

@@ -13,8 +13,9 @@ from sheets import solved
 
 from ccbm_fd.data.case import Case, Measurement
 from ccbm_fd.geometry import polygons
+from ccbm_fd.geometry.kinds import CONTACT, DEFECTS
 from ccbm_fd.geometry.outline import Outline, outline_like
-from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE, disc
+from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, RECTANGLE, disc, ellipse
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.inference import terms, unknowns
@@ -268,7 +269,55 @@ def test_the_response_to_a_dipole_is_that_of_a_real_small_floating_disc():
     mesh = problem.sheet.on(parameters.shapes, plan).mesh
     case = replace(problem.observation.case, conductance_ratio=1.0)
     model, without = solved(case, mesh, [0])
-    response = Derivatives(model).small_dipoles(mesh.nodes).mean(axis=1)
+    response = Derivatives(model).small_dipoles(mesh.nodes, CONTACT.polarisation()).mean(axis=1)
     np.testing.assert_allclose(
         solved(case, mesh, [np.inf])[1] - without, np.pi * 1e-4 * response, rtol=0.02
     )
+
+
+def defect(kind, radius):
+    return ellipse(np.array([0.15, 0.1]), radius, kind.elongation, 0.7, kind)
+
+
+@pytest.mark.parametrize("name", DEFECTS)
+def test_a_small_defect_changes_the_readings_as_its_closed_form_says(name):
+    kind, area = DEFECTS[name], np.pi * 0.004**2
+    normal = np.array([-np.sin(0.7), np.cos(0.7)])
+    across = kind.elongation * np.outer(normal, normal) + np.eye(2)  # πa² ∂ₙu ∂ₙw, to first order
+    closed = {"void": -2 * np.eye(2), "short": 2 * np.eye(2), "crack": -across}[name]
+    np.testing.assert_allclose(kind.polarisation(0.7), closed, atol=0.05)
+
+    case = square_with(ROWS, metal="floating")
+    problem, parameters, plan = problem_on(case, (defect(kind, 0.004),), size=0.04)
+    readings = problem.predict(parameters, plan)
+    mesh = problem.sheet.on(parameters.shapes, plan).mesh
+    model, without = solved(case, mesh, [0])
+    response = Derivatives(model).small_dipoles(mesh.nodes, closed).mean(axis=1)
+    np.testing.assert_allclose(readings - without, area * response, rtol=0.03)
+
+
+@pytest.mark.parametrize("name", DEFECTS)
+def test_the_jacobian_of_a_defect_equals_pyadjoints(name):
+    kind = DEFECTS[name]
+    problem, parameters, plan = problem_on(case_on(SQUARE, uniform), (BOX, defect(kind, 0.03)))
+    weights = np.random.default_rng(0).standard_normal(len(problem.observation.measured))
+    jacobian, motions = (
+        weights @ problem.jacobian(parameters, plan),
+        problem.motions(parameters, plan),
+    )
+    model, (measurement,) = (
+        problem.solve(parameters, plan)[0].model,
+        problem.observation.case.measurements,
+    )
+    g = model.edge.function(model.edge.project(measurement.current))
+    weight = as_weight(model.edge, model.edge.at(measurement.arc).T @ weights)
+
+    def reading():
+        u, v = fd.Function(model.space), fd.TestFunction(model.space)
+        form = model.by_region * fd.dot(fd.grad(u), fd.grad(v)) + model.mu * u * v
+        fd.solve(form * fd.dx - g * v * fd.ds == 0, u, solver_parameters={"snes_type": "ksponly"})
+        return fd.assemble(weight * u * fd.ds)
+
+    by_mesh = taped(model, lambda _, mu: reading() + 0 * fd.assemble(mu * fd.dx))[1]
+    expected = np.einsum("va,vap->p", by_mesh, motions)
+    np.testing.assert_allclose(jacobian, expected, atol=1e-5 * np.abs(expected).max())

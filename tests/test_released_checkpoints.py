@@ -1,4 +1,4 @@
-"""Checkpoints from version 0.1 resume to the result of a whole run. Never write them again."""
+"""Checkpoints of earlier releases resume to the result of a whole run. Never write them again."""
 
 import shutil
 from dataclasses import replace
@@ -53,3 +53,16 @@ def test_the_default_search(resume):
     resumed, steps, whole = resume("auto", ccbm.reconstruct, STARTED, model="disc", count=1)
     assert steps == []
     assert overlap([resumed.contacts[0].outline], [whole.contacts[0].outline]) > 0.99
+
+
+def test_a_search_between_terminals_keeps_its_fits_though_it_takes_another_path(tmp_path):
+    release = FORMAT_1.parents[1] / "release-9e3d541"
+    case, steps, all_steps = ccbm.load_case(release / "tank" / "case.toml"), [], []
+    path = shutil.copy(release / "terminals.npz", tmp_path)
+    resumed = ccbm.reconstruct(
+        case, model="disc", checkpoint=path, resume=True, callback=steps.append
+    )
+    ccbm.reconstruct(case, model="disc", callback=all_steps.append)
+    assert len(steps) < len(all_steps)
+    released = ccbm.load_result(release / "reconstruct")
+    assert overlap(*([c.outline for c in r.contacts] for r in (resumed, released))) > 0.97

@@ -67,6 +67,18 @@ def test_format_1_still_loads():
     assert load_result(FORMAT_1 / "resistivity").mu0 == Estimate(100.0, (98.0, 102.0), "1/µm²")
 
 
+@pytest.mark.parametrize("job", ["reconstruct", "resistivity"])
+def test_a_result_of_the_last_release_loads_whole(job, tmp_path):
+    """These files were written by release 9e3d541. Never write them again."""
+    folder = FORMAT_1.parent / "release-9e3d541" / job
+    result, stored = load_result(folder), strict_json(folder)
+    assert [contact.area for contact in result.contacts] == [c["area"] for c in stored["contacts"]]
+    assert result.defects == ()
+    assert ("NOT" in result.summary()) != stored["fit"]["consistent"]
+    result.save(tmp_path, figures=False)
+    assert_same(load_result(tmp_path).fit, result.fit)
+
+
 def test_scripts_find_the_promised_names(tmp_path):
     for job, build in handmade.BUILDERS.items():
         build().save(tmp_path / job, figures=False)

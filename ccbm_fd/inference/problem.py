@@ -30,7 +30,7 @@ REFERRED_PAD_REFINEMENT = 8
 class InverseProblem:
     """Of a scaled case. Its functions take the parameters, and the plan of the mesh to solve on.
 
-    It never changes: better weights make a new problem.
+    It never changes, so `log_density` is one fixed function. Better weights make a new problem.
     """
 
     sheet: MovingSheet
@@ -133,6 +133,15 @@ class InverseProblem:
             if not term.moves_outlines and block.values.size:  # with no contacts, scatter is empty
                 jacobian[:, parameters.rows_of(term)] = term.columns(solution)
         return jacobian
+
+    def log_density(self, parameters: Parameters, plan: MeshPlan) -> float:
+        """Of the posterior, up to a constant, at the likeliest inflation of the noise."""
+        if (residuals := self.residuals(parameters, plan)) is None:
+            return -np.inf
+        inflations = self.noise.inflations(residuals, np.zeros(len(residuals)))
+        likelihood = -np.sum((residuals / inflations) ** 2 / 2 + np.log(inflations))
+        prior = parameters.prior.log_density(parameters.vector)
+        return float(likelihood + prior + self.layout_log_prior(parameters.outlines))
 
     def layout_log_prior(self, outlines: Outlines) -> float:
         return layout_log_prior(outlines) - FAULTY_ODDS * len(outlines) * bool(self.noise.faults)
