@@ -2,6 +2,12 @@
 
 from dataclasses import dataclass
 
+OHMS_PER_SQUARE = "Ω/sq"
+NOTICEABLE = 0.9
+"""An assumption starts to matter where it changes rho_c by this factor."""
+VERTICAL = 0.2
+"""The way down through a layer of thickness h adds about this times R_sk h² to rho_c."""
+
 
 @dataclass(frozen=True)
 class Assumption:

@@ -7,6 +7,7 @@ from ccbm_fd.data.budget import Assumption
 from ccbm_fd.data.case import Units
 
 EXPLAINED, UNEXPLAINED, UNTESTED = "explained", "unexplained", "untested"
+INSTRUMENT_LIMITED = "instrument-limited"
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ class Fit:
     """That cost after each accepted step."""
     patterns: tuple[EdgeFit, ...]
     grade: str = ""
-    """"explained" or "unexplained"; "untested" if there are no more readings than unknowns."""
+    """How far to trust the result: "explained"; "instrument-limited", where what is left is the
+    instrument's and the intervals allow for it; or "unexplained". A test structure with no more
+    readings than unknowns is "untested". It is empty in results of earlier releases."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +115,16 @@ class Indicator:
     minima: Points
     basins: Indices
     """For each vertex, the minimum in whose iso-level basin it lies, or -1."""
+
+
+@dataclass(frozen=True, eq=False)
+class SheetImage:
+    """Where the sheet departs from what was fitted, on a triangulation."""
+
+    points: Points
+    cells: Indices
+    values: Floats
+    """For each cell, the relative change of the conductance. It is blurred, and to first order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +211,7 @@ class Material:
     systematic_errors: dict[str, Estimate] = field(default_factory=dict)
     """The errors of the bench that the data showed."""
     as_stated: tuple[str, ...] = ()
-    """Which of `sheet_resistance` and `contact_resistivity` are the case's own. Any interval is
+    """Which of the resistances and the resistivity are the case's own. Any interval is
     then what the data would allow."""
     assumptions: tuple[str, ...] = ()
     """What the result rests on, and the data could not check."""
@@ -206,6 +219,10 @@ class Material:
     """How far the result would move if each of its assumptions failed."""
     defects: tuple[Defect, ...] = ()
     """What is in the sheet besides contacts, the largest first."""
+    sheet_resistance_under_contact: Estimate | None = None
+    """R_sk, in ohms per square. None without R_s, or where the contacts are ideal."""
+    sheet_image: SheetImage | None = None
+    """Only for a fit that is "unexplained"."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,7 +13,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.progress import Callback
 from ccbm_fd.data.case import Case, Frame, Units
-from ccbm_fd.data.findings import Defect, Estimate, Fit, Inclusion
+from ccbm_fd.data.findings import Defect, Estimate, Fit, Inclusion, SheetImage
 from ccbm_fd.geometry import polygons
 
 SAME_POINT = 1e-12
@@ -90,6 +90,9 @@ class Scaling:
         """The largest comes first."""
         ranked = sorted(defects, key=lambda defect: -defect.area)
         return tuple(self.physical_inclusion(defect, unit) for defect in ranked)
+
+    def physical_image(self, image: SheetImage | None) -> SheetImage | None:
+        return image and replace(image, points=self.to_physical(image.points))
 
     def physical_fit(self, fit: Fit) -> Fit:
         def potentials(values: Floats | None) -> Floats | None:

@@ -4,18 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.inference import terms
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.nuisance import select_nuisances
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.term import Block, gaussian
-from ccbm_fd.inference.unknowns import Nuisances
+from ccbm_fd.inference.unknowns import Nuisances, at_the_start
+from ccbm_fd.mesh.sizing import PAD_REFINEMENT
 from ccbm_fd.observation.noise import FINEST_READING
 from ccbm_fd.observation.terminals import TerminalObservation
 
 REWEIGHTINGS = 2
+EXCHANGED = 0.5
+"""Readings with less than this share of the reference's misfit are the emptier of the two."""
 OF_THE_SHEET = (terms.SHEET_RESISTANCE, terms.PAD_IMPEDANCE)
 """The blocks that a reference settles."""
 
@@ -23,13 +28,15 @@ OF_THE_SHEET = (terms.SHEET_RESISTANCE, terms.PAD_IMPEDANCE)
 def calibrated(
     fitter: Fitter, problem: InverseProblem, parameters: Parameters, nuisances: Nuisances
 ) -> tuple[Parameters, Nuisances]:
-    """The parameters to start from, with all the `nuisances` free; and those still open."""
+    """The parameters to start from, with the `nuisances` free; and those still open."""
     observation = problem.observation
-    parameters = parameters.with_blocks(nuisances)
+    parameters = parameters.with_blocks(at_the_start(nuisances))
     if not isinstance(observation, TerminalObservation) or observation.reference is None:
         return _levelled(problem, parameters), nuisances
 
-    blank = replace(problem, observation=observation.of_reference(), estimated_noise=None)
+    # Nothing cancels the mesh's error at the ends of pads here, where it would pass for their z.
+    sheet = replace(problem.sheet, mesher=replace(problem.mesher, pad_refinement=PAD_REFINEMENT))
+    blank = InverseProblem(sheet, observation.of_reference())
     start = Parameters(parameters.span).with_blocks(
         {n: parameters.blocks.get(n) for n in OF_THE_SHEET}
     )
@@ -39,6 +46,8 @@ def calibrated(
     empty = select_nuisances(
         fitter, empty, {n: b for n, b in nuisances.items() if n in OF_THE_SHEET}
     )
+
+    _refuse_exchanged(empty, observation.measured)
 
     found, pads = empty.parameters, empty.parameters.blocks.get(terms.PAD_IMPEDANCE)
     blocks = {
@@ -53,6 +62,19 @@ def calibrated(
     return parameters.with_blocks(blocks), {
         n: b for n, b in nuisances.items() if n not in OF_THE_SHEET
     }
+
+
+def _refuse_exchanged(empty: Candidate, measured: Floats) -> None:
+    """With the two tables exchanged, metal would pass for a void and a void for metal."""
+    observation, whiten = empty.problem.observation, empty.problem.noise.strict().whiten
+    free = whiten(np.column_stack([empty.jacobian, empty.fitted]))
+    both = whiten(np.column_stack([observation.measured, measured]) - empty.fitted[:, None])
+    of_reference, of_readings = np.sum((both - free @ np.linalg.lstsq(free, both)[0]) ** 2, axis=0)
+    if of_readings < EXCHANGED * of_reference and of_reference > len(both) / EXCHANGED:
+        raise InputError(
+            f"{observation.case.source or 'the case'}: the readings fit an empty sheet far better "
+            "than the reference does, so it seems that `file` and `reference` are exchanged"
+        )
 
 
 def _levelled(problem: InverseProblem, parameters: Parameters) -> Parameters:

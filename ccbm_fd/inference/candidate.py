@@ -129,7 +129,7 @@ class Candidate:
         mesh, common_mode = solved.mesh, solved.model.common_mode()
         if solved.without_contacts:
             common_mode = common_mode - solved.without_contacts[1]
-        patches = solved.derivatives.patches(_patches(self.problem.mesher.sheet, mesh))
+        patches = solved.derivatives.patches(patches_of(self.problem.mesher.sheet, mesh))
         return Sensitivities(
             self.jacobian @ self.parameters.prior.factor,
             gain * patches,
@@ -143,7 +143,7 @@ def linearised(problem: InverseProblem, parameters: Parameters, plan: MeshPlan) 
     return Candidate(problem, parameters, plan, fitted, problem.jacobian(parameters, plan))
 
 
-def _patches(sheet: Sheet, mesh: SheetMesh) -> Indices:
+def patches_of(sheet: Sheet, mesh: SheetMesh) -> Indices:
     """The patch of each cell."""
     centres, side = mesh.points[mesh.triangulation.cells].mean(axis=1), PATCH * sheet.span
     depth = sheet.locate(centres)[1] / side

@@ -7,9 +7,12 @@ import numpy as np
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.estimates import Estimates
+from ccbm_fd.inference.term import Term
 
 CLEARLY = 1.5
 """A value is contradicted from this many times the half-width of the interval."""
+IMPLAUSIBLE = 3.0
+"""In standard deviations of a prior."""
 OR_THE_BENCH = " An error of the bench that the data cannot rule out may be the cause instead."
 
 
@@ -25,7 +28,31 @@ def contradictions(found: Estimates) -> list[str]:
                 + f": it was fitted as {fitted.value:.4g}."
                 + ("" if _outside(given.value, hedged, tolerance) else OR_THE_BENCH)
             )
-    return warnings
+    return [*warnings, *_far_from_priors(found)]
+
+
+def _far_from_priors(found: Estimates) -> Iterator[str]:
+    """Such a value more often stands in for something that the model lacks."""
+    for term, block in found.parameters.free.items():
+        prior = block.prior
+        if prior is None or not block.values.size or term is terms.SCATTER:
+            continue
+        distance = np.sqrt(np.mean(prior.residuals(block.values) ** 2))
+        if distance > IMPLAUSIBLE and not _warned_of(found, term):
+            yield (
+                f"The fitted {term.description} lies {distance:.0f} standard deviations from "
+                "what is usual. Check it: it may stand in for an error that the model lacks."
+            )
+
+
+def _warned_of(found: Estimates, term: Term) -> bool:
+    """As a stated value that the data contradict."""
+    case = found.case
+    stated = {
+        terms.SHEET_RESISTANCE: case.sheet_resistance,
+        terms.LOG_LENGTH: case.mu0 or case.contact_resistivity,
+    }
+    return bool(stated.get(term))
 
 
 def _pairs(found: Estimates) -> Iterator[tuple[str, str, Estimate | None, Estimate | None]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -95,7 +96,21 @@ class Estimates:
 
     @property
     def transfer_length(self) -> Estimate:
-        return self._power(self.length, 1, self.case.conductance_ratio**0.5, self.case.units.length)
+        def length(parameters: Parameters) -> float:
+            return self.length(parameters) * np.exp(-parameters.values(terms.UNDER_CONTACT)[0] / 2)
+
+        return self._power(length, 1, self.case.conductance_ratio**0.5, self.case.units.length)
+
+    @property
+    def under_contact(self) -> Estimate | None:
+        """R_sk."""
+        if not (self._in_ohms and self.parameters.length and self.parameters.contact_count):
+            return None
+        return self.exponential(
+            lambda p: np.log(p.gain) + p.values(terms.UNDER_CONTACT)[0],
+            self.scaling.resistance / self.case.conductance_ratio,
+            "Ω/sq",
+        )
 
     def length(self, parameters: Parameters, contact: int | None = None) -> float:
         """1 / √μ0 of one of the parameters' `shapes`, or the common one."""
@@ -126,7 +141,9 @@ class Estimates:
             "sheet_resistance": plain.sheet_resistance,
             "contact_resistivity": plain.contact_resistivity(),
         }
-        return tuple(name for name, estimate in both.items() if estimate and not estimate.interval)
+        kept = tuple(name for name, estimate in both.items() if estimate and not estimate.interval)
+        under = plain.under_contact and terms.UNDER_CONTACT not in self.parameters
+        return (*kept, "sheet_resistance_under_contact") if under else kept
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -145,18 +162,28 @@ class Estimates:
 
     def added_to(self, outcome: Outcome) -> Outcome:
         """With R_s, rho_c and the errors of the bench."""
+        material = self.material
+        material["assumptions"] = (*outcome.assumptions, *self.assumptions)
         return replace(
             outcome,
             contacts=tuple(
                 replace(contact, contact_resistivity=self.contact_resistivity(k))
                 for k, contact in enumerate(outcome.contacts)
             ),
-            sheet_resistance=self.sheet_resistance,
-            contact_resistivity=self.contact_resistivity(),
-            systematic_errors=self.systematic_errors,
-            as_stated=self.as_stated,
-            assumptions=(*outcome.assumptions, *self.assumptions),
+            **material,
         )
+
+    @property
+    def material(self) -> dict[str, Any]:
+        """The fields of `Material` that follow from the parameters."""
+        return {
+            "sheet_resistance": self.sheet_resistance,
+            "sheet_resistance_under_contact": self.under_contact,
+            "contact_resistivity": self.contact_resistivity(),
+            "systematic_errors": self.systematic_errors,
+            "as_stated": self.as_stated,
+            "assumptions": self.assumptions,
+        }
 
     def entry(self, name: Term, index: int, factor: float, unit: str) -> Estimate:
         """One value of a block, times `factor`."""

@@ -72,7 +72,12 @@ class InverseProblem:
         return replace(self, sheet=self.sheet.resized(size))
 
     def transfer_length(self, parameters: Parameters) -> float:
-        return parameters.length * np.sqrt(self.observation.case.conductance_ratio)
+        return parameters.length * np.sqrt(self.conductance_ratio(parameters))
+
+    def conductance_ratio(self, parameters: Parameters) -> float:
+        """R_s / R_sk."""
+        (change,) = parameters.values(terms.UNDER_CONTACT)
+        return self.observation.case.conductance_ratio * float(np.exp(-change))
 
     def plan(self, parameters: Parameters, old: MeshPlan | None = None) -> MeshPlan:
         """A new mesh. `old` is one on which the outlines are known to be valid."""
@@ -101,10 +106,10 @@ class InverseProblem:
         With a reference the model supplies only the change that the contacts make. What the
         instrument adds then cancels, and so does most of the mesh's error.
         """
-        discretisation, readings = self.solve(parameters, plan)
-        added = sum(term.added(block.values) for term, block in parameters.blocks.items())
-        by_instrument = self.added_by_instrument(parameters, discretisation)
-        return parameters.gain * readings + added + by_instrument
+        solution = Solution(self, parameters, *self.solve(parameters, plan))
+        added = sum(term.added(block.values, solution) for term, block in parameters.blocks.items())
+        by_instrument = self.added_by_instrument(parameters, solution.discretisation)
+        return parameters.gain * solution.readings + added + by_instrument
 
     def added_by_instrument(self, parameters: Parameters, discretisation: Discretisation) -> Floats:
         """The reference, less the model of it."""

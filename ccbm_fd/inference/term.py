@@ -41,6 +41,8 @@ def gaussian(
 class Term:
     """Its values are in scaled units, and are zero where the term is absent."""
 
+    description = ""
+    """What a warning calls it."""
     tolerance = ""
     """Its key in the case's [tolerance], if it has one."""
     spread = 1.0
@@ -52,6 +54,8 @@ class Term:
     With the first alone, data that rule out a large error would seem to rule out a small one."""
     in_sheet = True
     """Whether it changes the currents in the sheet, and not only how they are read."""
+    starts_free = True
+    """Whether the search begins with it free, so that nothing is added for what it explains."""
     moves_outlines = False
     """If so, its derivative is that of the shapes."""
 
@@ -74,7 +78,7 @@ class Term:
         """Its effect on the equation of the sheet."""
         return coefficients
 
-    def added(self, values: Floats) -> Floats | float:
+    def added(self, values: Floats, solution: "Solution") -> Floats | float:
         """What it adds to the readings."""
         return 0.0
 

@@ -26,6 +26,7 @@ class LogLength(Term):
     A stated rho_c is seldom more than a guess, so it is never taken to be exact.
     """
 
+    description = "contact resistivity"
     tolerance, spread, log_odds, sizes = "contact_resistivity", 0.6, 1.5, (1.0,)
 
     def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
@@ -48,6 +49,8 @@ class Length(Term):
     that of the logarithm would not.
     """
 
+    description = "contact resistivity"
+
     def columns(self, solution: "Solution") -> Floats:
         return -2 * solution.along_log_mu / solution.parameters.values(self)
 
@@ -55,6 +58,7 @@ class Length(Term):
 class Scatter(Term):
     """ln of each contact's rho_c over the common one."""
 
+    description = "scatter of the contacts"
     tolerance = "scatter"
 
     def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
@@ -83,6 +87,7 @@ class Scatter(Term):
 class SheetResistance(Term):
     """ln of R_s over its nominal value, which is never exact."""
 
+    description = "sheet resistance"
     tolerance, spread, sizes = "sheet_resistance", 0.15, (1.0, 0.2)
 
     def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
@@ -100,6 +105,7 @@ class SheetResistance(Term):
 class Drift(Term):
     """ln of R_s over that during the reference. Water conducts 2% better for each kelvin."""
 
+    description = "drift since the reference"
     spread = 0.05
 
     def columns(self, solution: "Solution") -> Floats:
@@ -112,6 +118,7 @@ class Drift(Term):
 class Variation(Term):
     """The amplitudes of `forms.variation`. A reference would cancel them."""
 
+    description = "variation of the sheet"
     tolerance, spread = "variation", 0.05
 
     def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
@@ -134,6 +141,7 @@ class Variation(Term):
 class Offset(Term):
     """Of every voltage. A reference would cancel it."""
 
+    description = "offset"
     tolerance, spread, in_sheet = "offset", 0.02, False
 
     def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
@@ -147,7 +155,7 @@ class Offset(Term):
         lone = parameters.contact_count == len(parameters.contacts) == 1
         return -1.0 if lone and LOG_LENGTH in free else self.log_odds
 
-    def added(self, values: Floats) -> Floats | float:
+    def added(self, values: Floats, solution: "Solution") -> Floats | float:
         return values
 
     def columns(self, solution: "Solution") -> Floats:
@@ -161,6 +169,7 @@ class Offset(Term):
 class Taps(Term):
     """How far along the edge each of the circuit's `sensing_taps` has moved."""
 
+    description = "displacement of the taps"
     tolerance, spread, in_sheet = "taps", 0.004, False
     most = 128
     """More taps are a sweep, whose errors of place act as noise."""
@@ -189,6 +198,7 @@ class Taps(Term):
 class PadImpedance(Term):
     """ln z of each pad. Where the term is absent the pads are ideal."""
 
+    description = "impedance of the pads"
     typical = 0.02
     """The median z, in units of R_s times the pad's width."""
     spread, own_spread = 3.0, 0.5
@@ -226,13 +236,56 @@ class PadImpedance(Term):
 class Alignment(Term):
     """The shift in x and y, and the rotation in radians, of the drawn outlines."""
 
+    description = "misalignment"
     moves_outlines = True
 
 
 class Bias(Term):
     """How far every edge lies outside the drawn one."""
 
+    description = "bias of the edges"
     moves_outlines = True
+
+
+class UnderContact(Term):
+    """ln of R_sk over its nominal value. A silicide lowers it, and an etch may raise it."""
+
+    description = "sheet resistance under the contacts"
+    tolerance, spread, starts_free = "sheet_resistance_under_contact", 0.7, False
+
+    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+        return np.zeros(1) if stated.length else None
+
+    def applied(self, coefficients: Coefficients, values: Floats) -> Coefficients:
+        ratio = coefficients.conductance_ratio * float(np.exp(-values[0]))
+        return replace(coefficients, conductance_ratio=ratio)
+
+    def columns(self, solution: "Solution") -> Floats:
+        return -solution.parameters.gain * solution.derivatives.log_conductance_under_contacts()
+
+
+class PadWidth(Term):
+    """How far both ends of every pad lie outside their stated places. It acts to first order."""
+
+    description = "width of the pads"
+    spread, sizes, in_sheet, starts_free = 0.001, (1.0, 0.0), False, False
+
+    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+        shown = len(observation.circuit.pads) and observation.reference is None
+        return np.zeros(1) if shown else None
+
+    def block(self, sound: Floats, tolerance: float | None = None) -> Block:
+        return replace(super().block(sound, tolerance), scale=10 * self.spread)
+
+    def added(self, values: Floats, solution: "Solution") -> Floats | float:
+        return self.columns(solution) @ values if values.any() else 0.0
+
+    def columns(self, solution: "Solution") -> Floats:
+        return solution.parameters.gain * solution.derivatives.pad_widths()
+
+    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+        length, unit = estimates.scaling.length, estimates.case.units.length
+        return {"excess_width_of_pads": estimates.entry(self, 0, 2 * length, unit)}
 
 
 # In the order of the vector of parameters, which checkpoints hold: a new term goes last.
@@ -248,4 +301,6 @@ TERMS: tuple[Term, ...] = (
     PAD_IMPEDANCE := PadImpedance(),
     ALIGNMENT := Alignment(),
     BIAS := Bias(),
+    UNDER_CONTACT := UnderContact(),
+    PAD_WIDTH := PadWidth(),
 )

@@ -62,3 +62,8 @@ def to_fit(
         else:
             free[term] = term.block(sound, tolerance)
     return parameters.with_blocks(free), nuisances
+
+
+def at_the_start(nuisances: Nuisances) -> Nuisances:
+    """Those that are free while the inclusions are first located."""
+    return {term: block for term, block in nuisances.items() if term.starts_free}

@@ -10,13 +10,17 @@ from scipy.ndimage import gaussian_filter1d
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import Fit
+from ccbm_fd.data.findings import EXPLAINED, INSTRUMENT_LIMITED, UNEXPLAINED, Fit
 from ccbm_fd.fem.solver import SolveError, SolverOptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.own_potential import has_own_equations
+from ccbm_fd.geometry.kinds import CONTACT, DEFECTS
 from ccbm_fd.inference import unknowns
+from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.own_law import OwnLaw
 from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.screening import wiring_doubts
+from ccbm_fd.inference.search.insertion import insertions
 from ccbm_fd.observation import observe
 from ccbm_fd.observation.noise import Noise
 from ccbm_fd.observation.observation import Observation
@@ -28,9 +32,23 @@ PROBES_ADVICE = (
     "intervals may be wrong."
 )
 TERMINALS_ADVICE = (
-    "The fit weighs the readings for that, but an error that mimics a contact's size or shape "
-    "cannot be seen, so the outlines may lie outside their intervals."
+    "Something is in the sheet or the bench that the model lacks, so the outlines and their "
+    "intervals may be wrong."
 )
+INSTRUMENT_ADVICE = (
+    "The fit weighs the readings for that, and the intervals allow for it. An error that mimics "
+    "a size or a shape cannot be seen."
+)
+ONLY_NOISE = (
+    "The readings show nothing: they scatter by as much as their own size. Check that the "
+    "current flows, and the meter's range."
+)
+SAME_AS_REFERENCE = (
+    "The readings show nothing: they are the same as their reference, without even another noise. "
+    "Check that `reference` names a measurement without the contacts."
+)
+MISSED_SCORE = 6.0
+"""Errors of an instrument do not gather in one place of the sheet with this score."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,25 +61,64 @@ class Progress:
 
 
 def verdict(
-    observation: Observation, noise: Noise, fitted: Floats, freedom: float, progress: Progress
+    observation: Observation,
+    noise: Noise,
+    fitted: Floats,
+    freedom: float,
+    progress: Progress,
+    missed: str = "",
+    miswired: tuple[str, ...] = (),
 ) -> tuple[Fit, tuple[str, ...]]:
-    """The fit of a model that gives the readings `fitted`, and a warning if it is poor.
+    """The fit of a model that gives the readings `fitted`, with its grade; and the warnings.
 
-    `freedom` is the number of readings less that of the fitted parameters.
+    `freedom` is the number of readings less that of the fitted parameters. `missed` names what else
+    the sheet seems to hold, and `miswired` are warnings of the wiring.
     """
-    residuals = fitted - observation.measured
+    measured, reference = observation.measured, observation.reference
+    residuals = fitted - measured
     fault = noise.fault(residuals, observation.typical, freedom)
     chi_square = float(np.sum((residuals / noise.deviation) ** 2) / freedom)
+    finding = f"the residuals {fault} ({np.sqrt(chi_square):.2g} times the noise)"
+    if reference is not None and np.array_equal(reference, measured):
+        grade, warnings = UNEXPLAINED, [SAME_AS_REFERENCE]
+    elif 2 * residuals @ residuals > measured @ measured:
+        grade, warnings = UNEXPLAINED, [ONLY_NOISE]
+    elif missed or (fault and not noise.only_of_instrument):
+        advice = TERMINALS_ADVICE if observation.case.readings else PROBES_ADVICE
+        causes = "; ".join(filter(None, [fault and finding, missed]))
+        grade, warnings = UNEXPLAINED, [f"The result does not explain the data: {causes}. {advice}"]
+    elif fault:
+        grade = INSTRUMENT_LIMITED
+        warnings = [f"The instrument limits the result: {finding}. {INSTRUMENT_ADVICE}"]
+    else:
+        grade, warnings = EXPLAINED, []
+    grade = UNEXPLAINED if miswired else grade
     patterns = observation.edge_fits(noise, fitted)
     fit = Fit(
-        not fault, chi_square, progress.stop_reason, progress.cost, progress.history, patterns
+        grade == EXPLAINED,
+        chi_square,
+        progress.stop_reason,
+        progress.cost,
+        progress.history,
+        patterns,
+        grade,
     )
-    warning = (
-        f"The result does not explain the data: the residuals {fault} "
-        f"({np.sqrt(chi_square):.2g} times the noise). "
-        + (TERMINALS_ADVICE if observation.case.readings else PROBES_ADVICE)
-    )
-    return fit, (warning,) if fault else ()
+    return fit, (*miswired, *warnings)
+
+
+def verdict_of(fit: Candidate, noise: Noise, progress: Progress) -> tuple[Fit, tuple[str, ...]]:
+    """The same for a finished search, which may have been told to leave out what is there."""
+    observation, missed = fit.problem.observation, ""
+    if noise.faults and observation.case.readings:
+        kinds = [
+            CONTACT,
+            *(k for k in DEFECTS.values() if k.insulates or not observation.case.floating),
+        ]
+        best = max(insertions(fit.under(noise), kinds), key=lambda each: each.score, default=None)
+        if best and best.score > MISSED_SCORE:
+            missed = f"one more {best.kind.name} would explain much of them"
+    freedom = fit.posterior.freedom
+    return verdict(observation, noise, fit.fitted, freedom, progress, missed, wiring_doubts(fit))
 
 
 def verdict_on(
@@ -82,7 +139,8 @@ def verdict_on(
         parts = observation.split(observation.measured)
         smooth = np.concatenate([gaussian_filter1d(part, 2.0, mode="wrap") for part in parts])
         patterns = observation.edge_fits(observation.estimate_noise(smooth), None)
-        return Fit(False, None, progress.stop_reason, progress.cost, progress.history, patterns), ()
+        reached = progress.stop_reason, progress.cost, progress.history
+        return Fit(False, None, *reached, patterns, UNEXPLAINED), ()
     problem = InverseProblem.of(observation, case.sheet.span / JUDGING_RESOLUTION, comm, options)
     parameters = replace(unknowns.stated(case), drawn=tuple(outlines))
     fitted = problem.predict(parameters, problem.plan(parameters))

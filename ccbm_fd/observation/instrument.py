@@ -27,6 +27,7 @@ from ccbm_fd.observation.variance_components import (
 
 LEADS = "leads of unequal resistance"
 UNEVEN = "an uneven sheet"
+CHANGED = "a change since the reference"
 REPEATABLE = "errors of the single resistances, which repeat among the readings"
 WILD = 6.0
 """Normal noise passes this many standard deviations once in 500 million readings."""
@@ -36,6 +37,8 @@ MOST_SUSPECTS = 24
 FLATTENING = 0.2
 """The power of the sheet's spectrum that errors of the single resistances follow. On two measured
 tanks it made the residuals likelier, by tens of log units, than any power from 0.4 to 1."""
+SHARE_OF_CHANGE, SHARE_OF_READING = 0.25, 0.002
+"""What an instrument may leave unexplained, of the change from the reference and of the reading."""
 FLOOR = 1e-2
 """No reading is weighted as if it were below this share of its pattern's typical reading."""
 
@@ -71,6 +74,10 @@ class Instrument:
 
         free = sensitivities.parameters
         found = variance_components(residuals, least, profiles, families, free, of_suspects)
+        if CHANGED in found.families and _mostly_noise(sensitivities.added, found.variances):
+            del families[CHANGED]
+            suspects.clear()
+            found = variance_components(residuals, least, profiles, families, free, of_suspects)
         variances = np.maximum(found.variances - discretisation**2, known)
         noise = TerminalNoise(self._patterns(variances, fitted, found.freedom), discretisation)
         errors = {
@@ -89,13 +96,30 @@ class Instrument:
                     whole.log_evidence if clearest else min(part.log_evidence, whole.log_evidence)
                 )
                 shown[name] = Family(part.amplitude, whole.effect, evidence)
+        faults = self._faults(noise, replace(found, families=shown), least)
+        in_sheet = whole is not None and bool({UNEVEN, REPEATABLE}.intersection(faults))
         return replace(
             noise,
             uneven_sheet=sheet,
             unevenness=shown[UNEVEN].amplitude if UNEVEN in shown else 0.0,
             repeatable=spread,
-            faults=(*self._faults(noise, replace(found, families=shown), least), *suspects),
+            faults=(*faults, *suspects),
+            sheet_at_fault=in_sheet and self._beyond_the_reference(residuals, fitted, shown),
         )
+
+    def _beyond_the_reference(
+        self, residuals: Floats, fitted: Floats, families: dict[str, Family]
+    ) -> bool:
+        """Whether errors that a sheet could cause are more than a model misses of a real bench.
+
+        Only a reference shows that a bench has such errors by itself.
+        """
+        if (reference := self.observation.reference) is None:
+            return True
+        effect = (families.get(UNEVEN) or families[REPEATABLE]).effect
+        size = min(np.linalg.norm(effect), np.linalg.norm(residuals))
+        limit = np.hypot(SHARE_OF_CHANGE * (fitted - reference), SHARE_OF_READING * reference)
+        return bool(size > np.linalg.norm(limit))
 
     @cached_property
     def _source(self) -> str:
@@ -146,7 +170,7 @@ class Instrument:
             "unequal gains of the terminals": channels * potentials,
             "unequal offsets of the terminals": channels,
             "unequal gains of the current patterns": patterns * fitted[:, None],
-            "a change since the reference": sensitivities.added[:, None],
+            CHANGED: sensitivities.added[:, None],
             LEADS: circuit.sensed.multiply(circuit.forced).toarray(),
             UNEVEN: compressed(sensitivities.patches),
         }
@@ -214,3 +238,11 @@ def _spectrum(
     ones, no_profiles = np.ones(len(strengths)), np.empty((len(strengths), 0))
     found = variance_components(residuals, ones, no_profiles, families, free, lambda _: []).families
     return found, flat * (found[REPEATABLE].amplitude if REPEATABLE in found else 0.0)
+
+
+def _mostly_noise(added: Floats, variances: Floats) -> bool:
+    """Whether the reference's own noise alone would seem to show a change since the reference.
+
+    That noise is both in what the reference adds and in the residuals, with half their variance.
+    """
+    return bool(len(added) / 2 > np.linalg.norm(added / np.sqrt(variances)))

@@ -42,6 +42,11 @@ class Noise(ABC):
     faults: tuple[str, ...] = ()
     """Errors that the residuals showed when this was estimated, and that it allows for."""
 
+    @property
+    def only_of_instrument(self) -> bool:
+        """Whether any `faults` are errors of an instrument that this noise models."""
+        return False
+
     @cached_property
     def deviation(self) -> Floats:
         """Of the part of each residual that is independent of the others."""

@@ -74,6 +74,12 @@ class TerminalNoise(Noise):
     """In each of those directions, the standard deviation of errors of the single resistances."""
     may_be_uneven: bool = True
     """Whether a misfit may be put down to further unevenness."""
+    sheet_at_fault: bool = False
+    """Whether some of the `faults` may as well be something in the sheet."""
+
+    @property
+    def only_of_instrument(self) -> bool:
+        return not self.sheet_at_fault
 
     @cached_property
     def _spreads(self) -> Floats:

@@ -76,6 +76,8 @@ class TerminalObservation(Observation):
         pads = [k for k, terminal in enumerate(terminals) if terminal.kind == "pad"]
         source, sink, plus, minus = self.connections.T
         ports = taps + pads + [k for k, terminal in enumerate(terminals) if terminal.regions]
+        self.ports = ports
+        """The terminal of each of the circuit's ports."""
         return Circuit(
             self.case.sheet,
             (),

@@ -11,6 +11,7 @@ from functools import cache, cached_property
 import firedrake as fd
 import numpy as np
 import ufl
+from scipy.spatial.distance import cdist
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.fem.solver import Operator
@@ -19,6 +20,8 @@ from ccbm_fd.physics.metals import Potentials
 from ccbm_fd.physics.sheet_model import SheetModel
 
 TAP_STEP = 1e-6
+SHARP_TURN = 0.2
+"""In radians. A milder corner is part of a curve."""
 
 Term = Callable[[ufl.core.expr.Expr], ufl.Form]
 """A term of the equation, as a function of the field that it acts on."""
@@ -84,6 +87,30 @@ class Derivatives:
 
         loads = map(load, np.eye(forms.VARIATION_TERMS))
         return self._model.read(np.stack(self._changes(loads, forms.VARIATION_TERMS), axis=2))
+
+    def log_conductance_under_contacts(self) -> Floats:
+        """As ln κ changes under all the contacts that have a μ."""
+        self._under_contacts_matrix.reassemble()
+        load = self._under_contacts_matrix.multiply(self._model.fields.sheet)
+        return self._model.read(np.stack(self._changes([(load, None)], 1), axis=2))
+
+    def pad_widths(self) -> Floats:
+        """As both ends of every pad move outward along the edge, at the same total conductance."""
+        mesh, circuit = self._model.sheet_mesh, self._model.circuit
+        sheet, ends = circuit.sheet, circuit.pads.ravel()
+        outward = np.tile([-1.0, 1.0], len(circuit.pads)) * TAP_STEP
+        places = sheet.point_at(ends)
+        directions = (sheet.point_at(sheet.along(ends, outward)) - places) / TAP_STEP
+        # The mesh near an end slides with it. Nothing else that has a place may move.
+        corners = sheet.point_at(sheet.corners[np.abs(sheet.corner_turns) > SHARP_TURN])
+        rims = (mesh.points[vertices] for vertices in mesh.triangulation.interfaces)
+        fixed = np.vstack([sheet.point_at(circuit.taps), corners, *rims])
+        apart = np.hstack(
+            [cdist(places, fixed), cdist(places, places) / 2 + np.diag(ends + np.inf)]
+        )
+        reach = np.maximum(apart.min(axis=1), TAP_STEP)
+        shares = np.maximum(1 - cdist(mesh.points[mesh.owned_vertices], places) / reach, 0)
+        return self.shape((shares * (reach > TAP_STEP) @ directions)[:, :, None])
 
     def tap_shifts(self) -> Floats:
         """As each of the circuit's `sensing_taps` moves along the edge."""
@@ -158,6 +185,14 @@ class Derivatives:
     def _product(self, forced: Floats, sensed: Floats) -> Floats:
         model = self._model
         return (model.circuit.drives @ forced.T) * (model.sensor_weights @ sensed.T)
+
+    @cached_property
+    def _under_contacts_matrix(self) -> Operator:
+        model = self._model
+        kappa = model.kappa * ufl.conditional(model.mu > 0, 1.0, 0.0)
+        return Operator(
+            forms.conduction(fd.TrialFunction(model.space), fd.TestFunction(model.space), kappa)
+        )
 
     @cached_property
     def _variation_matrix(self) -> Operator:

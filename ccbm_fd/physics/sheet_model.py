@@ -114,6 +114,11 @@ class SheetModel:
         """The potential of each port, for each source, with the taps moved on by `shifts`."""
         return self._port_loads(self._tap_shifts + shifts) @ self._at_edge_and_pads(self.fields)
 
+    def port_resistances(self) -> Floats:
+        """The potential of each port for a unit current into each, with no tap shifted."""
+        ports = self._port_loads(0.0)
+        return ports @ self._at_edge_and_pads(self._fields_of(ports))
+
     def common_mode(self) -> Floats:
         """For each reading, the potential of `minus` against `to`."""
         circuit = self.circuit

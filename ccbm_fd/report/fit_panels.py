@@ -6,16 +6,18 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 
 from ccbm_fd.common.arrays import Points
-from ccbm_fd.data.findings import EdgeFit, Findings, Fit
+from ccbm_fd.data.findings import UNEXPLAINED, EdgeFit, Findings, Fit, SheetImage
 from ccbm_fd.geometry import polygons
-from ccbm_fd.report.drawing import BLUE, GREY, INK, ORANGE, RED, plain, region, say
+from ccbm_fd.report.drawing import BLUE, GREY, INK, ORANGE, RED, colour_bar, plain, region, say
 from ccbm_fd.report.notation import counted, labelled
+from ccbm_fd.report.tables import verdict
 
 HEIGHT = 3.5
 """Inches that the panels need."""
@@ -28,17 +30,30 @@ LONGEST_NAME = 24
 
 
 def draw_fit(strip: FigureBase, findings: Findings, fit: Fit) -> None:
-    """The potentials along the edge, their residuals, and the history of the cost."""
-    grid = strip.add_gridspec(2, 2, width_ratios=[2.2, 1], height_ratios=[2, 1])
-    edge = strip.add_subplot(grid[0, 0])
-    residual = strip.add_subplot(grid[1, 0], sharex=edge)
+    """The potentials along the edge, and their residuals."""
+    edge, residual = strip.subplots(2, sharex=True, height_ratios=[2, 1])
     edge.tick_params(labelbottom=False)
     residual.axhline(0, color=INK, linewidth=0.6)
     draw = _draw_readings if findings.terminals or findings.wired else _draw_profiles
     draw(edge, residual, findings, fit)
     if all(pattern.fitted is None for pattern in fit.patterns):
         say(residual, "nothing was fitted")
-    _draw_history(strip.add_subplot(grid[:, 1]), fit)
+
+
+def draw_sheet_image(axes: Axes, image: SheetImage) -> None:
+    limit = 100 * np.quantile(np.abs(image.values), 0.995) or 1.0
+    mesh = Triangulation(image.points[:, 0], image.points[:, 1], image.cells)
+    colours = axes.tripcolor(
+        mesh, facecolors=100 * image.values, cmap="PuOr_r", vmin=-limit, vmax=limit
+    )
+    colour_bar(axes, colours, "conductance, % more than fitted")
+    axes.set_title("Where the sheet departs from the fit")
+
+
+def stamp(figure: Figure, fit: Fit) -> None:
+    """A figure travels without its summary, so it must carry the warning itself."""
+    if fit.grade == UNEXPLAINED:
+        figure.suptitle(verdict(False), color=RED, weight="bold", size="large")
 
 
 def mark_probes(axes: Axes, findings: Findings, fit: Fit) -> list[Artist]:
@@ -55,7 +70,7 @@ def mark_terminals(axes: Axes, findings: Findings) -> list[Artist]:
     handles: dict[str, Artist] = {}
     centre = findings.sheet[0].mean(axis=0)
     for name, loops in findings.wired.items():
-        patch = PathPatch(region(loops), fill=False, ec=RED, label="wired contacts", zorder=4)
+        patch = PathPatch(region(loops), fill=False, ec=INK, label="wired contacts", zorder=4)
         handles["wired"] = axes.add_patch(patch)
         if len(findings.wired) <= MOST_TERMINAL_NAMES:
             (x, y), *_ = shapely.get_coordinates(_inside(loops))
@@ -66,7 +81,7 @@ def mark_terminals(axes: Axes, findings: Findings) -> list[Artist]:
     for index, (name, path) in enumerate(findings.terminals.items()):
         if len(path) > 1:
             (handles["pads"],) = axes.plot(
-                *path.T, color=RED, lw=4, solid_capstyle="butt", label="pads", zorder=4
+                *path.T, color=INK, lw=4, solid_capstyle="butt", label="pads", zorder=4
             )
         else:
             (handles["taps"],) = axes.plot(*path.T, "o", color=INK, ms=3.5, label="taps", zorder=4)
@@ -168,7 +183,7 @@ def _mark_corners(panels: list[Axes], findings: Findings) -> None:
     panels[0].set_xlim(0, start)
 
 
-def _draw_history(axes: Axes, fit: Fit) -> None:
+def draw_history(axes: Axes, fit: Fit) -> None:
     axes.set(title="Cost", xlabel="step", ylabel=plain(fit.cost))
     if not len(fit.history):
         axes.set_xticks([])

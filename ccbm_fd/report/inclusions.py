@@ -2,12 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.normal import Z95
-from ccbm_fd.data.findings import Contact, Defect, Estimate, Findings, Inclusion
+from ccbm_fd.data.findings import (
+    UNEXPLAINED,
+    Contact,
+    Defect,
+    Estimate,
+    Findings,
+    Inclusion,
+    ReconstructionFindings,
+)
+from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.report.notation import (
     counted,
     labelled,
@@ -19,6 +29,8 @@ from ccbm_fd.report.notation import (
     with_unit,
 )
 from ccbm_fd.report.tables import Table
+
+Found: TypeAlias = ReconstructionFindings | ResistivityFindings
 
 PLACE_DOUBT = 1e-3
 """A place with no interval is rounded as if it were known to this share of the sheet's size."""
@@ -34,10 +46,10 @@ def defect_counts(defects: Sequence[Defect]) -> list[str]:
     return [counted(n, kind) for kind, n in Counter(defect.kind for defect in defects).items()]
 
 
-def contact_table(found: Findings, contacts: Sequence[Contact]) -> Table:
+def contact_table(found: Found, contacts: Sequence[Contact]) -> Table:
     header = ["", "shape", *_headings(found)]
     rows = [
-        [str(number), _model(contact), *_place_and_area(found, contact)]
+        [str(number), _model(found, contact), *_place_and_area(found, contact)]
         for number, contact in enumerate(contacts, 1)
     ]
     resistivities = [contact.contact_resistivity for contact in contacts]
@@ -48,9 +60,13 @@ def contact_table(found: Findings, contacts: Sequence[Contact]) -> Table:
     return Table(_title("Contacts", contacts), rows, header)
 
 
-def defect_table(found: Findings, defects: Sequence[Defect]) -> Table:
+def defect_table(found: Found, defects: Sequence[Defect]) -> Table:
     rows = [
-        [label, _with_chance(defect.kind, defect.probability), *_place_and_area(found, defect)]
+        [
+            label,
+            _with_chance(found, defect.kind, defect.probability),
+            *_place_and_area(found, defect),
+        ]
         for label, defect in zip(defect_labels(defects), defects, strict=True)
     ]
     return Table(_title("Defects", defects), rows, ["", "kind", *_headings(found)])
@@ -79,12 +95,14 @@ def _headings(found: Findings) -> list[str]:
     return [labelled("x", length), labelled("y", length), labelled("area", squared(length))]
 
 
-def _model(contact: Contact) -> str:
-    return _with_chance(contact.model, contact.model_probabilities.get(contact.model))
+def _model(found: Found, contact: Contact) -> str:
+    return _with_chance(found, contact.model, contact.model_probabilities.get(contact.model))
 
 
-def _with_chance(name: str, chance: float | None) -> str:
-    return name if chance is None else f"{name} ({probability(chance, 0)})"
+def _with_chance(found: Found, name: str, chance: float | None) -> str:
+    """A model that does not explain the data gives no probabilities worth showing."""
+    unexplained = found.fit.grade == UNEXPLAINED
+    return name if chance is None or unexplained else f"{name} ({probability(chance, 0)})"
 
 
 def _place_and_area(found: Findings, inclusion: Inclusion) -> list[str]:

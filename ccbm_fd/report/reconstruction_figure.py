@@ -1,4 +1,4 @@
-"""The figure of `reconstruct`: where the search looked, what it found, and how well that fits."""
+"""The figures of `reconstruct`: what it found and how well that fits; and how it got there."""
 
 from itertools import product
 from textwrap import fill
@@ -27,21 +27,26 @@ PROBABILITY = LinearSegmentedColormap.from_list("probability", [drawing.PAPER, F
 
 
 def draw(findings: ReconstructionFindings) -> dict[str, Figure]:
-    figure, (search, found, *others), strip = drawing.sheet_figure(
-        findings, 2, below=fit_panels.HEIGHT, small=len(findings.alternatives)
+    image = findings.sheet_image
+    figure, (found, *others), strip = drawing.sheet_figure(
+        findings, 2 if image else 1, below=fit_panels.HEIGHT, small=len(findings.alternatives)
     )
-    for axes, alternative in zip(others, findings.alternatives, strict=True):
+    if image:
+        fit_panels.draw_sheet_image(others[0], image)
+    for axes, alternative in zip(others[bool(image) :], findings.alternatives, strict=True):
         _draw_alternative(axes, alternative)
-    drawing.legend_below(search, _draw_indicator(search, findings.indicator))
-    halo = [withStroke(linewidth=2, foreground="white")]  # contacts lie where the search is darkest
-    for axes, contact in product([search, *others], findings.contacts):
-        axes.plot(*drawing.ring(contact.outline).T, "--", color=INK, lw=0.8, path_effects=halo)
-    handles = _draw_contacts(found, findings) + fit_panels.mark_probes(
-        found, findings, findings.fit
-    )
-    drawing.legend_below(found, handles)
+    handles = _draw_contacts(found, findings)
+    drawing.legend_below(found, handles + fit_panels.mark_probes(found, findings, findings.fit))
     fit_panels.draw_fit(strip, findings, findings.fit)
-    return {"reconstruction": figure}
+    fit_panels.stamp(figure, findings.fit)
+
+    diagnostics, (search,), strip = drawing.sheet_figure(findings, 1, below=fit_panels.HEIGHT / 1.5)
+    drawing.legend_below(search, _draw_indicator(search, findings.indicator))
+    fit_panels.draw_history(strip.add_subplot(), findings.fit)
+    halo = [withStroke(linewidth=2, foreground="white")]  # contacts lie where the search is darkest
+    for axes, each in product([search, *others], [*findings.contacts, *findings.defects]):
+        axes.plot(*drawing.ring(each.outline).T, "--", color=INK, lw=0.8, path_effects=halo)
+    return {"reconstruction": figure, "diagnostics": diagnostics}
 
 
 def _draw_indicator(axes: Axes, indicator: Indicator) -> list[Artist]:

@@ -4,11 +4,19 @@ from collections import Counter
 
 import numpy as np
 
-from ccbm_fd.data.findings import Estimate, Findings, Fit, Material, ReconstructionFindings
+from ccbm_fd.data.findings import (
+    UNEXPLAINED,
+    Estimate,
+    Findings,
+    Fit,
+    Material,
+    ReconstructionFindings,
+)
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.geometry.polygons import signed_area
 from ccbm_fd.report import inclusions
+from ccbm_fd.report.budget import budget_table
 from ccbm_fd.report.notation import (
     as_stated,
     counted,
@@ -68,19 +76,24 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
             ", ".join(f"{m} {probability(p, 0)}" for m, p in c.model_probabilities.items()),
         ]
         for number, c in numbered
-        if c.model_probabilities
+        if c.model_probabilities and found.fit.grade != UNEXPLAINED
     ]
     *rest, last = counted(len(numbered), "contact"), *inclusions.defect_counts(found.defects)
     method = "" if found.method == "auto" else f" by the {found.method} method"
     return Synopsis(
         "Contact reconstruction",
-        f"Found {', '.join(rest)}{' and ' * bool(rest)}{last}{method}.",
-        doubts=[*_count_doubts(found), verdict(found.fit.consistent), *found.assumptions],
+        _headline(found.fit, f"Found {', '.join(rest)}{' and ' * bool(rest)}{last}{method}."),
+        doubts=[
+            *_count_doubts(found),
+            verdict(found.fit.consistent, found.fit.grade),
+            *found.assumptions,
+        ],
         tables=[
             inclusions.contact_table(found, found.contacts),
             inclusions.defect_table(found, found.defects),
             inclusions.dimension_table(found.contacts, found.defects),
             Table("Sheet and bench", _material_rows(found)),
+            budget_table(found.budget),
         ],
         checks=[Table("Fit", checks)],
         details=[
@@ -92,10 +105,18 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     )
 
 
+def _headline(fit: Fit, answer: str) -> str:
+    """Without a model there is no fit to judge."""
+    judged = fit.grade == UNEXPLAINED and fit.reduced_chi_square is not None
+    return f"UNEXPLAINED. {answer}" if judged else answer
+
+
 def _count_doubts(found: ReconstructionFindings) -> list[str]:
     count, chances = len(found.contacts), found.count_probabilities
     if "count" in found.inputs:
         doubt = "The count was given, and not inferred."
+    elif chances and found.fit.grade == UNEXPLAINED:
+        return ["No count is sure, as the model does not hold."]
     elif count not in chances:
         doubt = "This run gives no probability of the count, and no intervals."
     else:
@@ -175,8 +196,8 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
     brief = len(flows.rows) <= MOST_FLOWS
     return Synopsis(
         "Contact resistivity",
-        f"Estimated {name}: {with_interval(foremost)}{_faults(found)}",
-        doubts=[verdict(found.fit.consistent), *found.assumptions],
+        _headline(found.fit, f"Estimated {name}: {with_interval(foremost)}{_faults(found)}"),
+        doubts=[verdict(found.fit.consistent, found.fit.grade), *found.assumptions],
         tables=[
             Table("Estimates, with 95% intervals", rows),
             statuses,
@@ -184,6 +205,7 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
             inclusions.defect_table(found, found.defects),
             inclusions.dimension_table((), found.defects),
             *[flows] * brief,
+            budget_table(found.budget),
         ],
         listings=[*all_statuses, *[flows] * (not brief)],
         checks=[Table("Fit", _fit_rows(found.fit))],
@@ -243,6 +265,7 @@ def _faults(found: ResistivityFindings) -> str:
 def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[str]]:
     estimates = {
         "sheet_resistance": found.sheet_resistance,
+        "sheet_resistance_under_contact": found.sheet_resistance_under_contact,
         "contact_resistivity": found.contact_resistivity if with_resistivity else None,
     }
     known = {name: estimate for name, estimate in estimates.items() if estimate}

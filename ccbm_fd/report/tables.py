@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ccbm_fd.data.findings import UNTESTED
+from ccbm_fd.data.findings import INSTRUMENT_LIMITED, UNTESTED
 
 Row = Sequence[str]
 
@@ -47,6 +47,8 @@ class Synopsis:
 def verdict(consistent: bool, grade: str = "") -> str:
     if grade == UNTESTED:
         return "There are no more readings than unknowns, so the fit could not be tested."
+    if grade == INSTRUMENT_LIMITED:
+        return "What the fit leaves is the instrument's own error, and the intervals allow for it."
     if consistent:
         return "The fit explains the data to within their noise."
     return "The fit does NOT explain the data, so the answer may be wrong."

@@ -21,7 +21,7 @@ def refresh(page: Path) -> None:
         return f"```python\n{step[1]}```\n" + (f"\n```text\n{output}```\n" if output else "")
 
     page.write_text(STEP.sub(with_output, page.read_text(encoding="utf-8")), encoding="utf-8")
-    (figure,) = Path("out", page.stem).glob("*.png")
+    (figure,) = (f for f in Path("out", page.stem).glob("*.png") if f.stem != "diagnostics")
     picture = Image.open(figure).convert("RGB")
     picture.thumbnail((WIDTH, picture.height))
     picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(

@@ -8,10 +8,11 @@ from mpi4py import MPI
 
 from ccbm_fd.common.progress import Callback, Step
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import Defect, Estimate
+from ccbm_fd.data.findings import UNEXPLAINED, Defect, Estimate
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.inference import terms
+from ccbm_fd.inference.budget import assumptions, budget
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates
@@ -22,10 +23,12 @@ from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.resistivity.drains import drained_contacts
 from ccbm_fd.inference.resistivity.fit import ROTATION_SPREAD, as_drawn, extract
 from ccbm_fd.inference.resistivity.statuses import Statuses
+from ccbm_fd.inference.screening import screened
+from ccbm_fd.inference.sheet_image import sheet_image
 from ccbm_fd.inference.uncertainty.assessment import with_intervals
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
 from ccbm_fd.inference.uncertainty.mixture import mixtures
-from ccbm_fd.inference.verdict import Progress, verdict
+from ccbm_fd.inference.verdict import Progress, verdict_of
 from ccbm_fd.observation import observe
 
 COST = "relative misfit"
@@ -45,7 +48,7 @@ def findings(
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields of `ResistivityFindings`, and the warnings."""
     scaling = Scaling.of(case)
-    scaled, history = scaling.apply(case), []
+    (scaled, dead), history = screened(scaling.apply(case), comm, options), []
     observation, span = observe(scaled), scaled.sheet.span
 
     def report(step: Step) -> None:
@@ -82,7 +85,8 @@ def findings(
     elif len(contacts) == 1:
         contacts = (replace(contacts[0], status="good"),)
     progress = Progress(COST, np.array(history or [_misfit(best)]), best.stop_reason)
-    fit, _ = verdict(observation, best.problem.noise, best.fitted, best.posterior.freedom, progress)
+    fit, faults = verdict_of(best, best.problem.noise, progress)
+    unexplained = fit.grade == UNEXPLAINED
     undrawn = [
         plain_contact(scaling.to_physical(o.polygon), o.model.name)
         for o in best.parameters.contacts
@@ -93,11 +97,10 @@ def findings(
     fields = {
         "mu0": estimates.mu0,
         "transfer_length": estimates.transfer_length,
-        "contact_resistivity": estimates.contact_resistivity(),
-        "sheet_resistance": estimates.sheet_resistance,
-        "systematic_errors": estimates.systematic_errors,
-        "as_stated": estimates.as_stated,
-        "assumptions": estimates.assumptions,
+        **estimates.material,
+        "assumptions": (*estimates.assumptions, *assumptions(best)),
+        "budget": budget(best, estimates),
+        "sheet_image": scaling.physical_image(sheet_image(best) if unexplained else None),
         "contacts": contacts,
         "fit": scaling.physical_fit(fit),
         "geometry": _geometry(estimates),
@@ -106,7 +109,9 @@ def findings(
         "defects": scaling.physical_defects(defects, case.units.length),
     }
     return fields, [
-        *_warnings(best, estimates, fit.consistent),
+        *dead,
+        *_warnings(best, estimates, not unexplained),
+        *faults,
         *contradictions(estimates),
         *doubts,
     ]

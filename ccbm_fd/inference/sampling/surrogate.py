@@ -73,7 +73,11 @@ class Surrogate:
         whiten, prior_shift = _without_errors(fit)
         baseline = baseline + bench.gain * model.read(regrounding) + prior_shift + _of_defects(fit)
         scatterer, basis, effects = _reduced(
-            model, sites, deep, lambda values: whiten(bench.gain * values), case.conductance_ratio
+            model,
+            sites,
+            deep,
+            lambda values: whiten(bench.gain * values),
+            problem.conductance_ratio(bench),
         )
         measured, fitted = (
             basis.T @ whiten((readings - baseline)[:, None])[:, 0]
@@ -106,7 +110,8 @@ def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]
         if block.prior and name not in SAMPLED:
             columns = fit.jacobian[:, parameters.rows_of(name)]
             slopes.append(columns @ block.prior.factor)
-            shift += columns @ np.nan_to_num(block.prior.mean - block.values)
+            if name is not terms.UNDER_CONTACT:  # which the scatterer takes as it was fitted
+                shift += columns @ np.nan_to_num(block.prior.mean - block.values)
 
     def for_noise(values: Floats) -> Floats:
         return noise.whiten(values) / fit.posterior.inflations[:, None]
@@ -190,7 +195,7 @@ def _lengths(fit: Candidate) -> Sizes:
 def _model_error(exact: Likelihood, effects: Floats, fit: Candidate) -> float:
     """The likeliest of `MODEL_ERRORS`, where the data are the fit's own readings."""
     roughness, outlines = np.array([0.0, 1.0, 2.0]), fit.parameters.contacts
-    ratio = fit.problem.observation.case.conductance_ratio
+    ratio = fit.problem.conductance_ratio(fit.parameters)
     lengths = np.maximum(np.sqrt(ratio / fit.parameters.mu), SHORTEST_LENGTH)
     own = np.reshape([o.centre for o in outlines], (-1, 2)), [o.radius for o in outlines], lengths
     centres, radii, lengths = (np.array([part] * len(roughness)) for part in own)

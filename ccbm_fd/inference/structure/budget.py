@@ -4,19 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccbm_fd.data.budget import Assumption
+from ccbm_fd.data.budget import NOTICEABLE, OHMS_PER_SQUARE, VERTICAL, Assumption
 from ccbm_fd.data.case import Case
 from ccbm_fd.geometry.devices import KELVIN
 from ccbm_fd.inference.structure.fit import LENGTH, LOG_RATIO, Solution, fit
 from ccbm_fd.inference.structure.response import on_lattice
 from ccbm_fd.inference.structure.textbook import terms
 
-OHMS_PER_SQUARE = "Ω/sq"
 RESULT = "contact_resistivity"
-NOTICEABLE = 0.9
-"""An assumption starts to matter where it changes rho_c by this factor."""
-VERTICAL = 0.2
-"""The way down through a layer of thickness h adds about this times R_sk h² to rho_c."""
 
 
 def assumptions(solution: Solution) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.normal import Z95
+from ccbm_fd.data.budget import OHMS_PER_SQUARE
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.data.structure import Structure, Sweep
@@ -17,7 +18,6 @@ from ccbm_fd.data.structure_findings import Crowding, DeviceFit, Textbook
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.devices import CIRCULAR, KELVIN, LONGEST_LENGTH, TLM, Device
 from ccbm_fd.inference.structure import screening
-from ccbm_fd.inference.structure.budget import OHMS_PER_SQUARE
 from ccbm_fd.inference.structure.fit import (
     LENGTH,
     LOG_RATIO,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.common.normal import Z95
+from ccbm_fd.data.budget import OHMS_PER_SQUARE
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import EXPLAINED, UNEXPLAINED, UNTESTED, Estimate, Fit
 from ccbm_fd.data.resistivity_findings import DrainedContact
@@ -20,7 +21,7 @@ from ccbm_fd.data.structure_findings import (
     bound_of,
 )
 from ccbm_fd.geometry import polygons, regions
-from ccbm_fd.inference.structure.budget import OHMS_PER_SQUARE, assumptions, budget
+from ccbm_fd.inference.structure.budget import assumptions, budget
 from ccbm_fd.inference.structure.fit import LENGTH, LOG_RATIO, LOG_RESISTANCE, Solution
 from ccbm_fd.inference.structure.intervals import Intervals
 from ccbm_fd.inference.structure.suspects import CONTACT, CURVE, Suspect, likeliest

@@ -4,8 +4,16 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import log_softmax, softmax
 
-from ccbm_fd.data.findings import Contact, Defect, MissedContactTest, Outcome
+from ccbm_fd.data.findings import (
+    INSTRUMENT_LIMITED,
+    UNEXPLAINED,
+    Contact,
+    Defect,
+    MissedContactTest,
+    Outcome,
+)
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.sampling.posterior import LayoutPosterior
 from ccbm_fd.inference.search.insertion import insertions
@@ -18,6 +26,8 @@ from ccbm_fd.inference.uncertainty.rivals import rivals_of
 OUTLINE_DRAWS = 500
 MISSED_LEVEL = 0.01
 """A missed contact is warned of below this p-value. The result holds the p-value itself."""
+MODEL_FAILURE_RATES = {INSTRUMENT_LIMITED: 0.08, UNEXPLAINED: 0.5}
+"""For each grade, the probability that errors outside the model have changed the count."""
 
 
 def assessed(
@@ -44,19 +54,31 @@ def assessed(
             "A contact may have been missed: one more would explain the residuals "
             f"(p = {missed.p_value:.1g})."
         )
-    odds, sheet = posterior.count_log_odds, best.problem.observation.case.sheet
+    odds = _allowing_for_the_model(posterior.count_log_odds, outcome.fit.grade, len(contacts))
+    sheet = best.problem.observation.case.sheet
     comm = best.problem.sheet.comm
     return replace(
         outcome,
         contacts=contacts,
         defects=defects,
-        count_probabilities=posterior.count_probabilities,
+        count_probabilities=dict(zip(odds, softmax(list(odds.values())).tolist(), strict=True)),
         count_log_evidence={n: value - odds.get(len(contacts), 0.0) for n, value in odds.items()},
         missed_contact=missed,
         probability=probability_map(sheet, posterior, best, parts, doubts, comm),
         alternatives=rivals.alternatives,
         sampling=sampling,
     ), tuple(warnings)
+
+
+def _allowing_for_the_model(log_odds: dict[int, float], grade: str, found: int) -> dict[int, float]:
+    """Where the model fails, each further step from the count `found` is a third as likely."""
+    if not (rate := MODEL_FAILURE_RATES.get(grade)) or len(log_odds) < 2:
+        return log_odds
+    steps = np.abs(np.array(list(log_odds)) - found)
+    failed = log_softmax(np.where(steps > 0, -np.log(3) * steps, -np.inf))
+    sound = log_softmax(list(log_odds.values()))
+    mixed = np.logaddexp(np.log(1 - rate) + sound, np.log(rate) + failed)
+    return dict(zip(log_odds, mixed.tolist(), strict=True))
 
 
 def with_intervals(

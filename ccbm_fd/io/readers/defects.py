@@ -2,9 +2,10 @@
 
 from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.case import KnownDefect, Units
+from ccbm_fd.geometry.clearance import placement_mistakes
 from ccbm_fd.geometry.kinds import DEFECTS
 from ccbm_fd.geometry.sheet import Sheet
-from ccbm_fd.io.readers.layout import placement_mistakes, read_outlines
+from ccbm_fd.io.readers.layout import read_outlines
 from ccbm_fd.io.readers.section import Section
 
 DEFECT_KEYS = {f"{kind}s": kind for kind in DEFECTS}

@@ -9,7 +9,13 @@ from ccbm_fd.data.case import Units
 from ccbm_fd.io.readers import units as unit_of
 from ccbm_fd.io.readers.section import Section
 
-RELATIVE_KEYS = ("contact_resistivity", "sheet_resistance", "scatter", "variation")
+RELATIVE_KEYS = (
+    "contact_resistivity",
+    "sheet_resistance",
+    "sheet_resistance_under_contact",
+    "scatter",
+    "variation",
+)
 TOLERANCE_KEYS = (*RELATIVE_KEYS, "offset", "taps", "alignment")
 WIDEST = 1000.0
 

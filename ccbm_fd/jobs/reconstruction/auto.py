@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.findings import Fit, Indicator, Outcome, TopologicalGradient
+from ccbm_fd.data.findings import UNEXPLAINED, Fit, Indicator, Outcome, TopologicalGradient
 from ccbm_fd.data.options import independent_patterns
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
 from ccbm_fd.geometry.outline_models import DISC, MODELS, UPRIGHT_MODELS
 from ccbm_fd.inference import terms, unknowns
+from ccbm_fd.inference.budget import assumptions, budget
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.contradictions import contradictions
@@ -23,16 +24,18 @@ from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.sampling.review import reviewed
+from ccbm_fd.inference.screening import screened
 from ccbm_fd.inference.search.functional_fit import minimise
 from ccbm_fd.inference.search.insertion import indicator
 from ccbm_fd.inference.search.refine import FIRST_ERROR, Refined, refine
 from ccbm_fd.inference.search.rough import central_disc, rough_search
 from ccbm_fd.inference.search.space import SearchSpace
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
+from ccbm_fd.inference.sheet_image import sheet_image
 from ccbm_fd.inference.uncertainty.assessment import assessed
 from ccbm_fd.inference.uncertainty.intervals import as_defect, plain_contact
 from ccbm_fd.inference.unknowns import Nuisances
-from ccbm_fd.inference.verdict import Progress, verdict, verdict_on
+from ccbm_fd.inference.verdict import Progress, verdict, verdict_of, verdict_on
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.mesh.mesher import COARSEST_CELL
 from ccbm_fd.observation import observe
@@ -52,6 +55,10 @@ ONE_PATTERN = (
     "The sizes rest on the stated contact resistivity: from one current pattern, a smaller contact "
     "with a lower resistivity looks the same. A pattern from another side would check it."
 )
+NOTHING = (
+    "The readings show nothing in the sheet. Anything that is there is too small, or too far from "
+    "the terminals, for their noise."
+)
 LOCATED = Progress("reduced χ²", np.empty(0), "stopped at the located discs")
 
 
@@ -70,6 +77,7 @@ class Located:
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     """The outcome, and the warnings that go with it."""
     comm, options, beta = settings.comm, settings.solver_options, settings.beta or PUBLISHED_BETA
+    case, dead = screened(case, comm, options)
     observation, patterns = observe(case), independent_patterns(case)
     start, nuisances = unknowns.to_fit(observation)
     if patterns == 1:  # size trades against every error, so the evidence cannot choose among them
@@ -124,7 +132,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
             fit, doubts = verdict(first.problem.observation, noise, first.fitted, freedom, LOCATED)
         estimates = Estimates(settings.original, settings.scaling, located.parameters)
         found = outcome(contacts=tuple(plain[:count]), defects=defects, fit=fit)
-        return estimates.added_to(found), doubts
+        return estimates.added_to(found), (*dead, *doubts)
 
     layouts = [located.parameters.outlines, *located.rivals]
     fits = (fitter.fit(located.parameters.with_outlines(each), problem) for each in layouts)
@@ -158,7 +166,13 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         located.nuisances,
         refined.hypothesis.variants,
     )
-    return estimates.added_to(found), (*doubts, *contradictions(estimates), *warnings)
+    found = replace(
+        found,
+        budget=budget(best, estimates),
+        assumptions=(*found.assumptions, *assumptions(best), *[NOTHING] * (not best.outlines)),
+        sheet_image=sheet_image(final) if fit.grade == UNEXPLAINED else None,
+    )
+    return estimates.added_to(found), (*dead, *doubts, *contradictions(estimates), *warnings)
 
 
 def _models(settings: Settings) -> tuple[OutlineModel, ...]:
@@ -170,7 +184,7 @@ def _by_sinks(
     case: Case, start: Parameters, nuisances: Nuisances, shot: OneShot, settings: Settings
 ) -> Located:
     """From potentials along the edge, with μ0 known."""
-    parameters = start if settings.until else start.with_blocks(nuisances)
+    parameters = start if settings.until else start.with_blocks(unknowns.at_the_start(nuisances))
     if case.initial:
         start = parameters.with_outlines(tuple(map(simplest_like, case.initial)))
         return Located(start, [], shot.indicator, settings.beta or PUBLISHED_BETA, nuisances)
@@ -223,16 +237,14 @@ def _finish(
     progress = Progress(
         "reduced χ²", final.history * np.mean(noise.deviation**-2), final.stop_reason
     )
-    assumptions: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
     if settings.functional is not None and (edge := settings.along_edge) and final.outlines:
         functional = resolve_functional(settings.functional, beta)
         final, cautions = minimise(fitter, final, edge, functional, settings.solver_options)
         progress = Progress(str(functional), final.history, final.stop_reason)
-        noise, assumptions = (
+        noise, assumed = (
             final.estimate_noise(noise.discretisation),
             (*edge.warnings, *edge_assumptions(edge), *cautions),
         )
-    fit, doubts = verdict(
-        final.problem.observation, noise, final.fitted, final.posterior.freedom, progress
-    )
-    return final, fit, (*assumptions, *doubts)
+    fit, doubts = verdict_of(final, noise, progress)
+    return final, fit, (*assumed, *doubts)

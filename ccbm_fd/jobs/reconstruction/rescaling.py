@@ -25,6 +25,7 @@ def in_case_units(
             )
             for a in outcome.alternatives
         ),
+        sheet_image=scaling.physical_image(outcome.sheet_image),
         fit=scaling.physical_fit(outcome.fit),
         topological_gradient=gradient
         and replace(

@@ -1,0 +1,183 @@
+"""Mistakes of wiring, found by comparing the readings with a rough model of the same terminals.
+
+Such a mistake changes some readings by far more than any inclusion does. Each is tried as a
+hypothesis, and named only if it makes the readings that it touches agree with the model.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ccbm_fd.common.arrays import Floats, Indices, Mask
+from ccbm_fd.data.case import Case
+from ccbm_fd.data.terminals import METAL, on_driven_terminals
+
+FORCED, SENSED, ALL = slice(0, 2), slice(2, 4), slice(0, 4)
+"""Of the columns from, to, plus and minus."""
+CURE = 0.1
+"""A mistake is named if mending it leaves this share of the misfit in the readings it touches."""
+FEWEST_READINGS = 4
+MOST_TRIED = 6
+"""Exchanges are tried for so many of the terminals that agree worst."""
+SILENT = 0.05
+"""A dead terminal reads less than this share of what the model says."""
+WILD, CALM = 0.15, 0.005
+"""Or its readings have this mean misfit, while the others have that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """Arrays have a row for each reading."""
+
+    case: Case
+    connections: Indices
+    resistances: Floats
+    """As measured: the voltage over the current."""
+    model: Floats
+    """The transfer resistances between the terminals, with the metal last."""
+
+    def mistake(self, least_misfit: float) -> str | None:
+        """The likeliest, as a clause, if the readings that it touches have this mean misfit."""
+        before, best, found = self._misfits(self._predicted), 0.0, None
+        for description, predicted in self._hypotheses():
+            touched = (np.abs(predicted - self._predicted) > 1e-9 * self._typical) & self._judged
+            if touched.sum() < FEWEST_READINGS:
+                continue
+            old, new = before[touched], self._misfits(predicted)[touched]
+            rest = before[self._judged & ~touched]
+            stands_out = old.mean() * CURE > (np.median(rest) if len(rest) else 0.0)
+            cured = old.mean() > least_misfit and new.sum() < CURE * old.sum()
+            if cured and stands_out and (gain := old.sum() - new.sum()) > best:
+                best, found = gain, description
+        return found
+
+    def dead_terminals(self) -> Iterator[tuple[int, slice]]:
+        """Each with the columns in which it fails: as a channel of the meter, or as a source."""
+        misfits, sizes = self._misfits(self._predicted), np.abs(self._predicted)
+        for terminal, columns in product(range(len(self.case.terminals)), (SENSED, FORCED)):
+            rows = (self.connections[:, columns] == terminal).any(axis=1) & self._judged
+            others = self._judged & ~rows
+            if min(rows.sum(), others.sum() - rows.sum() + 1) < FEWEST_READINGS / 2:
+                continue
+            silent = np.abs(self.resistances[rows]).sum() < SILENT * sizes[rows].sum()
+            wild = np.median(misfits[rows]) > WILD and np.quantile(misfits[others], 0.75) < CALM
+            if silent or wild:
+                yield terminal, columns
+
+    @cached_property
+    def level(self) -> float:
+        """The factor by which the readings exceed the model. No mistake of wiring changes it."""
+        measured, modelled = (np.abs(v[self._judged]) for v in (self.resistances, self._raw))
+        return float(np.quantile(measured, 0.75) / max(np.quantile(modelled, 0.75), 1e-300))
+
+    def _hypotheses(self) -> Iterator[tuple[str, Floats]]:
+        name, predicted = self.case.terminal_name, self._predicted
+        if (self.resistances >= 0).all():
+            yield "the voltages are magnitudes, which have lost their signs", np.abs(predicted)
+        for columns, what in (
+            (FORCED, "current from {} to {}"),
+            (SENSED, "voltage of {} against {}"),
+        ):
+            pairs, which = np.unique(self.connections[:, columns], axis=0, return_inverse=True)
+            wrong = np.bincount(which.ravel(), predicted * self.resistances < 0)
+            for k in np.flatnonzero(2 * wrong > np.bincount(which.ravel())):
+                reversed_ = np.where(which.ravel() == k, -predicted, predicted)
+                yield f"the {what.format(*map(name, pairs[k]))} is reversed", reversed_
+        yield from self._exchanges()
+        yield from self._renumberings()
+
+    def _exchanges(self) -> Iterator[tuple[str, Floats]]:
+        count, misfits = len(self.case.terminals), self._misfits(self._predicted) * self._judged
+        on = [(self.connections == k).any(axis=1) for k in range(count)]
+        worst = np.argsort([-misfits[rows].sum() / max(rows.sum(), 1) for rows in on])[:MOST_TRIED]
+        pairs = sorted(
+            {(min(j, k), max(j, k)) for j in worst.tolist() for k in range(count) if j != k}
+        )
+        leads = (ALL, "leads"), (SENSED, "voltage leads"), (FORCED, "current leads")
+        for (j, k), (columns, what) in product(pairs, leads):
+            order = np.arange(count)
+            order[[j, k]] = k, j
+            names = " and ".join(map(self.case.terminal_name, (j, k)))
+            yield f"the {what} of {names} are exchanged", self._relabelled(order, columns)
+
+    def _renumberings(self) -> Iterator[tuple[str, Floats]]:
+        """All terminals, or those of one form, the other way round or starting elsewhere."""
+        terminals, along = self.case.terminals, np.argsort(self.case.terminal_places)
+        groups = {
+            f"{form}s": [k for k in along if terminals[k].kind == form] for form in ("tap", "pad")
+        }
+        if all(groups.values()):
+            groups["terminals"] = list(along)
+        for (what, group), step in product(groups.items(), (1, -1)):
+            for shift in range(step > 0, len(group)):
+                order = np.arange(len(terminals))
+                order[group] = np.roll(group[::step], shift)
+                first = (
+                    min(k for k in group if order[k] != k)
+                    if (order[group] != group).any()
+                    else group[0]
+                )
+                how = "the other way round" if step < 0 else "from another start"
+                where = " is at ".join(map(self.case.terminal_name, (first, order[first])))
+                yield (
+                    f"the {what} are numbered {how}, so that {where}",
+                    self._relabelled(order, ALL),
+                )
+
+    def _relabelled(self, order: Indices, columns: slice) -> Floats:
+        connections = self.connections.copy()
+        connections[:, columns] = np.append(order, METAL)[connections[:, columns]]
+        return self._calibrated(self._read(connections))
+
+    def _read(self, connections: Indices) -> Floats:
+        source, sink, plus, minus = connections.T
+        z = self.model
+        return z[plus, source] - z[plus, sink] - z[minus, source] + z[minus, sink]
+
+    def _calibrated(self, raw: Floats) -> Floats:
+        return self._line[0] * raw + self._line[1] * self._through_contacts
+
+    def _misfits(self, predicted: Floats) -> Floats:
+        """Between 0 and 1, so that no one reading decides."""
+        sizes = np.abs(predicted) + np.abs(self.resistances) + self._typical / 5
+        return ((self.resistances - predicted) / sizes) ** 2
+
+    @cached_property
+    def _raw(self) -> Floats:
+        return self._read(self.connections)
+
+    @cached_property
+    def _predicted(self) -> Floats:
+        return self._calibrated(self._raw)
+
+    @cached_property
+    def _through_contacts(self) -> Floats:
+        """The weight in each reading of the contacts' own resistance, which the model may miss."""
+        source, sink, plus, minus = (self.connections == METAL).T.astype(float)
+        return (sink - source) * (minus - plus)
+
+    @cached_property
+    def _line(self) -> tuple[float, float]:
+        """The gain and that resistance, from quantiles, which do not depend on the wiring."""
+        rows = self._judged & (self._through_contacts != 0)
+        if 2 * rows.sum() < self._judged.sum():
+            return self.level, 0.0
+        measured, modelled = (
+            np.quantile((values * self._through_contacts)[rows], [0.25, 0.5, 0.75])
+            for values in (self.resistances, self._raw)
+        )
+        gain = np.ptp(measured) / max(np.ptp(modelled), 1e-300)
+        return float(gain), float(measured[1] - gain * modelled[1])
+
+    @cached_property
+    def _typical(self) -> float:
+        return float(np.median(np.abs(self._predicted[self._judged]))) + 1e-300
+
+    @cached_property
+    def _judged(self) -> Mask:
+        """Readings on driven terminals hold the resistance of the leads, which the model lacks."""
+        plain = ~on_driven_terminals(self.connections)
+        return plain if 2 * plain.sum() >= len(plain) else np.ones(len(plain), bool)
