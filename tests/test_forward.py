@@ -104,6 +104,7 @@ def every_block(case, contacts):
         terms.SHEET_RESISTANCE: free([0.1], 1),
         terms.VARIATION: free(np.full(5, 0.05), 1),
         terms.OFFSET: free([0.0], 1),
+        terms.UNDER_CONTACT: free([0.3], 1),
         terms.TAPS: free(np.full(len(circuit.sensing_taps), 0.003), 1),
     }
     return blocks | ({terms.PAD_IMPEDANCE: errors[terms.PAD_IMPEDANCE]} if case.readings else {})
@@ -321,3 +322,19 @@ def test_the_jacobian_of_a_defect_equals_pyadjoints(name):
     by_mesh = taped(model, lambda _, mu: reading() + 0 * fd.assemble(mu * fd.dx))[1]
     expected = np.einsum("va,vap->p", by_mesh, motions)
     np.testing.assert_allclose(jacobian, expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_the_slope_along_the_width_of_pads_is_that_of_real_wider_pads():
+    case, step = CASES["common"](), 0.004
+
+    def readings(more):
+        pads = (replace(t, arc=t.arc + more * np.array([-1, 1])) for t in case.terminals[:2])
+        problem, parameters, plan = problem_on(
+            replace(case, terminals=(*pads, *case.terminals[2:])), (BOX,)
+        )
+        return problem.predict(parameters, plan)
+
+    problem, parameters, plan = problem_on(case, (BOX,), {terms.PAD_WIDTH: gaussian([0.0], 1)})
+    expected = (readings(step) - readings(-step)) / (2 * step)
+    slopes = problem.jacobian(parameters, plan)[:, -1]
+    np.testing.assert_allclose(slopes, expected, atol=0.03 * np.abs(expected).max())

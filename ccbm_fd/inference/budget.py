@@ -24,17 +24,22 @@ def budget(fit: Candidate, estimates: Estimates) -> tuple[Assumption, ...]:
     return (*_of_held_terms(fit, estimates), *_thresholds(fit, estimates))
 
 
-def assumptions(fit: Candidate) -> tuple[str, ...]:
+def assumptions(fit: Candidate, estimates: Estimates) -> tuple[str, ...]:
     """The budget in one sentence."""
     if not (fit.parameters.contact_count and fit.parameters.length):
         return ()
-    known = terms.UNDER_CONTACT not in fit.parameters
+    known = _taken_as_exact(terms.UNDER_CONTACT, estimates)
     return (ASSUMED.format(", and keeps R_sk as it was given" * known),)
+
+
+def _taken_as_exact(term: Term, estimates: Estimates) -> bool:
+    """Not if the intervals allow for it, though it was dismissed."""
+    return term not in (estimates.marginalised or estimates).parameters.free
 
 
 def _of_held_terms(fit: Candidate, estimates: Estimates) -> Iterator[Assumption]:
     parameters, half = fit.parameters, float(np.log(0.5))
-    if terms.UNDER_CONTACT not in parameters:
+    if _taken_as_exact(terms.UNDER_CONTACT, estimates):
         stated, under = estimates.case.conductance_ratio != 1, estimates.under_contact
         assumed = "R_sk is as stated" if stated else "R_sk equals R_s"
         other = (
@@ -45,7 +50,9 @@ def _of_held_terms(fit: Candidate, estimates: Estimates) -> Iterator[Assumption]
         yield Assumption(
             assumed, "R_sk of", *other, _factors(fit, estimates, terms.UNDER_CONTACT, half)
         )
-    if parameters.contacts and not parameters.free.keys() & {terms.LOG_LENGTH, terms.LENGTH}:
+    if parameters.contacts and all(
+        _taken_as_exact(t, estimates) for t in (terms.LOG_LENGTH, terms.LENGTH)
+    ):
         factors = _factors(fit, estimates, terms.LOG_LENGTH, half / 2)
         yield Assumption("ρ_c is as stated", "ρ_c times", 0.5, "", {AREA: factors[AREA]})
 

@@ -21,7 +21,7 @@ from ccbm_fd.observation.wiring import SENSED, Wiring
 from ccbm_fd.physics.sheet_model import SheetModel
 
 GROSS_MISFIT = 0.05
-"""Against a sheet whose inclusions are not yet known, only a mean misfit beyond this counts."""
+"""Against a sheet whose inclusions are not yet known, only a misfit beyond this counts."""
 WRONG_UNIT = 100.0
 """No inclusion changes the readings by this factor, and a wrong prefix changes them by 1,000."""
 MOST_TERMINALS = 128

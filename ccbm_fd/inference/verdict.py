@@ -79,7 +79,7 @@ def verdict(
     fault = noise.fault(residuals, observation.typical, freedom)
     chi_square = float(np.sum((residuals / noise.deviation) ** 2) / freedom)
     finding = f"the residuals {fault} ({np.sqrt(chi_square):.2g} times the noise)"
-    if reference is not None and np.array_equal(reference, measured):
+    if reference is not None and np.allclose(reference, measured, rtol=1e-9, atol=0):
         grade, warnings = UNEXPLAINED, [SAME_AS_REFERENCE]
     elif 2 * residuals @ residuals > measured @ measured:
         grade, warnings = UNEXPLAINED, [ONLY_NOISE]

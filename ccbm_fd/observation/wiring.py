@@ -40,7 +40,7 @@ class Wiring:
     """The transfer resistances between the terminals, with the metal last."""
 
     def mistake(self, least_misfit: float) -> str | None:
-        """The likeliest, as a clause, if the readings that it touches have this mean misfit."""
+        """The likeliest, as a clause, if several readings that it touches have this misfit."""
         before, best, found = self._misfits(self._predicted), 0.0, None
         for description, predicted in self._hypotheses():
             touched = (np.abs(predicted - self._predicted) > 1e-9 * self._typical) & self._judged
@@ -48,8 +48,9 @@ class Wiring:
                 continue
             old, new = before[touched], self._misfits(predicted)[touched]
             rest = before[self._judged & ~touched]
+            worst = np.sort(old)[-FEWEST_READINGS:].mean()
             stands_out = old.mean() * CURE > (np.median(rest) if len(rest) else 0.0)
-            cured = old.mean() > least_misfit and new.sum() < CURE * old.sum()
+            cured = worst > least_misfit and new.sum() < CURE * old.sum()
             if cured and stands_out and (gain := old.sum() - new.sum()) > best:
                 best, found = gain, description
         return found

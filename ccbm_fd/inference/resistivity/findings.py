@@ -98,7 +98,7 @@ def findings(
         "mu0": estimates.mu0,
         "transfer_length": estimates.transfer_length,
         **estimates.material,
-        "assumptions": (*estimates.assumptions, *assumptions(best)),
+        "assumptions": (*estimates.assumptions, *assumptions(best, estimates)),
         "budget": budget(best, estimates),
         "sheet_image": scaling.physical_image(sheet_image(best) if unexplained else None),
         "contacts": contacts,

@@ -169,7 +169,11 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     found = replace(
         found,
         budget=budget(best, estimates),
-        assumptions=(*found.assumptions, *assumptions(best), *[NOTHING] * (not best.outlines)),
+        assumptions=(
+            *found.assumptions,
+            *assumptions(best, estimates),
+            *[NOTHING] * (not best.outlines),
+        ),
         sheet_image=sheet_image(final) if fit.grade == UNEXPLAINED else None,
     )
     return estimates.added_to(found), (*dead, *doubts, *contradictions(estimates), *warnings)
