@@ -85,7 +85,7 @@ def test_a_reference_that_is_the_readings_shows_nothing():
 
 def test_pure_noise_shows_nothing():
     noise = np.random.default_rng(0).standard_normal(len(BENCH.readings[0].voltages))
-    with pytest.raises(ccbm.InputError, match="The readings show nothing"):
+    with pytest.raises(ccbm.InputError, match="the readings show nothing"):
         ccbm.reconstruct(with_table(BENCH, voltages=noise))
 
 

@@ -27,6 +27,10 @@ WRONG_UNIT = 100.0
 MOST_TERMINALS = 128
 """The checks take a solve for each terminal, and are left out for more."""
 PAD_REFINEMENT = 4
+NOTHING = (
+    "the readings show nothing: neither their signs nor their sizes follow those of any sheet. "
+    "Check that the current flows, and the meter's range"
+)
 
 
 def screened(
@@ -68,6 +72,8 @@ def screened(
                 f"{where}: in the {table}, it seems that {mistake}. They fit the sheet only once "
                 "that is undone; mend the table or [terminals]"
             )
+        if wiring.shows_nothing:
+            raise InputError(f"{where}: {NOTHING}")
         dead |= {(k, columns == SENSED): columns for k, columns in wiring.dead_terminals()}
 
     def kept(table: Readings) -> Readings:

@@ -26,6 +26,10 @@ SILENT = 0.05
 """A dead terminal reads less than this share of what the model says."""
 WILD, CALM = 0.15, 0.005
 """Or its readings have this mean misfit, while the others have that."""
+UNRELATED = 3.0
+"""A correlation within so many standard errors of zero may be chance."""
+MANY_READINGS = 30
+"""With fewer, even a perfect correlation is hardly beyond that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,19 @@ class Wiring:
             wild = np.median(misfits[rows]) > WILD and np.quantile(misfits[others], 0.75) < CALM
             if silent or wild:
                 yield terminal, columns
+
+    @property
+    def shows_nothing(self) -> bool:
+        """Whether the readings are as unrelated to the model as noise would be."""
+        measured, modelled = self.resistances[self._judged], self._raw[self._judged]
+        if len(measured) < MANY_READINGS:
+            return False
+        chance = UNRELATED / np.sqrt(len(measured))
+        signs = np.abs(np.mean(np.sign(measured * modelled)))
+        sizes = np.corrcoef(
+            np.abs(measured).argsort().argsort(), np.abs(modelled).argsort().argsort()
+        )
+        return bool(signs < chance and sizes[0, 1] < chance)
 
     @cached_property
     def level(self) -> float:
