@@ -1,6 +1,6 @@
 """How often the intervals and the verdicts hold, over draws of the noise and of a bench's errors.
 
-    python benchmarks/bench_errors.py unknown|outlines|arrays [--draws N] [--seed S] [--record FILE]
+    python benchmarks/bench_errors.py STUDY [--draws N] [--seed S] [--record FILE]
 
 Each draw is added to the record as a line of JSON. A study that is started again goes on from it.
 """
@@ -10,6 +10,7 @@ import json
 import sys
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -39,23 +40,36 @@ def unknown(random: np.random.Generator) -> Draw:
     return _reconstructed(random_layout(random.integers(1, 3), random), random)
 
 
+def padded(random: np.random.Generator) -> Draw:
+    """The same with metal pads. Their width and R_sk are each wrong one time in two."""
+    there = random.random(2) < 1 / 2
+    errors = {
+        "under_contact": float(np.exp(there[0] * random.normal(0, 0.7))),
+        "pad_width": there[1] * random.normal(0, 0.2),
+    }
+    return _reconstructed(random_layout(random.integers(1, 3), random), random, errors)
+
+
 def outlines(random: np.random.Generator) -> Draw:
-    """The same in a sixth of the time: the count and the kind of outline are given."""
+    """As `unknown`, in a sixth of the time: the count and the kind of outline are given."""
     kind, count = random.choice(list(MODELS)), int(random.integers(1, 3))
     layout = random_layout(count, random, {kind: 1.0})
     return _reconstructed(layout, random, count=count, model=MODELS[kind], resolution=10)
 
 
-def _reconstructed(layout: list[Points], random: np.random.Generator, **options: Any) -> Draw:
+def _reconstructed(
+    layout: list[Points], random: np.random.Generator, of_pads: dict | None = None, **options: Any
+) -> Draw:
     """rho_c is left out, or stated within a factor of 2. One pair in three differs, by up to 3."""
     contacts = [SIDE * (outline + 0.5) for outline in layout]
     resistivities = np.full(len(contacts), 10 ** random.uniform(-4.8, -4.2))
     resistivities[1:] *= 3 ** (random.random() * (random.random() < 1 / 3))
     errors, stated = Errors.drawn(random), {"sheet_resistance": SHEET_RESISTANCE}
+    errors = replace(errors, **(of_pads or {}))
     if random.random() < 0.5:
         stated["contact_resistivity"] = f"{resistivities[0] * 2 ** random.uniform(-1, 1)} ohm*cm^2"
     result = ccbm.reconstruct(
-        bench(contacts, resistivities, errors, random, needles=True, **stated), **options
+        bench(contacts, resistivities, errors, random, needles=not of_pads, **stated), **options
     )
     found = [nearest(result, outline) for outline in contacts]
     centroids, areas = zip(*map(covers, found, contacts), strict=True)
@@ -99,7 +113,7 @@ def arrays(random: np.random.Generator) -> Draw:
     return outcomes, vars(errors) | {"rho_c": resistivity}, result
 
 
-STUDIES = {study.__name__: study for study in (unknown, outlines, arrays)}
+STUDIES = {study.__name__: study for study in (unknown, padded, outlines, arrays)}
 
 
 def drawn(study: str, seed: int, draw: int) -> dict[str, Any]:
@@ -110,6 +124,7 @@ def drawn(study: str, seed: int, draw: int) -> dict[str, Any]:
         "sheet resistance": [
             holds(result.sheet_resistance, SHEET_RESISTANCE * truth["sheet_resistance"])
         ],
+        "no defect": [not result.defects],
         "consistent": [result.fit.consistent],
     }
     return {

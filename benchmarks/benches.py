@@ -31,6 +31,10 @@ class Errors:
     taps: float = 0.0
     """The standard deviation of their places, in µm."""
     noise: float = 0.002
+    under_contact: float = 1.0
+    """R_sk over R_s."""
+    pad_width: float = 0.0
+    """How much wider than stated each pad is, in µm."""
 
     @staticmethod
     def drawn(random: np.random.Generator) -> "Errors":
@@ -61,10 +65,13 @@ def bench(
     def along(share: float | Floats) -> Floats:
         return np.transpose([np.interp(share, range(5), axis) for axis in CORNERS.T])
 
-    def written(tap_shifts: Floats, voltages: Floats | None, keys: dict) -> ccbm.Case:
+    def written(
+        tap_shifts: Floats, voltages: Floats | None, keys: dict, wider: float = 0.0
+    ) -> ccbm.Case:
         centres, places = (np.add.outer(range(4), shares).ravel() for shares in (pads, TAPS))
+        half = 0.03 + wider / SIDE / 2
         sources = {
-            f"P{k}": {"tap": along(c)} if needles else {"pad": along(c + np.array([-0.03, 0.03]))}
+            f"P{k}": {"tap": along(c)} if needles else {"pad": along(c + half * np.array([-1, 1]))}
             for k, c in enumerate(centres)
         }
         taps = {
@@ -84,9 +91,13 @@ def bench(
         "contact_resistivity": f"{resistivities[0]} ohm*cm^2",
         "outlines": contacts,
     }
+    if errors.under_contact != 1:
+        truth["sheet_resistance_under_contact"] = truth["sheet_resistance"] * errors.under_contact
     shifts = random.normal(0, errors.taps, 4 * len(TAPS))
     exact = _voltages(
-        written(shifts, None, truth), np.log(resistivities) - np.log(resistivities[0]), errors.rise
+        written(shifts, None, truth, errors.pad_width),
+        np.log(resistivities) - np.log(resistivities[0]),
+        errors.rise,
     )
     voltages = exact * random.normal(1, errors.noise, len(exact)) + errors.offset
     return written(0 * shifts, voltages, contact)

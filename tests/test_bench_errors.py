@@ -44,8 +44,10 @@ def sound():
 
 
 def test_what_is_stated_is_kept_if_the_data_agree(sound):
-    result = ccbm.reconstruct(replace(sound, tolerances={"offset": 0}), **QUICK)
-    assert (result.systematic_errors, result.warnings, result.assumptions) == ({}, (), ())
+    exact = {"offset": 0, "sheet_resistance_under_contact": 0}
+    result = ccbm.reconstruct(replace(sound, tolerances=exact), **QUICK)
+    assert (result.systematic_errors, result.warnings) == ({}, ())
+    assert [text[:22] for text in result.assumptions] == ["It assumes ideal metal"]
     assert result.as_stated == ("sheet_resistance", "contact_resistivity")
     for estimate, value in ((result.contact_resistivity, RHO), (result.sheet_resistance, 100)):
         assert estimate.value == pytest.approx(value, rel=1e-12)

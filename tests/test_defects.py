@@ -41,8 +41,8 @@ def test_a_void_beside_metal_is_found_unasked(found):
 
 def test_it_is_in_the_summary_the_figure_and_the_files(found, tmp_path):
     assert found.summary().startswith("Found 1 contact and 1 void.")
-    drawn = found.figures()["reconstruction"].findobj(lambda artist: artist.get_label() == "void")
-    assert len(drawn) == 1
+    legend = found.figures()["reconstruction"].axes[0].get_legend()
+    assert "void" in [text.get_text() for text in legend.get_texts()]
     found.save(tmp_path, figures=False, paraview=True)
     np.testing.assert_array_equal(
         ccbm.load_result(tmp_path).defects[0].outline, found.defects[0].outline

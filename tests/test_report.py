@@ -234,7 +234,8 @@ def test_a_thin_sheet_with_nothing_found_is_drawn():
     figure = nothing.figures()["reconstruction"]
     figures.png(figure)
     assert "not to the scale" in view(figure, "0 contacts").get_xlabel()
-    assert "no interior minimum" in view(figure, "Search").get_title("left")
+    diagnostics = nothing.figures()["diagnostics"]
+    assert "no interior minimum" in view(diagnostics, "Search").get_title("left")
     assert "Found 0 contacts" in nothing.summary()
 
 

@@ -48,9 +48,7 @@ MISTAKES = {
     "leads of E2 and E11 are exchanged": lambda: relabelled(exchange(1, 10)),
     "the current from E1 to .* is reversed": reversed_pattern,
     "lost their signs": lambda: with_table(TANK, voltages=np.abs(TABLE.voltages)),
-    "the taps are numbered the other way round": lambda: relabelled(
-        np.append(np.arange(4), np.arange(21, 3, -1)), case=BENCH
-    ),
+    "leads of T2 and T11 are exchanged": lambda: relabelled(exchange(5, 14, 22), case=BENCH),
     "units of I and V": lambda: replace(
         with_table(TANK, currents=1000 * TABLE.currents), sheet_resistance=800.0
     ),
@@ -75,6 +73,14 @@ def test_a_dead_channel_is_left_out_and_a_sound_bench_is_left_alone(case):
     kept, (warning,) = screen(with_table(case, voltages=np.where(rows, noise, table.voltages)))
     assert warning.startswith(f"{case.terminals[dead].name} seems to be dead")
     np.testing.assert_array_equal(kept.readings[0].connections, table.connections[~rows])
+
+
+def test_taps_that_are_numbered_the_other_way_round_are_named_beside_a_failed_fit():
+    case = relabelled(np.append(np.arange(4), np.arange(21, 3, -1)), case=BENCH)
+    case = replace(case, prior=Knowledge(defects=(0, 0)))
+    result = ccbm.reconstruct(case, model="disc", count=1, resolution=10, steps=4)
+    assert result.fit.grade == "unexplained"
+    assert "the taps are numbered the other way round, so that T1 is at T18" in result.warnings[0]
 
 
 def test_a_reference_that_is_the_readings_shows_nothing():

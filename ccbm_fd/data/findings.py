@@ -211,7 +211,7 @@ class Material:
     systematic_errors: dict[str, Estimate] = field(default_factory=dict)
     """The errors of the bench that the data showed."""
     as_stated: tuple[str, ...] = ()
-    """Which of the resistances and the resistivity are the case's own. Any interval is
+    """Which of `sheet_resistance` and `contact_resistivity` are the case's own. Any interval is
     then what the data would allow."""
     assumptions: tuple[str, ...] = ()
     """What the result rests on, and the data could not check."""
@@ -220,7 +220,8 @@ class Material:
     defects: tuple[Defect, ...] = ()
     """What is in the sheet besides contacts, the largest first."""
     sheet_resistance_under_contact: Estimate | None = None
-    """R_sk, in ohms per square. None without R_s, or where the contacts are ideal."""
+    """R_sk, in ohms per square. None without R_s, or where the contacts are ideal. It is among
+    the `systematic_errors` too if the data showed it to differ from the case's."""
     sheet_image: SheetImage | None = None
     """Only for a fit that is "unexplained"."""
 

@@ -141,9 +141,7 @@ class Estimates:
             "sheet_resistance": plain.sheet_resistance,
             "contact_resistivity": plain.contact_resistivity(),
         }
-        kept = tuple(name for name, estimate in both.items() if estimate and not estimate.interval)
-        under = plain.under_contact and terms.UNDER_CONTACT not in self.parameters
-        return (*kept, "sheet_resistance_under_contact") if under else kept
+        return tuple(name for name, estimate in both.items() if estimate and not estimate.interval)
 
     @property
     def assumptions(self) -> tuple[str, ...]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ccbm_fd.geometry.kinds import CONTACT
+from ccbm_fd.geometry.outline import Outline, Outlines
+from ccbm_fd.geometry.outline_models import MODELS, UPRIGHT_MODELS
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
@@ -33,6 +35,18 @@ class Journal:
             self._unused.setdefault(int(entry), {})[name] = array
         self._entries = self._saved = max(self._unused, default=0)
 
+    def outlines_of_earlier_search(self) -> Outlines:
+        """Those of the last converged fit, if the journal is from a release that knew no defects.
+
+        That search took other turns, so its fits can only be a start for this one.
+        """
+        models = {model.key: model for model in (*MODELS, *UPRIGHT_MODELS)}
+        for _, saved in sorted(self._unused.items(), reverse=True):
+            if "kinds" not in saved and str(saved["stop_reason"]).startswith("converged"):
+                keys = enumerate(saved["models"].tolist())
+                return tuple(Outline(models[key], saved[f"parameters{k}"]) for k, key in keys)
+        return ()
+
     def recall(self, problem: InverseProblem, start: Parameters) -> Candidate | None:
         """The fit that began at `start`, if one is on record."""
         entries = (k for k in sorted(self._unused) if _began_at(start, self._unused[k]))
@@ -52,7 +66,8 @@ class Journal:
             return
         arrays = {
             "start": start.vector,
-            "models": np.array(_models(start), str),
+            "models": np.array([outline.model.key for outline in start.outlines], str),
+            "kinds": np.array([outline.kind.name for outline in start.outlines], str),
             "blocks": np.concatenate([[], *(b.values for b in fit.parameters.free.values())]),
             "history": fit.history,
             "stop_reason": np.array(fit.stop_reason),
@@ -67,16 +82,11 @@ class Journal:
             self._saved = self._entries
 
 
-def _models(start: Parameters) -> list[str]:
-    return [
-        outline.model.key + ("" if outline.kind is CONTACT else f" {outline.kind.name}")
-        for outline in start.outlines
-    ]
-
-
 def _began_at(start: Parameters, saved: dict[str, np.ndarray]) -> bool:
+    kinds = saved.get("kinds", [CONTACT.name] * len(saved["models"]))
     return (
-        saved["models"].tolist() == _models(start)
+        saved["models"].tolist() == [outline.model.key for outline in start.outlines]
+        and list(kinds) == [outline.kind.name for outline in start.outlines]
         and saved["start"].shape == start.vector.shape
         and np.allclose(saved["start"], start.vector, rtol=0, atol=SAME_START)
     )

@@ -55,8 +55,13 @@ def _chosen(fitter: Fitter, fit: Candidate, nuisances: Nuisances) -> Candidate:
 
 
 def _merit(point: Posterior) -> float:
-    """The log evidence, less the odds against any fault that its inflations stand for."""
-    return point.log_evidence - float(np.clip(point.inflation_log_odds, 0, UNKNOWN_ODDS))
+    """The log evidence, less the odds against any fault that its inflations stand for.
+
+    A higher level of all the noise is no fault: that level is only an estimate.
+    """
+    level = max(point.chi_square / point.freedom, 1.0)
+    of_level = (point.chi_square * (1 - 1 / level) - point.freedom * np.log(level)) / 2
+    return point.log_evidence - float(np.clip(point.inflation_log_odds - of_level, 0, UNKNOWN_ODDS))
 
 
 def widened(fit: Candidate, nuisances: Nuisances) -> Candidate:

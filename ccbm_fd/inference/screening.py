@@ -1,6 +1,7 @@
 """The checks of a bench's wiring and units that come before any search, and one that follows it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.rough import central_disc
 from ccbm_fd.mesh.mesher import COARSEST_CELL
 from ccbm_fd.observation.terminals import TerminalObservation
-from ccbm_fd.observation.wiring import SENSED, Wiring
+from ccbm_fd.observation.wiring import LIKELY, SENSED, Wiring
 from ccbm_fd.physics.sheet_model import SheetModel
 
 GROSS_MISFIT = 0.05
@@ -44,14 +45,7 @@ def screened(
     if not case.readings or len(case.terminals) > MOST_TERMINALS:
         return case, ()
     observation = TerminalObservation(case)
-    problem = InverseProblem.of(observation, COARSEST_CELL * case.sheet.span, comm, options)
-    mesher = replace(problem.mesher, pad_refinement=PAD_REFINEMENT)
-    problem = replace(problem, sheet=replace(problem.sheet, mesher=mesher))
-    rough = unknowns.to_fit(observation)[0]
-    if observation.circuit.needs_contacts:
-        rough = replace(rough, drawn=case.outlines or (central_disc(mesher.room).polygon,))
-    model = _resistances(observation, problem.solve(rough, problem.plan(rough))[0].model)
-
+    model = _rough_resistances(observation, comm, options)
     where = case.source or "the case"
     dead: dict[tuple[int, bool], slice] = {}
     for table, voltages in (
@@ -90,19 +84,37 @@ def screened(
     return replace(case, readings=tables), tuple(warnings)
 
 
-def wiring_doubts(fit: Candidate) -> tuple[str, ...]:
-    """A fitted model is near enough to show a mistake that was too slight to see beforehand."""
-    observation = fit.problem.observation
+def wiring_doubts(fit: Candidate, faulty: bool) -> tuple[str, ...]:
+    """A mistake that was too slight to be sure of beforehand.
+
+    The fitted model may show it. If the fit is `faulty`, a weaker sign from before counts too.
+    """
+    observation, sheet = fit.problem.observation, fit.problem.sheet
     if not isinstance(observation, TerminalObservation) or observation.reference is not None:
         return ()
     if len(observation.case.terminals) > MOST_TERMINALS:
         return ()
-    measured, model = observation.measured / observation.currents, fit.solved().model
-    wiring = Wiring(
-        observation.case, observation.connections, measured, _resistances(observation, model)
-    )
-    mistake = wiring.mistake(0.0)
-    return (f"It seems that {mistake}. Mend that, and run again.",) if mistake else ()
+    measured = observation.measured / observation.currents
+    wiring = partial(Wiring, observation.case, observation.connections, measured)
+    mistake = wiring(_resistances(observation, fit.solved().model)).mistake(0.0)
+    if faulty and not mistake:
+        rough = _rough_resistances(observation, sheet.comm, sheet.options)
+        mistake = wiring(rough).mistake(GROSS_MISFIT, LIKELY)
+    return (f"It seems that {mistake}. If so, mend that and run again.",) if mistake else ()
+
+
+def _rough_resistances(
+    observation: TerminalObservation, comm: MPI.Comm, options: SolverOptions | None
+) -> Floats:
+    """Of an empty sheet; or, if it needs contacts, with the drawn ones or a central one."""
+    case = observation.case
+    problem = InverseProblem.of(observation, COARSEST_CELL * case.sheet.span, comm, options)
+    mesher = replace(problem.mesher, pad_refinement=PAD_REFINEMENT)
+    problem = replace(problem, sheet=replace(problem.sheet, mesher=mesher))
+    rough = unknowns.to_fit(observation)[0]
+    if observation.circuit.needs_contacts:
+        rough = replace(rough, drawn=case.outlines or (central_disc(mesher.room).polygon,))
+    return _resistances(observation, problem.solve(rough, problem.plan(rough))[0].model)
 
 
 def _refuse_level(where: str, level: float, through_contacts: bool) -> None:

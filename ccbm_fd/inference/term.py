@@ -1,22 +1,21 @@
 """A term of the model besides the outlines: a property of the material, or a bench's error."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.normal import Z95
 from ccbm_fd.common.prior import Prior
+from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Estimate
+from ccbm_fd.data.scaling import Scaling
+from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.observation.observation import Observation
+from ccbm_fd.physics.derivatives import Derivatives
 from ccbm_fd.physics.sheet_model import Coefficients
-
-if TYPE_CHECKING:
-    from ccbm_fd.inference.estimates import Estimates
-    from ccbm_fd.inference.parameters import Parameters
-    from ccbm_fd.inference.problem import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,57 @@ def gaussian(
     """A free block that starts at the mean of its prior."""
     values = np.array(mean, float)
     return Block(values, Prior(values, spread * np.ones(len(values))), scale)
+
+
+class Values(Protocol):
+    """What a term may ask of the `Parameters`."""
+
+    @property
+    def gain(self) -> float: ...
+    @property
+    def length(self) -> float: ...
+    @property
+    def contacts(self) -> Outlines: ...
+    @property
+    def contact_count(self) -> int: ...
+    def values(self, name: "Term", size: int = 1) -> Floats: ...
+
+
+Quantity: TypeAlias = Callable[[Values], float]
+
+
+class Slopes(Protocol):
+    """What it may ask of a `Solution`."""
+
+    @property
+    def parameters(self) -> Values: ...
+    @property
+    def readings(self) -> Floats: ...
+    @property
+    def derivatives(self) -> Derivatives: ...
+    @property
+    def modelled_reference(self) -> Floats: ...
+    @property
+    def along_log_mu(self) -> Floats: ...
+    @property
+    def along_log_gain(self) -> Floats: ...
+    def along_log_conductances(self, parts: slice) -> Floats: ...
+
+
+class Intervals(Protocol):
+    """What it may ask of the `Estimates`."""
+
+    @property
+    def case(self) -> Case: ...
+    @property
+    def scaling(self) -> Scaling: ...
+    @property
+    def sheet_resistance(self) -> Estimate | None: ...
+    @property
+    def under_contact(self) -> Estimate | None: ...
+    def entry(self, name: "Term", index: int, factor: float, unit: str) -> Estimate: ...
+    def linear(self, quantity: Quantity, factor: float, unit: str) -> Estimate: ...
+    def exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate: ...
 
 
 class Term:
@@ -62,7 +112,7 @@ class Term:
     def __repr__(self) -> str:
         return type(self).__name__
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         """Its values on a bench without this error; None if these readings could not show it."""
         return None
 
@@ -70,7 +120,7 @@ class Term:
         """Free about the `sound` values. `tolerance` is the user's 95% limit."""
         return gaussian(sound, self.spread if tolerance is None else tolerance / Z95)
 
-    def odds(self, parameters: "Parameters", free: Collection["Term"]) -> float:
+    def odds(self, parameters: Values, free: Collection["Term"]) -> float:
         """`log_odds` for this layout, beside the other `free` terms."""
         return self.log_odds
 
@@ -78,11 +128,11 @@ class Term:
         """Its effect on the equation of the sheet."""
         return coefficients
 
-    def added(self, values: Floats, solution: "Solution") -> Floats | float:
+    def added(self, values: Floats, solution: Slopes) -> Floats | float:
         """What it adds to the readings."""
         return 0.0
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         """The derivative of the readings along each of its values."""
         raise NotImplementedError
 
@@ -99,6 +149,6 @@ class Term:
         """Of the covariance of this error, without what another term stands for."""
         return prior.factor
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         """Its entries among the result's `systematic_errors`."""
         return {}

@@ -2,22 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.findings import Estimate
-from ccbm_fd.inference.term import Block, Term
+from ccbm_fd.inference.term import Block, Intervals, Slopes, Term, Values
 from ccbm_fd.observation.observation import Observation
 from ccbm_fd.physics.forms import VARIATION_TERMS
 from ccbm_fd.physics.sheet_model import Coefficients
-
-if TYPE_CHECKING:
-    from ccbm_fd.inference.estimates import Estimates
-    from ccbm_fd.inference.parameters import Parameters
-    from ccbm_fd.inference.problem import Solution
 
 
 class LogLength(Term):
@@ -29,13 +23,13 @@ class LogLength(Term):
     description = "contact resistivity"
     tolerance, spread, log_odds, sizes = "contact_resistivity", 0.6, 1.5, (1.0,)
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return stated.values(self) if stated.length else None
 
     def block(self, sound: Floats, tolerance: float | None = None) -> Block:
         return super().block(sound, tolerance and tolerance / 2)  # it goes with the root of rho_c
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return -2 * solution.along_log_mu
 
     def held(self, block: Block) -> Block | None:
@@ -51,7 +45,7 @@ class Length(Term):
 
     description = "contact resistivity"
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return -2 * solution.along_log_mu / solution.parameters.values(self)
 
 
@@ -61,17 +55,17 @@ class Scatter(Term):
     description = "scatter of the contacts"
     tolerance = "scatter"
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(1) if stated.length else None
 
     def block(self, sound: Floats, tolerance: float | None = None) -> Block:
         return replace(super().block(sound, tolerance), scale=2.0)
 
-    def odds(self, parameters: "Parameters", free: Collection[Term]) -> float:
+    def odds(self, parameters: Values, free: Collection[Term]) -> float:
         """On a lone contact it would only stand in for a wrong rho_c."""
         return self.log_odds * (4 if parameters.contact_count < 2 else 1)
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return -solution.along_log_conductances(slice(solution.parameters.contact_count))
 
     def removal(self, block: Block) -> Floats:
@@ -90,13 +84,13 @@ class SheetResistance(Term):
     description = "sheet resistance"
     tolerance, spread, sizes = "sheet_resistance", 0.15, (1.0, 0.2)
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(1)
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return solution.along_log_gain - solution.modelled_reference[:, None]
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         if estimates.sheet_resistance:
             return {}
         return {"gain": estimates.exponential(lambda p: np.log(p.gain), 1.0, "")}
@@ -108,10 +102,10 @@ class Drift(Term):
     description = "drift since the reference"
     spread = 0.05
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return solution.along_log_gain
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         return {"drift": estimates.linear(lambda p: np.expm1(p.values(self)[0]), 100, "%")}
 
 
@@ -121,16 +115,16 @@ class Variation(Term):
     description = "variation of the sheet"
     tolerance, spread = "variation", 0.05
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(VARIATION_TERMS) if observation.reference is None else None
 
     def applied(self, coefficients: Coefficients, values: Floats) -> Coefficients:
         return replace(coefficients, variation=values)
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return solution.parameters.gain * solution.derivatives.variation()
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         sides = np.ptp(estimates.case.sheet.bounds, axis=0) / estimates.scaling.length
         return {  # the conductance falls as R_s rises
             f"rise_of_sheet_resistance_along_{axis}": estimates.entry(self, k, -100 * sides[k], "%")
@@ -144,10 +138,10 @@ class Offset(Term):
     description = "offset"
     tolerance, spread, in_sheet = "offset", 0.02, False
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(1) if observation.reference is None else None
 
-    def odds(self, parameters: "Parameters", free: Collection[Term]) -> float:
+    def odds(self, parameters: Values, free: Collection[Term]) -> float:
         """All current passes through a lone contact, so an offset reads as its resistance.
 
         If its size and its rho_c are both fitted, only the data can dismiss the offset.
@@ -155,13 +149,13 @@ class Offset(Term):
         lone = parameters.contact_count == len(parameters.contacts) == 1
         return -1.0 if lone and LOG_LENGTH in free else self.log_odds
 
-    def added(self, values: Floats, solution: "Solution") -> Floats | float:
+    def added(self, values: Floats, solution: Slopes) -> Floats | float:
         return values
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return np.ones((len(solution.readings), 1))
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         unit = estimates.case.units.potential
         return {"offset": estimates.entry(self, 0, estimates.scaling.potential, unit)}
 
@@ -174,7 +168,7 @@ class Taps(Term):
     most = 128
     """More taps are a sweep, whose errors of place act as noise."""
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         taps = len(observation.circuit.sensing_taps)
         shown = 0 < taps <= self.most and observation.circuit.sensed.nnz >= 2 * taps
         return np.zeros(taps) if shown and observation.reference is None else None
@@ -186,10 +180,10 @@ class Taps(Term):
     def applied(self, coefficients: Coefficients, values: Floats) -> Coefficients:
         return replace(coefficients, tap_shifts=values)
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return solution.parameters.gain * solution.derivatives.tap_shifts()
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         length = estimates.scaling.length, estimates.case.units.length
         found = estimates.linear(lambda p: np.sqrt(np.mean(p.values(self) ** 2)), *length)
         return {"tap_displacement": found}
@@ -204,7 +198,7 @@ class PadImpedance(Term):
     spread, own_spread = 3.0, 0.5
     """From one device to another, and among the pads of one."""
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         sheet, pads = observation.circuit.sheet, observation.circuit.pads
         return np.log(self.typical * sheet.widths(pads)) if len(pads) else None
 
@@ -216,14 +210,14 @@ class PadImpedance(Term):
     def applied(self, coefficients: Coefficients, values: Floats) -> Coefficients:
         return replace(coefficients, pad_impedances=np.exp(values))
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return -solution.along_log_conductances(slice(-len(solution.parameters.values(self)), None))
 
     def removal(self, block: Block) -> Floats:
         """The readings are linear in z, which falls by all of itself."""
         return -np.ones(len(block.values))
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         scaling = estimates.scaling
         found = estimates.exponential(
             lambda p: p.values(self).mean() + np.log(p.gain),
@@ -253,15 +247,22 @@ class UnderContact(Term):
     description = "sheet resistance under the contacts"
     tolerance, spread, starts_free = "sheet_resistance_under_contact", 0.7, False
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(1) if stated.length else None
 
     def applied(self, coefficients: Coefficients, values: Floats) -> Coefficients:
         ratio = coefficients.conductance_ratio * float(np.exp(-values[0]))
         return replace(coefficients, conductance_ratio=ratio)
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return -solution.parameters.gain * solution.derivatives.log_conductance_under_contacts()
+
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
+        ratio = 1 / estimates.case.conductance_ratio
+        relative = estimates.exponential(lambda p: p.values(self)[0], ratio, "")
+        if in_ohms := estimates.under_contact:
+            return {"sheet_resistance_under_contact": in_ohms}
+        return {"share_of_sheet_resistance_under_contact": relative}
 
 
 class PadWidth(Term):
@@ -270,20 +271,20 @@ class PadWidth(Term):
     description = "width of the pads"
     spread, sizes, in_sheet, starts_free = 0.001, (1.0, 0.0), False, False
 
-    def sound_values(self, observation: Observation, stated: "Parameters") -> Floats | None:
+    def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         shown = len(observation.circuit.pads) and observation.reference is None
         return np.zeros(1) if shown else None
 
     def block(self, sound: Floats, tolerance: float | None = None) -> Block:
         return replace(super().block(sound, tolerance), scale=10 * self.spread)
 
-    def added(self, values: Floats, solution: "Solution") -> Floats | float:
+    def added(self, values: Floats, solution: Slopes) -> Floats | float:
         return self.columns(solution) @ values if values.any() else 0.0
 
-    def columns(self, solution: "Solution") -> Floats:
+    def columns(self, solution: Slopes) -> Floats:
         return solution.parameters.gain * solution.derivatives.pad_widths()
 
-    def report(self, estimates: "Estimates") -> dict[str, Estimate]:
+    def report(self, estimates: Intervals) -> dict[str, Estimate]:
         length, unit = estimates.scaling.length, estimates.case.units.length
         return {"excess_width_of_pads": estimates.entry(self, 0, 2 * length, unit)}
 

@@ -118,7 +118,15 @@ def verdict_of(fit: Candidate, noise: Noise, progress: Progress) -> tuple[Fit, t
         if best and best.score > MISSED_SCORE:
             missed = f"one more {best.kind.name} would explain much of them"
     freedom = fit.posterior.freedom
-    return verdict(observation, noise, fit.fitted, freedom, progress, missed, wiring_doubts(fit))
+    return verdict(
+        observation,
+        noise,
+        fit.fitted,
+        freedom,
+        progress,
+        missed,
+        wiring_doubts(fit, bool(noise.faults)),
+    )
 
 
 def verdict_on(

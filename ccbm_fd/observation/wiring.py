@@ -17,15 +17,16 @@ from ccbm_fd.data.terminals import METAL, on_driven_terminals
 
 FORCED, SENSED, ALL = slice(0, 2), slice(2, 4), slice(0, 4)
 """Of the columns from, to, plus and minus."""
-CURE = 0.1
-"""A mistake is named if mending it leaves this share of the misfit in the readings it touches."""
+SURE, LIKELY = 0.1, 0.5
+"""Mending a mistake leaves at most this share of the misfit in the readings that it touches."""
 FEWEST_READINGS = 4
 MOST_TRIED = 6
 """Exchanges are tried for so many of the terminals that agree worst."""
 SILENT = 0.05
 """A dead terminal reads less than this share of what the model says."""
-WILD, CALM = 0.15, 0.005
-"""Or its readings have this mean misfit, while the others have that."""
+WILD, CALM = 0.4, 0.01
+"""Or most of its readings have this misfit, while most others have less than that. A channel of
+a real instrument has come to 0.2, with an error that its reference cancelled."""
 UNRELATED = 3.0
 """A correlation within so many standard errors of zero may be chance."""
 MANY_READINGS = 30
@@ -43,25 +44,25 @@ class Wiring:
     model: Floats
     """The transfer resistances between the terminals, with the metal last."""
 
-    def mistake(self, least_misfit: float) -> str | None:
+    def mistake(self, least_misfit: float, cure: float = SURE) -> str | None:
         """The likeliest, as a clause, if several readings that it touches have this misfit."""
-        before, best, found = self._misfits(self._predicted), 0.0, None
-        for description, predicted in self._hypotheses():
-            touched = (np.abs(predicted - self._predicted) > 1e-9 * self._typical) & self._judged
+        before, best, found = self._misfits(self._raw), 0.0, None
+        for description, raw in self._hypotheses():
+            touched = (np.abs(raw - self._raw) > 1e-9 * np.abs(self._raw).max()) & self._judged
             if touched.sum() < FEWEST_READINGS:
                 continue
-            old, new = before[touched], self._misfits(predicted)[touched]
-            rest = before[self._judged & ~touched]
+            after = self._misfits(raw)
+            old, rest = before[touched], after[self._judged & ~touched]
             worst = np.sort(old)[-FEWEST_READINGS:].mean()
-            stands_out = old.mean() * CURE > (np.median(rest) if len(rest) else 0.0)
-            cured = worst > least_misfit and new.sum() < CURE * old.sum()
-            if cured and stands_out and (gain := old.sum() - new.sum()) > best:
+            stands_out = old.mean() * cure > (np.median(rest) if len(rest) else 0.0)
+            cured = worst > least_misfit and after[touched].sum() < cure * old.sum()
+            if cured and stands_out and (gain := (before - after)[self._judged].sum()) > best:
                 best, found = gain, description
         return found
 
     def dead_terminals(self) -> Iterator[tuple[int, slice]]:
         """Each with the columns in which it fails: as a channel of the meter, or as a source."""
-        misfits, sizes = self._misfits(self._predicted), np.abs(self._predicted)
+        misfits, sizes = self._misfits(self._raw), self.level * np.abs(self._raw)
         for terminal, columns in product(range(len(self.case.terminals)), (SENSED, FORCED)):
             rows = (self.connections[:, columns] == terminal).any(axis=1) & self._judged
             others = self._judged & ~rows
@@ -87,12 +88,12 @@ class Wiring:
 
     @cached_property
     def level(self) -> float:
-        """The factor by which the readings exceed the model. No mistake of wiring changes it."""
+        """The factor by which the readings exceed the model, whatever their order."""
         measured, modelled = (np.abs(v[self._judged]) for v in (self.resistances, self._raw))
         return float(np.quantile(measured, 0.75) / max(np.quantile(modelled, 0.75), 1e-300))
 
     def _hypotheses(self) -> Iterator[tuple[str, Floats]]:
-        name, predicted = self.case.terminal_name, self._predicted
+        name, predicted = self.case.terminal_name, self._raw
         if (self.resistances >= 0).all():
             yield "the voltages are magnitudes, which have lost their signs", np.abs(predicted)
         for columns, what in (
@@ -108,7 +109,7 @@ class Wiring:
         yield from self._renumberings()
 
     def _exchanges(self) -> Iterator[tuple[str, Floats]]:
-        count, misfits = len(self.case.terminals), self._misfits(self._predicted) * self._judged
+        count, misfits = len(self.case.terminals), self._misfits(self._raw) * self._judged
         on = [(self.connections == k).any(axis=1) for k in range(count)]
         worst = np.argsort([-misfits[rows].sum() / max(rows.sum(), 1) for rows in on])[:MOST_TRIED]
         pairs = sorted(
@@ -148,51 +149,41 @@ class Wiring:
     def _relabelled(self, order: Indices, columns: slice) -> Floats:
         connections = self.connections.copy()
         connections[:, columns] = np.append(order, METAL)[connections[:, columns]]
-        return self._calibrated(self._read(connections))
+        return self._read(connections)
 
     def _read(self, connections: Indices) -> Floats:
         source, sink, plus, minus = connections.T
         z = self.model
         return z[plus, source] - z[plus, sink] - z[minus, source] + z[minus, sink]
 
-    def _calibrated(self, raw: Floats) -> Floats:
-        return self._line[0] * raw + self._line[1] * self._through_contacts
+    def _misfits(self, raw: Floats) -> Floats:
+        """At the gain that suits most readings. Each is below 1, so that no one reading decides."""
+        measured, predicted = self._measured, self._centred(raw)
+        sizes = np.abs(predicted[self._judged]) + np.finfo(float).tiny
+        predicted = predicted * np.median(np.abs(measured[self._judged]) / sizes)
+        floor = np.median(np.abs(measured[self._judged])) / 2 + np.finfo(float).tiny
+        return ((measured - predicted) / (np.abs(predicted) + np.abs(measured) + floor)) ** 2
 
-    def _misfits(self, predicted: Floats) -> Floats:
-        """Between 0 and 1, so that no one reading decides."""
-        sizes = np.abs(predicted) + np.abs(self.resistances) + self._typical / 5
-        return ((self.resistances - predicted) / sizes) ** 2
+    def _centred(self, values: Floats) -> Floats:
+        """Readings that span the contacts lose their pattern's mean, which a rough model misses."""
+        signs, pattern = self._through_contacts
+        means = np.bincount(pattern, signs * values) / np.maximum(np.bincount(pattern, signs**2), 1)
+        return values - signs * means[pattern]
 
     @cached_property
     def _raw(self) -> Floats:
         return self._read(self.connections)
 
     @cached_property
-    def _predicted(self) -> Floats:
-        return self._calibrated(self._raw)
+    def _measured(self) -> Floats:
+        return self._centred(self.resistances)
 
     @cached_property
-    def _through_contacts(self) -> Floats:
-        """The weight in each reading of the contacts' own resistance, which the model may miss."""
+    def _through_contacts(self) -> tuple[Floats, Indices]:
+        """The weight of the contacts' own resistance in each reading, and its current pattern."""
         source, sink, plus, minus = (self.connections == METAL).T.astype(float)
-        return (sink - source) * (minus - plus)
-
-    @cached_property
-    def _line(self) -> tuple[float, float]:
-        """The gain and that resistance, from quantiles, which do not depend on the wiring."""
-        rows = self._judged & (self._through_contacts != 0)
-        if 2 * rows.sum() < self._judged.sum():
-            return self.level, 0.0
-        measured, modelled = (
-            np.quantile((values * self._through_contacts)[rows], [0.25, 0.5, 0.75])
-            for values in (self.resistances, self._raw)
-        )
-        gain = np.ptp(measured) / max(np.ptp(modelled), 1e-300)
-        return float(gain), float(measured[1] - gain * modelled[1])
-
-    @cached_property
-    def _typical(self) -> float:
-        return float(np.median(np.abs(self._predicted[self._judged]))) + 1e-300
+        pattern = np.unique(self.connections[:, FORCED], axis=0, return_inverse=True)[1].ravel()
+        return (sink - source) * (minus - plus) * self._judged, pattern
 
     @cached_property
     def _judged(self) -> Mask:

@@ -263,10 +263,8 @@ def _faults(found: ResistivityFindings) -> str:
 
 
 def _material_rows(found: Material, with_resistivity: bool = True) -> list[list[str]]:
-    under = "sheet_resistance_under_contact"
     estimates = {
         "sheet_resistance": found.sheet_resistance,
-        under: None if under in found.as_stated else found.sheet_resistance_under_contact,
         "contact_resistivity": found.contact_resistivity if with_resistivity else None,
     }
     known = {name: estimate for name, estimate in estimates.items() if estimate}

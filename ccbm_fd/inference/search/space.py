@@ -22,6 +22,9 @@ Move: TypeAlias = Callable[[Candidate], list[Parameters]]
 MOST_CONTACTS = 12
 MOST_DEFECTS = 6
 """More of either are looked for only if the user asks for them."""
+FEWEST_PATTERNS = 3
+"""It takes so many to tell what an inclusion drains, and how it bends a current from either
+direction. With fewer, a few defects could explain any error."""
 CLEAR_SCORE = 3.5
 """Noise alone seldom gives a small inclusion this score anywhere in the sheet."""
 RIVAL_SHARE = 0.5
@@ -40,11 +43,8 @@ class SearchSpace:
 
     @staticmethod
     def of(case: Case, models: tuple[OutlineModel, ...], count: int | None) -> "SearchSpace":
-        """Under one current pattern a defect cannot be told from the shape of a contact.
-
-        Where the contacts float, a short is one of them.
-        """
-        shown = independent_patterns(case) > 1
+        """Where the contacts float, a short is one of them."""
+        shown = independent_patterns(case) >= FEWEST_PATTERNS
         limits = case.prior.defects or (0, MOST_DEFECTS * shown)
         kinds = (kind for kind in DEFECTS.values() if kind.insulates or not case.floating)
         return SearchSpace(models, count, tuple(kinds) if limits[1] else (), limits)

@@ -23,7 +23,7 @@ from ccbm_fd.inference.uncertainty.mixture import Mixture, mixtures
 from ccbm_fd.inference.uncertainty.probability_map import probability_map
 from ccbm_fd.inference.uncertainty.rivals import rivals_of
 
-OUTLINE_DRAWS = 500
+OUTLINE_DRAWS = 1000
 MISSED_LEVEL = 0.01
 """A missed contact is warned of below this p-value. The result holds the p-value itself."""
 MODEL_FAILURE_RATES = {INSTRUMENT_LIMITED: 0.08, UNEXPLAINED: 0.5}

@@ -89,11 +89,11 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     varied = terms.VARIATION in start or terms.VARIATION in nuisances
     resolution = settings.resolution
     size = case.sheet.size / resolution if resolution else COARSEST_CELL * case.sheet.span
-    growth = INNER_GROWTH if by_sinks and patterns == 1 else 1.0
-    problem = InverseProblem.of(observation, size, comm, options, growth, varied)
     space = SearchSpace.of(case, _models(settings), settings.count)
     if settings.functional is not None:  # a functional's equations hold only contacts
         space = SearchSpace(space.models, space.count)
+    growth = INNER_GROWTH if by_sinks and not space.defect_kinds else 1.0
+    problem = InverseProblem.of(observation, size, comm, options, growth, varied)
     fitter = Fitter(
         MOST_STEPS if settings.steps is None else settings.steps,
         Journal(settings.checkpoint, settings.resume),
@@ -219,6 +219,7 @@ def _by_fits(
     observation, fitter = problem.observation, replace(fitter, stage="locate")
     outlines = tuple(map(simplest_like, observation.case.initial))
     space = replace(space, count=len(outlines) or space.count)
+    outlines = fitter.journal.outlines_of_earlier_search() or outlines
     if observation.circuit.needs_contacts and not outlines:
         outlines = (central_disc(problem.mesher.room),)
     start, nuisances = calibrated(fitter, problem, start.with_outlines(outlines), nuisances)
