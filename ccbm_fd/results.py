@@ -1,14 +1,18 @@
 """The results of the jobs: their findings, with the means to show, save and load them."""
 
-import math
 from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.errors import InputError
+from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.common.ranks import on_root
+from ccbm_fd.data.contact_table import contact_table
 from ccbm_fd.data.die_table import die_table
-from ccbm_fd.data.findings import Findings, ReconstructionFindings
+from ccbm_fd.data.findings import Findings, Material, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
+from ccbm_fd.data.options import Range, range_mistakes
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 from ccbm_fd.io import storage
 from ccbm_fd.io.files import staged
@@ -18,6 +22,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 else:
     Comm = Any  # importing it would start MPI
+
+DRAWS = Range(1, 10_000_000, whole=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -115,10 +121,52 @@ class Result(Findings):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Reconstruction(Result, ReconstructionFindings):
+class FittedResult(Result):
+    """A result that has a posterior."""
+
+    def draws(self, n: int, seed: int = 0) -> dict[str, Floats]:
+        """Draw from the posterior of the reported layout.
+
+        Each quantity has its reported 95% interval. Their correlations are the linearised fit's.
+
+        Args:
+            n: The number of draws.
+            seed: The seed of the random numbers.
+
+        Returns:
+            An array for each of `x_1`, `y_1`, `area_1`, ..., numbered as the `contacts` are; for
+            `mu0`; and for those of `sheet_resistance`, `contact_resistivity` and the
+            `systematic_errors` that the result has.
+
+        Raises:
+            InputError: If the result holds no posterior, or for a wrong argument.
+        """
+        if n not in DRAWS:
+            raise InputError(f"n must be {DRAWS}, not {quoted(n)}")
+        refuse(range_mistakes({"seed": seed}))
+        assert isinstance(self, Material)
+        if self.joint_posterior is None:
+            raise InputError(
+                "this result holds no posterior: only the default method of `reconstruct`, run to "
+                "its end, and the check of a layout give one, and earlier releases did not save it"
+            )
+        return self.joint_posterior.draws(n, seed)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Reconstruction(FittedResult, ReconstructionFindings):
     """The contacts that `reconstruct` found, and how sure they are."""
 
     _job = "reconstruct"
+
+    def table(self) -> dict[str, list[Any]]:
+        """A dictionary of columns with a row for each contact, which `pandas.DataFrame` takes.
+
+        Returns:
+            `x`, `y`, `area` and `contact_resistivity`, each with the `_low` and `_high` end of its
+            95% interval, and the outline's `model`. NaN stands for what the result lacks.
+        """
+        return contact_table(self.contacts) | {"model": [each.model for each in self.contacts]}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -130,7 +178,7 @@ class StatisticalMap(Result, MapFindings):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Resistivity(Result, ResistivityFindings):
+class Resistivity(FittedResult, ResistivityFindings):
     """The μ0 that `resistivity` estimated, and what follows from it."""
 
     _job = "resistivity"
@@ -140,18 +188,13 @@ class Resistivity(Result, ResistivityFindings):
 
         Returns:
             For a wafer, the columns of `summary.csv`, with a row for each die. Otherwise `x`, `y`,
-            `area`, `contact_resistivity` and `status`, with a row for each contact.
+            `area` and `contact_resistivity`, with the `_low` and `_high` ends of any intervals, and
+            `status`, with a row for each contact.
         """
         if self.dies:
             return die_table(self)
-        resistivities = [contact.contact_resistivity for contact in self.contacts]
-        return {
-            "x": [float(contact.centroid[0]) for contact in self.contacts],
-            "y": [float(contact.centroid[1]) for contact in self.contacts],
-            "area": [contact.area for contact in self.contacts],
-            "contact_resistivity": [each.value if each else math.nan for each in resistivities],
-            "status": [contact.status or "" for contact in self.contacts],
-        }
+        statuses = [contact.status or "" for contact in self.contacts]
+        return contact_table(self.contacts) | {"status": statuses}
 
     def _further_files(self, pictures: dict[str, bytes]) -> dict[str, str]:
         if not self.dies:

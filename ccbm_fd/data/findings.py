@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.data.budget import Assumption
 from ccbm_fd.data.case import Units
+from ccbm_fd.data.joint_posterior import JointPosterior
 
 EXPLAINED, UNEXPLAINED, UNTESTED = "explained", "unexplained", "untested"
 INSTRUMENT_LIMITED = "instrument-limited"
@@ -118,6 +119,18 @@ class Indicator:
 
 
 @dataclass(frozen=True, eq=False)
+class SheetFields:
+    """The fitted model, on its triangulation."""
+
+    points: Points
+    cells: Indices
+    potentials: Floats
+    """A row for each of `fit.patterns`, and a column for each point."""
+    mu: Floats
+    """μ in each cell, in 1 / length²."""
+
+
+@dataclass(frozen=True, eq=False)
 class SheetImage:
     """Where the sheet departs from what was fitted, on a triangulation."""
 
@@ -224,6 +237,10 @@ class Material:
     the `systematic_errors` too if the data showed it to differ from the case's."""
     sheet_image: SheetImage | None = None
     """Only for a fit that is "unexplained"."""
+    sheet_fields: SheetFields | None = None
+    """The potential and μ of the sheet model; None for test structures and the classic method."""
+    joint_posterior: JointPosterior | None = None
+    """What `draws` draws from; None for a method that gives no intervals."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,7 +18,8 @@ from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.outline import outline_like
 from ccbm_fd.geometry.outline_models import MODELS
-from ccbm_fd.inference import unknowns
+from ccbm_fd.inference import terms, unknowns
+from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.quantities import quantities
@@ -70,7 +71,7 @@ class VectorProblem:
         self.names, self._offset, self._unit = _entries(first, scaling)
         self.start = self._offset + self._unit * first.vector
         self.measured = scaling.potential * observation.measured
-        varied = any(name.startswith("variation") for name in self.names)
+        varied = terms.VARIATION in first
         self._problem = InverseProblem.of(observation, 1 / resolution, comm, options, 1.0, varied)
         self._plans: list[MeshPlan] = []
         if self._posed(self.start) is None:
@@ -111,7 +112,8 @@ class VectorProblem:
 
     def quantities(self, vector: ArrayLike) -> dict[str, float]:
         """The place and the area of each contact, and the material, named as in `draws`."""
-        return quantities(self._case, self._scaling, self._parameters(vector))
+        estimates = Estimates(self._case, self._scaling, self._parameters(vector))
+        return {name: each.value for name, each in quantities(estimates).items()}
 
     def _parameters(self, vector: ArrayLike) -> Parameters:
         if np.shape(vector) != self.start.shape:

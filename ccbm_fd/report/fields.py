@@ -8,8 +8,8 @@ import meshio
 import numpy as np
 from numpy.typing import NDArray
 
-from ccbm_fd.common.arrays import Indices, Points
-from ccbm_fd.data.findings import Findings, ProbabilityMap, ReconstructionFindings
+from ccbm_fd.common.arrays import Floats, Indices, Points
+from ccbm_fd.data.findings import Findings, Material, ProbabilityMap, ReconstructionFindings
 from ccbm_fd.data.map_findings import MapFindings
 from ccbm_fd.data.resistivity_findings import ResistivityFindings
 
@@ -23,6 +23,9 @@ def write(findings: Findings, directory: Path) -> None:
         _write_loops(directory / "contacts.vtu", [contact.outline for contact in findings.contacts])
     if isinstance(findings, ReconstructionFindings | ResistivityFindings) and findings.defects:
         _write_loops(directory / "defects.vtu", [defect.outline for defect in findings.defects])
+    if isinstance(findings, Material) and (fitted := findings.sheet_fields):
+        values = {f"potential_{k}": row for k, row in enumerate(fitted.potentials, 1)}
+        _write(directory / "fields.vtu", fitted.points, fitted.cells, values, {"mu": [fitted.mu]})
     if isinstance(findings, ReconstructionFindings):
         field = findings.indicator
         values = {"indicator": field.values, "basin": field.basins}
@@ -50,10 +53,17 @@ def _write_probability(path: Path, chance: ProbabilityMap) -> None:
     _write(path, points, quads, {"probability": chance.values.ravel()})
 
 
-def _write(path: Path, points: Points, cells: Indices, values: Mapping[str, NDArray[Any]]) -> None:
+def _write(
+    path: Path,
+    points: Points,
+    cells: Indices,
+    values: Mapping[str, NDArray[Any]],
+    of_cells: Mapping[str, list[Floats]] | None = None,
+) -> None:
     meshio.write_points_cells(
         path,
         np.column_stack([points, np.zeros(len(points))]),
         [(CELL_TYPES[cells.shape[1]], cells)],
         point_data={name: field.astype(float) for name, field in values.items()},
+        cell_data=of_cells,
     )

@@ -16,7 +16,7 @@ from ccbm_fd.observation import observe
 from ccbm_fd.observation.noise import FINEST_READING
 from ccbm_fd.observation.observation import Observation
 
-PIECES = (24, 32, 48, 64, 96)
+PIECES = (12, 16, 24, 32, 48, 64, 96)
 """Of the cubic splines that may stand for a pattern's readings."""
 PIECE_GAIN = 3.0
 """What one more piece must gain, in χ². Pure noise gains 1."""

@@ -139,7 +139,8 @@ class Descent:
         fitting = start if before else self.reduced.problem.mesher.made_to_fit(start)
         if self.steps_left <= 0 or not fitting:
             return None
-        rule = DISCS if all(outline.model is DISC for outline in start) else self._rule
+        round_ = all(outline.model is DISC for outline in start)
+        rule = DISCS if round_ and self._rule is not LAST else self._rule
         levels = parent.levels
         weight = self.penalty * (levels.per_noise_term + levels.per_mesh_term)
         run = Minimisation(self.reduced, rule, levels, weight, self._stepped)

@@ -20,10 +20,12 @@ from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH
 from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.quantities import joint_posterior
 from ccbm_fd.inference.resistivity.drains import drained_contacts
 from ccbm_fd.inference.resistivity.fit import ROTATION_SPREAD, as_drawn, extract
 from ccbm_fd.inference.resistivity.statuses import Statuses
 from ccbm_fd.inference.screening import screened
+from ccbm_fd.inference.sheet_fields import sheet_fields
 from ccbm_fd.inference.sheet_image import sheet_image
 from ccbm_fd.inference.uncertainty.assessment import with_intervals
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
@@ -101,6 +103,8 @@ def findings(
         "assumptions": (*estimates.assumptions, *assumptions(best, estimates)),
         "budget": budget(best, estimates),
         "sheet_image": scaling.physical_image(sheet_image(best) if unexplained else None),
+        "sheet_fields": sheet_fields(best.problem, best.parameters, best.plan, scaling),
+        "joint_posterior": joint_posterior(estimates),
         "contacts": contacts,
         "fit": scaling.physical_fit(fit),
         "geometry": _geometry(estimates),

@@ -23,6 +23,7 @@ from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
+from ccbm_fd.inference.quantities import joint_posterior
 from ccbm_fd.inference.sampling.review import reviewed
 from ccbm_fd.inference.screening import screened
 from ccbm_fd.inference.search.functional_fit import minimise
@@ -31,6 +32,7 @@ from ccbm_fd.inference.search.refine import FIRST_ERROR, Refined, refine
 from ccbm_fd.inference.search.rough import central_disc, rough_search
 from ccbm_fd.inference.search.space import SearchSpace
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
+from ccbm_fd.inference.sheet_fields import sheet_fields
 from ccbm_fd.inference.sheet_image import sheet_image
 from ccbm_fd.inference.uncertainty.assessment import assessed
 from ccbm_fd.inference.uncertainty.intervals import as_defect, plain_contact
@@ -175,6 +177,8 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
             *[NOTHING] * (not best.outlines),
         ),
         sheet_image=sheet_image(final) if fit.grade == UNEXPLAINED else None,
+        sheet_fields=sheet_fields(final.problem, final.parameters, final.plan, settings.scaling),
+        joint_posterior=joint_posterior(estimates, found.contacts),
     )
     return estimates.added_to(found), (*dead, *doubts, *contradictions(estimates), *warnings)
 

@@ -10,6 +10,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.edge_view import EVEN_PADS, edge_view
 from ccbm_fd.data.findings import Outcome
 from ccbm_fd.functionals.coverage import edge_assumptions
+from ccbm_fd.functionals.law_check import obeys_sheet_model
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, MODELS
@@ -24,6 +25,7 @@ from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
+from ccbm_fd.inference.sheet_fields import sheet_fields
 from ccbm_fd.inference.simulation import exact_readings
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
 from ccbm_fd.inference.verdict import JUDGING_RESOLUTION, Progress, verdict_on
@@ -80,6 +82,9 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         indicator=indicator,
         beta=beta,
     )
+    if obeys_sheet_model(functional, case):
+        fitted = sheet_fields(reduced.problem, found.parameters, found.mesh.plan, settings.scaling)
+        outcome = replace(outcome, sheet_fields=fitted)
     estimates = Estimates(settings.original, settings.scaling, found.parameters)
     warnings = [
         *(warning for warning in case.warnings if warning != EVEN_PADS),
