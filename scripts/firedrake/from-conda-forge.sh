@@ -51,6 +51,8 @@ lines = [
     f"os.environ['PATH'] = ':'.join(path if {tools!r} in path else [{tools!r}, *path])",
     # PyOP2 knows a compiler by its name, and does not know conda-forge's long one.
     "import os; os.environ.update(OMPI_CC='gcc', OMPI_CXX='g++', OMPI_FC='gfortran')",
+    # Firedrake's parallelism is MPI's. Threads of the BLAS would only spin against it.
+    "import os; os.environ.setdefault('OMP_NUM_THREADS', '1')",
     # The user's own packages were built for another NumPy and another MPI.
     "import site; site.ENABLE_USER_SITE = False",
 ]
