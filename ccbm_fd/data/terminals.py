@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,13 @@ class Readings:
     """That table's file."""
     reference_source: str = ""
     """The file of the reference."""
+
+    def only(self, rows: Mask) -> "Readings":
+        """The table with just these rows."""
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **arrays)
 
     @property
     def measured(self) -> bool:

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ccbm_fd.common.arrays import Floats, Mask
+from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.terminals import Readings
@@ -72,7 +71,7 @@ def screened(
 
     def kept(table: Readings) -> Readings:
         on_dead = [(table.connections[:, c] == k).any(axis=1) for (k, _), c in dead.items()]
-        return _rows(table, ~np.any(on_dead, axis=0))
+        return table.only(~np.any(on_dead, axis=0))
 
     if not dead or not (tables := tuple(t for t in map(kept, case.readings) if len(t.currents))):
         return case, ()
@@ -130,9 +129,3 @@ def _resistances(observation: TerminalObservation, model: SheetModel) -> Floats:
     """Between the case's terminals, with the metal last."""
     order = np.argsort(observation.ports)
     return np.pad(model.port_resistances()[np.ix_(order, order)], (0, 1))
-
-
-def _rows(table: Readings, rows: Mask) -> Readings:
-    arrays = {name: value for name, value in vars(table).items() if isinstance(value, np.ndarray)}
-    kept: dict[str, Any] = {name: value[rows] for name, value in arrays.items()}
-    return replace(table, **kept)
