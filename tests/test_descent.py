@@ -79,6 +79,8 @@ def test_mu0_is_fitted_through_pads_of_metal():
     result = ccbm.reconstruct(case, method="descent", resolution=12, model="disc", count=1)
     assert overlap(found(result), design.outlines) > 0.9
     assert result.contact_resistivity.value == pytest.approx(120 / 0.02 * 1e-8, rel=0.15)
+    assert result.as_stated == ("sheet_resistance",)
+    assert result.fit.reduced_chi_square < 10
 
 
 def test_the_optimiser_follows_a_narrow_valley_beside_forbidden_ground():

@@ -43,10 +43,17 @@ def test_the_classic_descent(resume):
 
 def test_the_descent_goes_on_from_its_last_outlines(tmp_path):
     path = shutil.copy(FORMAT_1.parents[1] / "release-9e3d541" / "descent.npz", tmp_path)
-    result = ccbm.reconstruct(STARTED, method="descent", resolution=8, checkpoint=path, resume=True)
+    steps = []
+
+    def interrupt(step):
+        steps.append(step)
+        raise KeyboardInterrupt
+
+    options = {"method": "descent", "resolution": 8, "checkpoint": path, "callback": interrupt}
+    with pytest.raises(KeyboardInterrupt):
+        ccbm.reconstruct(STARTED, **options, resume=True)
     truth = true_outlines("32-probes-noise1")
-    assert result.fit.history[0] < 2 * result.fit.history[-1]
-    assert overlap([contact.outline for contact in result.contacts], truth) > 0.8
+    assert overlap(steps[0].outlines, truth) > 0.85 > overlap(STARTED.initial, truth) + 0.1
 
 
 def test_the_default_search(resume):

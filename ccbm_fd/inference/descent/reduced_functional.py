@@ -95,10 +95,10 @@ class ReducedShapeFunctional:
         """From now on, build f about the sheet model at the parameters of this mesh."""
         at, dense = mesh.parameters, self.problem.observation
         model = self.replay.answer("model", at.vector, lambda: self.problem.predict(at, mesh.plan))
-        self._data = EdgeData(self.observation, dense, model)
+        self.data = EdgeData(self.observation, dense, model)
         if real := self.with_real_pads:
-            change = self.replay.answer("pads", at.vector, lambda: real(at)) - self._data.at_probes
-            self._data = EdgeData(shifted(self.observation, -change), dense, model)
+            change = self.replay.answer("pads", at.vector, lambda: real(at)) - self.data.at_probes
+            self.data = EdgeData(shifted(self.observation, -change), dense, model)
         for cost in self._costs:
             self._measure(cost, 0.0)
 
@@ -137,10 +137,10 @@ class ReducedShapeFunctional:
         def compute() -> Floats:
             _, cost = self._on(mesh, vector)
             cells, start = self.span / self.problem.mesher.size, cost.trial_value()
-            errors = self._data.errors(max(MESH_ERROR * (12 / cells) ** 4, LEAST_ERROR))
+            errors = self.data.errors(max(MESH_ERROR * (12 / cells) ** 4, LEAST_ERROR))
             rises = [[rise(cost, each, start) for each in (*kind, *-kind)] for kind in errors]
             self._measure(cost, 0.0)
-            terms = self._data.smooth_terms
+            terms = self.data.smooth_terms
             return np.mean(rises, axis=1).clip(0) / [1, terms, terms]
 
         return ErrorLevels(*self.replay.answer("levels", vector, compute))
@@ -190,5 +190,5 @@ class ReducedShapeFunctional:
         return moved, cost
 
     def _measure(self, cost: CaseProblem, error: Floats | float) -> None:
-        readings = self._data.observation.measured + error
-        cost.measure(self.observation.split(readings), self._data.profiles(readings))
+        readings = self.data.observation.measured + error
+        cost.measure(self.observation.split(readings), self.data.profiles(readings))

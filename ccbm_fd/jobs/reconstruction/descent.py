@@ -38,6 +38,7 @@ SEARCH_CELL, LAST_CELL = 1 / 12, 1 / 24
 MOST_STEPS = 1500
 CUT_SHORT = "The descent reached its limit of steps, so the count and the outlines may be wrong."
 OTHER_COUNT = "The descent found no layout with the {} contacts that were asked for."
+FITTED_MU0 = "μ0 was fitted along with the outlines, as {}; it has no interval."
 FILLED_IN = (
     "The functional needs the potential on the whole edge, so between the probes it was taken to "
     "follow the sheet model."
@@ -69,8 +70,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
 
     indicator, cost = reduced.indicator(found.mesh, found.parameters.vector)
     progress = Progress(str(functional), found.history, found.stop_reason)
-    judged = settings.scaling.apply(settings.original) if real else case
-    judged = replace(judged, mu0=found.parameters.length**-2)
+    judged = replace(reduced.data.observation.case, mu0=found.parameters.length**-2)
     fit, doubts = verdict_on(judged, found.parameters.polygons, progress, comm, options, functional)
     outcome = Outcome(
         method="descent",
@@ -93,7 +93,12 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         *[CUT_SHORT] * (found.stop_reason == STEP_LIMIT),
         *[OTHER_COUNT.format(settings.count)] * (settings.count not in (None, len(found.outlines))),
     ]
-    return estimates.added_to(outcome), (*warnings, *doubts)
+    outcome = estimates.added_to(outcome)
+    if start.free:  # a value without an interval would pass for a stated one
+        fitted_mu0 = FITTED_MU0.format(f"{estimates.mu0.value:.3g} {estimates.mu0.unit}".strip())
+        stated = tuple(name for name in outcome.as_stated if name != "contact_resistivity")
+        outcome = replace(outcome, as_stated=stated, assumptions=(fitted_mu0,))
+    return outcome, (*warnings, *doubts)
 
 
 def _located(case: Case, mu0: float, settings: Settings) -> Outlines:
