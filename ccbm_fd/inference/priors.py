@@ -104,16 +104,13 @@ def crowding(gaps: Floats) -> Floats:
     return CROWDING * np.maximum(1 - gaps / REPULSION_RANGE, 0).sum(axis=-1)
 
 
-def crowding_of(outlines: Outlines) -> float:
-    return float(crowding(np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])))
-
-
 def layout_log_prior(outlines: Outlines) -> float:
     """Of the counts, the models and the gaps, and summed over the orderings of each kind."""
     models = sum(np.log(outline.model.weight) for outline in outlines)
     kinds = Counter(outline.kind for outline in outlines)
     counts = sum(count * kind.log_odds + lgamma(count + 1) for kind, count in kinds.items())
-    return float(counts + models - crowding_of(outlines))
+    gaps = np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])
+    return float(counts + models - crowding(gaps))
 
 
 def relative_gap(first: Outline, second: Outline) -> float:

@@ -245,7 +245,7 @@ class UnderContact(Term):
     """ln of R_sk over its nominal value. A silicide lowers it, and an etch may raise it."""
 
     description = "sheet resistance under the contacts"
-    tolerance, spread, starts_free = "sheet_resistance_under_contact", 0.7, False
+    tolerance, spread = "sheet_resistance_under_contact", 0.7
 
     def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(1) if stated.length else None

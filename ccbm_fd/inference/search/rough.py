@@ -17,7 +17,6 @@ from ccbm_fd.geometry.outline_models import FREE_FORM, as_model, disc
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Parameters
-from ccbm_fd.inference.priors import crowding_of
 from ccbm_fd.inference.search.model_choice import PRUNE_LOG_BAYES_FACTOR
 from ccbm_fd.inference.search.selection import EXCESS_PENALTY
 from ccbm_fd.inference.search.space import Move, SearchSpace
@@ -89,20 +88,22 @@ def _newcomers_simple(
 
 def _fits(
     fitter: Fitter, space: SearchSpace, starts: list[Parameters], ledger: Ledger[Candidate]
-) -> list[Candidate | None]:
-    """A fit with fewer outlines may win although its misfit rises, and so is pruned later."""
+) -> list[Candidate]:
+    """An inclusion that the evidence calls for is kept, however little misfit it removes."""
     best = ledger.best
-    if space.excess(best.parameters):
-        return fitter.fit_all(starts, best)
-    fewer = min(len(start.outlines) for start in starts) < len(best.outlines)
-    allowance = PRUNE_LOG_BAYES_FACTOR + fewer * LEAST_FALL * len(best.fitted)
-    return fitter.fit_all(starts, best, best.log_evidence - allowance)
+    to_beat = (
+        -np.inf if space.excess(best.parameters) else best.log_evidence - PRUNE_LOG_BAYES_FACTOR
+    )
+    fits = filter(None, fitter.fit_all(starts, best, to_beat))
+    return [
+        fit for fit in fits if len(fit.outlines) >= len(best.outlines) or fit.log_evidence > to_beat
+    ]
 
 
 def _score(space: SearchSpace, fit: Candidate) -> float:
     point = fit.posterior
     prior = point.prior.residuals(point.parameters)
     free_forms = sum(outline.model.name == FREE_FORM.name for outline in fit.outlines)
-    complexity = len(fit.outlines) + (free_forms + crowding_of(fit.outlines)) / 2
+    complexity = len(fit.outlines) + free_forms / 2
     misfit = np.log(point.chi_square + prior @ prior + np.finfo(float).tiny)
     return float(-misfit - LEAST_FALL * complexity - EXCESS_PENALTY * space.excess(fit.parameters))
