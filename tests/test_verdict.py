@@ -83,6 +83,11 @@ def test_taps_that_are_numbered_the_other_way_round_are_named_beside_a_failed_fi
     assert "the taps are numbered the other way round, so that T1 is at T18" in result.warnings[0]
 
 
+def test_a_symmetry_of_the_bench_is_not_taken_for_another_numbering():
+    """Half a turn would carry the rough model's guess of a contact onto the real one."""
+    assert screen(ccbm.load_case(EXAMPLES / "crack" / "case.toml"))[1] == ()
+
+
 def test_a_reference_that_is_the_readings_shows_nothing():
     result = ccbm.reconstruct(with_table(TANK, reference=TABLE.voltages))
     assert (result.fit.grade, result.contacts) == ("unexplained", ())

@@ -35,6 +35,13 @@ UNCLEAR_OFFSET = (
     "another size and resistivity, so the intervals allow for one of usual size. If you know its "
     "limit, give `offset` in [tolerance]."
 )
+UNCLEAR_UNDER = (
+    "The data can neither show nor rule out another sheet resistance under the contacts, so the "
+    "intervals allow for one. If you know its limit, give `sheet_resistance_under_contact` in "
+    "[tolerance]."
+)
+LOOSE_UNDER_CONTACT = 0.2
+"""A margin of ln R_sk from which it dominates the intervals of size and rho_c."""
 
 Quantity = Callable[[Parameters], float]
 
@@ -145,12 +152,21 @@ class Estimates:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """Says so if an offset was fitted only because it could not be ruled out."""
+        """Names the errors that widen the intervals only because they cannot be ruled out."""
+        return (*[UNCLEAR_OFFSET] * self._unclear_offset, *[UNCLEAR_UNDER] * self._unclear_under)
+
+    @property
+    def _unclear_offset(self) -> bool:
         if terms.OFFSET not in self.parameters or "offset" in self.case.tolerances:
-            return ()
+            return False
         (offset,) = self.parameters.values(terms.OFFSET)
-        unclear = abs(offset) < self.margin(lambda p: p.values(terms.OFFSET)[0])
-        return (UNCLEAR_OFFSET,) if unclear else ()
+        return bool(abs(offset) < self.margin(lambda p: p.values(terms.OFFSET)[0]))
+
+    @property
+    def _unclear_under(self) -> bool:
+        if terms.UNDER_CONTACT in self.parameters:
+            return False
+        return self.margin(lambda p: p.values(terms.UNDER_CONTACT)[0]) > LOOSE_UNDER_CONTACT
 
     @property
     def systematic_errors(self) -> dict[str, Estimate]:

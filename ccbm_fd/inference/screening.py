@@ -53,7 +53,8 @@ def screened(
     ):
         if voltages is None:
             continue
-        wiring = Wiring(case, observation.connections, voltages / observation.currents, model)
+        measured = voltages / observation.currents
+        wiring = Wiring(case, observation.connections, measured, model, _guessed(observation))
         if (
             case.sheet_resistance
             and wiring.level
@@ -98,7 +99,7 @@ def wiring_doubts(fit: Candidate, faulty: bool) -> tuple[str, ...]:
     mistake = wiring(_resistances(observation, fit.solved().model)).mistake(0.0)
     if faulty and not mistake:
         rough = _rough_resistances(observation, sheet.comm, sheet.options)
-        mistake = wiring(rough).mistake(GROSS_MISFIT, LIKELY)
+        mistake = wiring(rough, _guessed(observation)).mistake(GROSS_MISFIT, LIKELY)
     return (f"It seems that {mistake}. If so, mend that and run again.",) if mistake else ()
 
 
@@ -114,6 +115,10 @@ def _rough_resistances(
     if observation.circuit.needs_contacts:
         rough = replace(rough, drawn=case.outlines or (central_disc(mesher.room).polygon,))
     return _resistances(observation, problem.solve(rough, problem.plan(rough))[0].model)
+
+
+def _guessed(observation: TerminalObservation) -> bool:
+    return observation.circuit.needs_contacts and not observation.case.outlines
 
 
 def _refuse_level(where: str, level: float, through_contacts: bool) -> None:

@@ -125,7 +125,7 @@ def verdict_of(fit: Candidate, noise: Noise, progress: Progress) -> tuple[Fit, t
         freedom,
         progress,
         missed,
-        wiring_doubts(fit, bool(noise.faults)),
+        wiring_doubts(fit, not noise.only_of_instrument),
     )
 
 

@@ -43,6 +43,9 @@ class Wiring:
     """As measured: the voltage over the current."""
     model: Floats
     """The transfer resistances between the terminals, with the metal last."""
+    guessed: bool = False
+    """Whether the model's contacts are only a guess. Numbering all terminals anew could then turn
+    the guess into the truth, and so proves nothing."""
 
     def mistake(self, least_misfit: float, cure: float = SURE) -> str | None:
         """The likeliest, as a clause, if several readings that it touches have this misfit."""
@@ -131,6 +134,8 @@ class Wiring:
         if all(groups.values()):
             groups["terminals"] = list(along)
         for (what, group), step in product(groups.items(), (1, -1)):
+            if self.guessed and len(group) == len(terminals):
+                continue
             for shift in range(step > 0, len(group)):
                 order = np.arange(len(terminals))
                 order[group] = np.roll(group[::step], shift)

@@ -82,7 +82,7 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     method = "" if found.method == "auto" else f" by the {found.method} method"
     return Synopsis(
         "Contact reconstruction",
-        _headline(found.fit, f"Found {', '.join(rest)}{' and ' * bool(rest)}{last}{method}."),
+        _headline(found, f"Found {', '.join(rest)}{' and ' * bool(rest)}{last}{method}."),
         doubts=[
             *_count_doubts(found),
             verdict(found.fit.consistent, found.fit.grade),
@@ -105,10 +105,10 @@ def _reconstruction(found: ReconstructionFindings) -> Synopsis:
     )
 
 
-def _headline(fit: Fit, answer: str) -> str:
-    """Without a model there is no fit to judge."""
-    judged = fit.grade == UNEXPLAINED and fit.reduced_chi_square is not None
-    return f"UNEXPLAINED. {answer}" if judged else answer
+def _headline(found: inclusions.Found, answer: str) -> str:
+    """A run that has no model, or was told to stop early, is not expected to explain the data."""
+    finished = found.fit.reduced_chi_square is not None and "until" not in found.inputs
+    return f"UNEXPLAINED. {answer}" if finished and found.fit.grade == UNEXPLAINED else answer
 
 
 def _count_doubts(found: ReconstructionFindings) -> list[str]:
@@ -196,7 +196,7 @@ def _resistivity(found: ResistivityFindings) -> Synopsis:
     brief = len(flows.rows) <= MOST_FLOWS
     return Synopsis(
         "Contact resistivity",
-        _headline(found.fit, f"Estimated {name}: {with_interval(foremost)}{_faults(found)}"),
+        _headline(found, f"Estimated {name}: {with_interval(foremost)}{_faults(found)}"),
         doubts=[verdict(found.fit.consistent, found.fit.grade), *found.assumptions],
         tables=[
             Table("Estimates, with 95% intervals", rows),
