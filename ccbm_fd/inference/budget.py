@@ -50,7 +50,7 @@ def _of_held_terms(fit: Candidate, estimates: Estimates) -> Iterator[Assumption]
         yield Assumption(
             assumed, "R_sk of", *other, _factors(fit, estimates, terms.UNDER_CONTACT, half)
         )
-    if parameters.contacts and all(
+    if not parameters.drawn and all(
         _taken_as_exact(t, estimates) for t in (terms.LOG_LENGTH, terms.LENGTH)
     ):
         factors = _factors(fit, estimates, terms.LOG_LENGTH, half / 2)
@@ -73,7 +73,7 @@ def _factors(fit: Candidate, estimates: Estimates, term: Term, change: float) ->
     )
     fitted = {
         RESISTIVITY: parameters.free.keys() & {terms.LOG_LENGTH, terms.LENGTH},
-        AREA: parameters.contacts,
+        AREA: parameters.contacts and not parameters.drawn,
     }
     return {
         name: float(np.exp(np.clip(np.log(after[name] / before[name]) / step, -10, 10)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+import shapely
 
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.options import independent_patterns
@@ -25,6 +26,8 @@ MOST_DEFECTS = 6
 FEWEST_PATTERNS = 3
 """It takes so many to tell what an inclusion drains, and how it bends a current from either
 direction. With fewer, a few defects could explain any error."""
+LEANING = 0.2
+"""A contact this near a drawn one, in its own radii, is a misplaced part of that one."""
 CLEAR_SCORE = 3.5
 """Noise alone seldom gives a small inclusion this score anywhere in the sheet."""
 RIVAL_SHARE = 0.5
@@ -68,8 +71,9 @@ class SearchSpace:
         return as_model(self.models_of(outline.kind)[0], outline)
 
     def excess(self, parameters: Parameters) -> int:
-        """By how many inclusions a layout breaks what the user has asked for."""
-        return abs(self._missing_contacts(parameters)) + abs(self._missing_defects(parameters))
+        """By how many inclusions a layout breaks what is asked of it."""
+        counts = abs(self._missing_contacts(parameters)) + abs(self._missing_defects(parameters))
+        return counts + _leaning_on_drawn(parameters)
 
     def starts(self, parent: Candidate, layouts: Iterable[Outlines]) -> list[Parameters]:
         """Those of the layouts that are allowed, or that are nearer to it than the parent is."""
@@ -132,3 +136,13 @@ class SearchSpace:
 
     def _missing_defects(self, parameters: Parameters) -> int:
         return int(np.clip(len(parameters.defects), *self.defects)) - len(parameters.defects)
+
+
+def _leaning_on_drawn(parameters: Parameters) -> int:
+    if not (parameters.drawn and parameters.contacts):
+        return 0
+    drawn = [shapely.Polygon(each) for each in parameters.polygons[: len(parameters.drawn)]]
+    return sum(
+        bool(shapely.dwithin(drawn, shapely.Polygon(o.polygon), LEANING * o.radius).any())
+        for o in parameters.contacts
+    )

@@ -85,6 +85,8 @@ def _dimensions(
         for departure in variant.departures(count, random)
     ]
     radii = outline.radius * np.exp(random.choice(log_sizes, len(forms)))
+    if outline.kind.thin:  # its length is known far better than its area and its form are
+        radii = np.array([form.radius for form in forms])
     draws = [
         _turned_like(best, o.model.dimensions(o.form, r)) for o, r in zip(forms, radii, strict=True)
     ]
