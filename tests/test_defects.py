@@ -108,3 +108,10 @@ def test_a_wrong_defect_is_refused(text, message, tmp_path):
     (tmp_path / "case.toml").write_text(design.replace("readings.csv", table))
     with pytest.raises(ccbm.InputError, match=message):
         ccbm.load_case(tmp_path / "case.toml")
+
+
+@pytest.mark.parametrize(("kind", "message"), [("void", "overlap"), ("dent", "void, crack, short")])
+def test_a_wrong_defect_that_is_set_in_python_is_refused(kind, message):
+    design = ccbm.load_case(EXAMPLES / "crack" / "design.toml")
+    with pytest.raises(ccbm.InputError, match=message):
+        ccbm.simulate(replace(design, defects=(KnownDefect(kind, design.outlines[0] + 1),)))

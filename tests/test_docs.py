@@ -101,8 +101,9 @@ def test_the_bench_tutorial_finds_the_contacts_and_the_material():
 @pytest.mark.usefixtures("checkout")
 def test_the_crack_tutorial_finds_the_crack_and_no_false_contact():
     result, design = run("find-crack").result, ccbm.load_case("examples/crack/design.toml")
-    assert overlap([contact.outline for contact in result.contacts], design.outlines) > 0.9
-    (crack,) = result.defects
+    (contact,), (crack,) = result.contacts, result.defects
+    assert contact.centroid == pytest.approx([80, 40], abs=0.1)
+    assert contact.area == pytest.approx(400, rel=0.05)
     assert (crack.kind, result.fit.consistent) == ("crack", True)
     assert crack.centroid == pytest.approx(design.defects[0].outline.mean(axis=0), abs=1)
     assert holds(crack.parameters["length"], 20)

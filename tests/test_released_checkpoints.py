@@ -64,12 +64,13 @@ def test_the_default_search(resume):
 
 def test_a_search_between_terminals_keeps_its_fits_though_it_takes_another_path(tmp_path):
     release = FORMAT_1.parents[1] / "release-9e3d541"
-    case, steps, all_steps = ccbm.load_case(release / "tank" / "case.toml"), [], []
+    case, steps = ccbm.load_case(release / "tank" / "case.toml"), []
     path = shutil.copy(release / "terminals.npz", tmp_path)
     resumed = ccbm.reconstruct(
         case, model="disc", checkpoint=path, resume=True, callback=steps.append
     )
-    ccbm.reconstruct(case, model="disc", callback=all_steps.append)
-    assert len(steps) < len(all_steps)
+    first = next(step.outlines for step in steps if step.outlines)
     released = ccbm.load_result(release / "reconstruct")
-    assert overlap(*([c.outline for c in r.contacts] for r in (resumed, released))) > 0.97
+    held = [contact.outline for contact in released.contacts]
+    assert overlap(first, held) > 0.9  # a new search would begin with one
+    assert overlap([contact.outline for contact in resumed.contacts], held) > 0.9

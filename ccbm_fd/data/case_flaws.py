@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 
 from ccbm_fd.common.mistakes import abridged, quoted
-from ccbm_fd.data.case import Case, Measurement
+from ccbm_fd.data.case import Case, KnownDefect, Measurement
 from ccbm_fd.data.terminals import METAL, Readings
 from ccbm_fd.geometry.clearance import placement_mistakes
+from ccbm_fd.geometry.kinds import DEFECTS
 from ccbm_fd.geometry.sheet import Sheet
 
 SAME_LENGTH = 1e-6
@@ -24,6 +25,7 @@ def case_flaws(case: Case) -> list[str]:
         return flaws
     for name in ("outlines", "initial"):
         flaws += [f"{name}: {flaw}" for flaw in abridged(_outline_flaws(case, getattr(case, name)))]
+    flaws += [f"defects: {flaw}" for flaw in abridged(_defect_flaws(case))]
     if bool(case.measurements) == bool(case.readings):
         flaws.append("a case needs either measurements or readings")
     for each in case.measurements:
@@ -46,9 +48,18 @@ def _material_flaws(case: Case) -> Iterator[str]:
         number = float(value) if isinstance(value, Real) else np.nan
         if not (number > 0 and (name == "mu0" or number < np.inf)):
             yield f"{name} must be a positive number, not {quoted(value)}"
-    for name, limits in (("count", case.prior.count), ("size", case.prior.size)):
+    for name in ("count", "size", "defects"):
+        limits = getattr(case.prior, name)
         if limits is not None and not (np.shape(limits) == (2,) and 0 <= limits[0] <= limits[1]):
             yield f"the prior's {name} must be a lower and an upper limit, not {quoted(limits)}"
+
+
+def _defect_flaws(case: Case) -> list[str]:
+    if not all(isinstance(each, KnownDefect) and each.kind in DEFECTS for each in case.defects):
+        return [f"each must be a KnownDefect, of one of the kinds {', '.join(DEFECTS)}"]
+    if not case.defects or _outline_flaws(case, case.outlines):
+        return []
+    return _outline_flaws(case, (*(each.outline for each in case.defects), *case.outlines))
 
 
 def _outline_flaws(case: Case, outlines: object) -> list[str]:

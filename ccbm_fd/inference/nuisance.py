@@ -15,6 +15,7 @@ from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.posterior import Posterior
 from ccbm_fd.inference.term import Term
 from ccbm_fd.inference.unknowns import Nuisances
+from ccbm_fd.observation.noise import Noise
 
 UNKNOWN_ODDS = 15.0
 """The log odds against a fault that the model lacks. An uneven sheet can stand in for any error."""
@@ -72,6 +73,17 @@ def widened(fit: Candidate, nuisances: Nuisances) -> Candidate:
         if n not in fit.parameters.free and n is not terms.PAD_IMPEDANCE
     }
     return linearised(fit.problem, fit.parameters.with_blocks(held), fit.plan) if held else fit
+
+
+def without_known_errors(noise: Noise, fit: Candidate, nuisances: Nuisances) -> Noise:
+    """`noise`, unless it has faults that may only be errors which the `fit` has dismissed.
+
+    Several of them can each be too faint to prove, and yet show together. The intervals allow for
+    them all, so they are no fault.
+    """
+    if not (noise.faults and nuisances):
+        return noise
+    return widened(fit, nuisances).estimate_noise(noise.discretisation)
 
 
 def _likeliest(

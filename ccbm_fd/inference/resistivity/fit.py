@@ -15,7 +15,7 @@ from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.nuisance import select_nuisances
+from ccbm_fd.inference.nuisance import select_nuisances, without_known_errors
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.insertion import insertions
@@ -130,7 +130,7 @@ def extract(
 
     fitter, fine = replace(fitter, tolerance=LAST_TOLERANCE), fine.with_noise(fit.problem.noise)
     best = _refitted(fitter, fine, _linear_in_length(fit.parameters), floor, fit.plan)
-    best = best.under(best.estimate_noise(floor))
+    best = best.under(without_known_errors(best.estimate_noise(floor), best, nuisances))
     own = best if terms.SCATTER in best.parameters else None
     if own is None and terms.SCATTER in nuisances:
         length = _log_length(best.parameters.values(terms.LENGTH)[0])

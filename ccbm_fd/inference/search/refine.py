@@ -9,7 +9,7 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.nuisance import select_nuisances, widened
+from ccbm_fd.inference.nuisance import select_nuisances, without_known_errors
 from ccbm_fd.inference.search.model_choice import Hypothesis
 from ccbm_fd.inference.search.selection import Selection
 from ccbm_fd.inference.search.space import SearchSpace
@@ -78,8 +78,7 @@ def refine(
         if adapt:
             hypothesis.best, noise = _on_adapted_mesh(first, floor, noise)
     for searches_left in reversed(range(MOST_SEARCHES)):
-        if noise.faults and nuisances:  # a dismissed error may be all that is behind them
-            noise = _noise(widened(hypothesis.best, nuisances), noise.discretisation)
+        noise = without_known_errors(noise, hypothesis.best, nuisances)
         hypothesis.best = select_nuisances(fitter, hypothesis.best.under(noise), nuisances)
         hypothesis = search.run(hypothesis, rivals)
         best, rivals = hypothesis.best, []
@@ -96,6 +95,7 @@ def refine(
             if other.parameters.free.keys() == best.parameters.free.keys():
                 break
             hypothesis = Hypothesis(other)
+    noise = without_known_errors(noise, hypothesis.best, nuisances)
     chances = search.defect_probabilities(hypothesis.best)
     return Refined(hypothesis, search.fits, search.count_log_odds, chances, noise, error, nuisances)
 

@@ -15,6 +15,9 @@ from ccbm_fd.inference.uncertainty.mixture import Mixture
 LIMITS = (0.025, 0.975)
 PLACEMENT_DRAWS = 10_000
 DIMENSION_DRAWS = 600
+TIP_DOUBT, TIP_MESH_ERROR = 0.5, 0.01
+"""Standard deviations of a crack's length that the fit lacks: in its widths, as a blunt tip acts
+like a sharp one farther out; and in its lengths, for the mesh at the tips."""
 BAND_STRIDE = 2
 """The band is found at every so many points of the outline."""
 
@@ -90,6 +93,10 @@ def _dimensions(
     draws = [
         _turned_like(best, o.model.dimensions(o.form, r)) for o, r in zip(forms, radii, strict=True)
     ]
+    if outline.kind.thin:
+        doubt = np.hypot(TIP_DOUBT * best["width"], TIP_MESH_ERROR * best["length"])
+        for draw in draws:
+            draw["length"] += doubt * random.standard_normal()
     return {
         name: Estimate(float(value), _interval(value, np.array([draw[name] for draw in draws])))
         for name, value in best.items()
