@@ -49,6 +49,7 @@ class InverseProblem:
         """With cells of `size` along the edge. Only a `varied` one can have that block."""
         circuit = observation.circuit
         mesher = Mesher(circuit.sheet, size, circuit.currents, circuit.pads, inner_growth)
+        mesher = replace(mesher, needles=circuit.needles)
         if circuit.wired:
             case = observation.case
             stated = np.sqrt(case.conductance_ratio / case.mu0) if case.mu0 else np.inf

@@ -67,12 +67,14 @@ class Mesher:
     """The contacts of each terminal that has any."""
     wired_length: float = np.inf
     """The transfer length to resolve under those."""
+    needles: tuple[Points, Floats] | None = None
+    """As in `sizing.edge_nodes`."""
 
     def triangulate(self, plan: MeshPlan) -> Triangulation:
         sheet, size, rims = self.sheet, self.size, plan.rims
         borders = Borders.of(sheet, self.wired, size, self.wired_length) if self.wired else None
         edge = sizing.edge_nodes(
-            sheet, size, rims, self._singular, self.pads, self.pad_refinement, borders
+            sheet, size, rims, self._singular, self.pads, self.pad_refinement, borders, self.needles
         )
         edge = sizing.facing(sheet, edge, rims, self.pads, borders)
         return triangulate(sheet, edge, rims, self.inner_growth * size, True, borders)

@@ -26,6 +26,8 @@ PAD_REFINEMENT = 60
 """How much smaller cells are at the ends of a metal pad, where the error falls only with h."""
 BORDER_GROWTH = 0.3
 """The same from the border of a contact that is a terminal, under which the current decays."""
+CELLS_BETWEEN_TAPS = 3
+"""Between a tap that carries a current and the next, if they would otherwise share a cell."""
 NARROW_GAP = 0.5
 """A gap to the edge, in cell lengths, below which one layer of flat cells fills it."""
 SAME_NODE = 0.01
@@ -59,8 +61,12 @@ def edge_nodes(
     pads: Floats = NO_PADS,
     pad_refinement: float = PAD_REFINEMENT,
     borders: Borders | None = None,
+    needles: tuple[Points, Floats] | None = None,
 ) -> Floats:
-    """Arc lengths of nodes `size` apart, and closer near contacts, singular points and pads."""
+    """Arc lengths of nodes `size` apart, and closer near contacts, singular points and pads.
+
+    `needles` are taps that carry a current, with the distance from each to the next tap.
+    """
     limits = [_graded(nodes, polygons.side_lengths(nodes), size / (CONTACT_REACH * sheet.span))
               for nodes in interfaces]  # fmt: skip
     if singular is not None and len(singular):
@@ -71,6 +77,9 @@ def edge_nodes(
         finest = np.full(pads.size, size / pad_refinement)
         step = min(step, size / pad_refinement)
         limits.append(_graded(sheet.point_at(pads.ravel()), finest, SINGULAR_GROWTH))
+    if needles and (crowded := needles[1] < size).any():
+        finest = np.maximum(needles[1][crowded] / CELLS_BETWEEN_TAPS, step)
+        limits.append(_graded(needles[0][crowded], finest, BORDER_GROWTH))
     if borders and borders.paths:
         nodes, finest = borders.nodes
         step = min(step, np.median(finest) / SINGULAR_REFINEMENT)

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
-from ccbm_fd.common.arrays import Floats, Indices
+from ccbm_fd.common.arrays import Floats, Indices, Points
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.regions import Region
 from ccbm_fd.geometry.sheet import Sheet
@@ -50,6 +51,14 @@ class Circuit:
     def sensing_taps(self) -> Indices:
         """Those of the taps that carry no current."""
         return np.setdiff1d(np.arange(len(self.taps)), self.sources - len(self.currents))
+
+    @cached_property
+    def needles(self) -> tuple[Points, Floats]:
+        """The taps that carry a current, and the distance from each to the nearest other tap."""
+        points = self.sheet.point_at(self.taps)
+        driven = np.delete(points, self.sensing_taps, axis=0)
+        distances = cdist(driven, points)
+        return driven, np.min(distances, axis=1, where=distances > 0, initial=np.inf)
 
     @cached_property
     def drives(self) -> sparse.csr_array:
