@@ -74,8 +74,8 @@ class Instrument:
 
         free = sensitivities.parameters
         found = variance_components(residuals, least, profiles, families, free, of_suspects)
-        if CHANGED in found.families and _mostly_noise(sensitivities.added, found.variances):
-            del families[CHANGED]
+        if sensitivities.added.any() and _mostly_noise(sensitivities.added, found.variances):
+            families = self._families(fitted, sensitivities, with_added=False)
             suspects.clear()
             found = variance_components(residuals, least, profiles, families, free, of_suspects)
         variances = np.maximum(found.variances - discretisation**2, known)
@@ -159,8 +159,15 @@ class Instrument:
             profiles.append(self._signal(fitted) ** 2)
         return np.column_stack(profiles)
 
-    def _families(self, fitted: Floats, sensitivities: Sensitivities) -> dict[str, Floats]:
-        """A channel amplifies its terminal's potential against `to`, the instrument's ground."""
+    def _families(
+        self, fitted: Floats, sensitivities: Sensitivities, with_added: bool = True
+    ) -> dict[str, Floats]:
+        """A channel amplifies its terminal's potential against `to`, the instrument's ground.
+
+        Without `with_added`, no family holds anything of what the reference adds to the model.
+        """
+        added = with_added * sensitivities.added
+        amplified = fitted - sensitivities.added + added
         channels, circuit = self.channels.toarray(), self.observation.circuit
         at_minus = sensitivities.common_mode[:, None]
         potentials = at_minus + (channels > 0) * self._signal(fitted)[:, None]
@@ -169,8 +176,8 @@ class Instrument:
         families = {
             "unequal gains of the terminals": channels * potentials,
             "unequal offsets of the terminals": channels,
-            "unequal gains of the current patterns": patterns * fitted[:, None],
-            CHANGED: sensitivities.added[:, None],
+            "unequal gains of the current patterns": patterns * amplified[:, None],
+            CHANGED: added[:, None],
             LEADS: circuit.sensed.multiply(circuit.forced).toarray(),
             UNEVEN: compressed(sensitivities.patches),
         }
