@@ -46,9 +46,9 @@ CROWDING = 4.0
 """The log odds against two contacts that touch. The edge cannot tell them from one contact."""
 REPULSION_RANGE = 0.5
 """The `relative_gap` at which those odds have fallen to even."""
-FAULTY_ODDS = 6.0
+FAULTY_ODDS = 15.0
 """Further log odds against each inclusion, where the residuals show faults. Those are not Gaussian,
-as their model is, and can earn a phantom a few units."""
+as their model is, and have earned a phantom 11 on a measured tank."""
 
 
 @dataclass(frozen=True)

@@ -251,5 +251,7 @@ def _mostly_noise(added: Floats, variances: Floats) -> bool:
     """Whether the reference's own noise alone would seem to show a change since the reference.
 
     That noise is both in what the reference adds and in the residuals, with half their variance.
+    It matters once it would earn half of the evidence that proves a fault.
     """
-    return bool(len(added) / 2 > np.linalg.norm(added / np.sqrt(variances)))
+    score = len(added) / 2 / np.linalg.norm(added / np.sqrt(variances))
+    return bool(score**2 / 2 > CLEAR_FAULT / 2)
