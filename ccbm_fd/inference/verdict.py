@@ -47,8 +47,8 @@ SAME_AS_REFERENCE = (
     "The readings show nothing: they are the same as their reference, without even another noise. "
     "Check that `reference` names a measurement without the contacts."
 )
-MISSED_SCORE = 6.0
-"""Errors of an instrument do not gather in one place of the sheet with this score."""
+MISSED_SCORE = 8.0
+"""With this score an inclusion would about pay for its parameters and the `FAULTY_ODDS`."""
 
 
 @dataclass(frozen=True, eq=False)
