@@ -140,7 +140,8 @@ class Candidate:
 
 def linearised(problem: InverseProblem, parameters: Parameters, plan: MeshPlan) -> Candidate:
     fitted = problem.predict(parameters, plan)
-    return Candidate(problem, parameters, plan, fitted, problem.jacobian(parameters, plan))
+    jacobian = problem.jacobian(parameters, plan, exact=False)
+    return Candidate(problem, parameters, plan, fitted, jacobian)
 
 
 def patches_of(sheet: Sheet, mesh: SheetMesh) -> Indices:

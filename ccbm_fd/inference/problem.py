@@ -1,11 +1,11 @@
 """The inverse problem: parameters, a model of the sheet, and what was observed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
-from scipy.linalg import block_diag
 
 from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.fem.solver import SolverOptions
@@ -13,7 +13,6 @@ from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference import terms
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
 from ccbm_fd.inference.priors import FAULTY_ODDS, layout_log_prior
-from ccbm_fd.inference.term import Term
 from ccbm_fd.mesh.mesher import Mesher, MeshPlan
 from ccbm_fd.observation.noise import Noise
 from ccbm_fd.observation.observation import Observation
@@ -127,14 +126,21 @@ class InverseProblem:
             return None
         return self.noise.whiten(self.predict(parameters, plan) - self.observation.measured)
 
-    def jacobian(self, parameters: Parameters, plan: MeshPlan) -> Floats:
-        """The derivative of the readings along each free parameter."""
+    def jacobian(self, parameters: Parameters, plan: MeshPlan, exact: bool = True) -> Floats:
+        """The derivative of the readings along each free parameter.
+
+        Unless it is `exact`, it leaves out how the mesh's error changes away from the outlines. It
+        then takes a fraction of the time.
+        """
         solution = Solution(self, parameters, *self.solve(parameters, plan))
+        derivatives, mesh = solution.derivatives, solution.discretisation.mesh
         jacobian = np.zeros((len(solution.readings), len(parameters.vector)))
-        solution.derivatives.expect(len(parameters.vector))
-        if (moved := self._moved_rows(parameters)).size:
-            motions = self.motions(parameters, plan)
-            jacobian[:, moved] = parameters.gain * solution.derivatives.shape(motions)
+        derivatives.expect(len(parameters.vector))
+        for rows, nodes, rates in self._node_rates(parameters, plan):
+            if exact:
+                rates = mesh.gather_vertices(mesh.extend(_on_all_nodes(plan, nodes, rates)))
+            vertices = np.arange(len(rates)) if exact else mesh.nodes[nodes]
+            jacobian[:, rows] = parameters.gain * derivatives.shape(vertices, rates)
         for term, block in parameters.free.items():
             if not term.moves_outlines and block.values.size:  # with no contacts, scatter is empty
                 jacobian[:, parameters.rows_of(term)] = term.columns(solution)
@@ -154,36 +160,33 @@ class InverseProblem:
 
     def motions(self, parameters: Parameters, plan: MeshPlan) -> Floats:
         """How the owned vertices move with each geometric parameter: (vertices, 2, parameters)."""
-        drawn = len(parameters.drawn)
-        pairs = zip(parameters.outlines, plan.knots[drawn:], strict=True)
-        blocks = [outline.node_derivatives(knots) for outline, knots in pairs]
-        moved = self._moved_rows(parameters)[sum(block.shape[-1] for block in blocks) :]
-        steps = DIFFERENCE_STEP * np.eye(len(parameters.vector))[moved]
+        mesh = self.sheet.on(parameters.shapes, plan).mesh
+        blocks = (_on_all_nodes(plan, *each[1:]) for each in self._node_rates(parameters, plan))
+        return mesh.extend(np.dstack(list(blocks)))
+
+    def _node_rates(
+        self, parameters: Parameters, plan: MeshPlan
+    ) -> Iterator[tuple[slice, slice, Floats]]:
+        """Rows of the vector, the nodes that they move, and how: in the shape (nodes, 2, rows)."""
+        drawn, ends = len(parameters.drawn), np.cumsum([0, *map(len, plan.knots)])
+        for k, outline in enumerate(parameters.outlines):
+            nodes = slice(*ends[drawn + k : drawn + k + 2])
+            yield parameters.rows_of(k), nodes, outline.node_derivatives(plan.knots[drawn + k])
 
         def drawn_nodes(step: Floats) -> Points:
             shapes = parameters.moved_to(parameters.vector + step).shapes
             return np.vstack(plan.nodes(shapes)[:drawn])
 
-        rates = [(drawn_nodes(s) - drawn_nodes(-s)) / (2 * DIFFERENCE_STEP) for s in steps]
-        movements = self.node_movements(parameters, plan, blocks)
-        for rate in rates:
-            rate = np.pad(rate, ((0, len(movements) - len(rate)), (0, 0)))
-            movements = np.dstack([movements, rate])
-        return self.sheet.on(parameters.shapes, plan).mesh.extend(movements)
+        for rows in (parameters.rows_of(term) for term in parameters.free if term.moves_outlines):
+            steps = DIFFERENCE_STEP * np.eye(len(parameters.vector))[rows]
+            changes = np.dstack([drawn_nodes(step) - drawn_nodes(-step) for step in steps])
+            yield rows, slice(ends[drawn]), changes / (2 * DIFFERENCE_STEP)
 
-    def node_movements(
-        self, parameters: Parameters, plan: MeshPlan, blocks: list[Floats]
-    ) -> Floats:
-        """Of all nodes, from the movements (nodes, 2, n) of each outline that is searched for."""
-        still = np.empty((sum(map(len, plan.knots[: len(parameters.drawn)])), 0))
-        by_axis = [block_diag(still, *(block[:, axis] for block in blocks)) for axis in range(2)]
-        return np.stack(by_axis, axis=1)
 
-    def _moved_rows(self, parameters: Parameters) -> np.ndarray:
-        keys: list[int | Term] = [*range(len(parameters.outlines))]
-        keys += [term for term in parameters.free if term.moves_outlines]
-        rows = np.arange(len(parameters.vector))
-        return np.concatenate([rows[:0], *(rows[parameters.rows_of(key)] for key in keys)])
+def _on_all_nodes(plan: MeshPlan, nodes: slice, rates: Floats) -> Floats:
+    movements = np.zeros((sum(map(len, plan.knots)), *rates.shape[1:]))
+    movements[nodes] = rates
+    return movements
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.fem import memory
+from ccbm_fd.fem.cells import Cells
 from ccbm_fd.fem.parallel import gather_rows
 from ccbm_fd.mesh.sizing import point_tree
 from ccbm_fd.mesh.triangulation import Triangulation
@@ -73,6 +74,17 @@ class SheetMesh:
             regions[cell_nodes[:, entities[0][k]]] = corners[:, k, None]
             regions[cell_nodes[:, entities[1][k]]] = (first * (first == second))[:, None]
         return regions[: space.node_set.size]
+
+    def cells_of(self, space: fd.FunctionSpace) -> Cells:
+        """In the triangulation's order."""
+        first, numbers = self.comm.exscan(space.node_set.size) or 0, fd.Function(space)
+        numbers.dat.data_wo[:] = first + np.arange(space.node_set.size)
+        nodes = numbers.dat.data_ro_with_halos[space.cell_node_map().values]
+        owned = np.hstack([self._vertices[self.mesh.coordinates.cell_node_map().values], nodes])
+        table = gather_rows(
+            self.comm, owned, self._cells[: len(owned)], len(self.triangulation.cells)
+        )
+        return Cells(space, *np.split(table.astype(np.int64), [3], axis=1), first)
 
     def gather_vertices(self, owned: Floats) -> Floats:
         """The rows of P1 data from all ranks, in the triangulation's numbering."""

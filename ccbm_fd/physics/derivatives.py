@@ -5,16 +5,13 @@ changes by -a'(u, w), where a' is the change of the bilinear form. So one field 
 serves every reading and every parameter.
 """
 
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from collections.abc import Callable
 
-import firedrake as fd
 import numpy as np
-import ufl
 from scipy.spatial.distance import cdist
 
 from ccbm_fd.common.arrays import Floats, Indices
-from ccbm_fd.fem.solver import Operator
+from ccbm_fd.fem.cells import Cells, double_areas
 from ccbm_fd.physics import forms
 from ccbm_fd.physics.metals import Potentials
 from ccbm_fd.physics.sheet_model import SheetModel
@@ -22,9 +19,8 @@ from ccbm_fd.physics.sheet_model import SheetModel
 TAP_STEP = 1e-6
 SHARP_TURN = 0.2
 """In radians. A milder corner is part of a curve."""
-
-Term = Callable[[ufl.core.expr.Expr], ufl.Form]
-"""A term of the equation, as a function of the field that it acts on."""
+IMAGINARY_STEP = 1e-20
+"""The imaginary part of a function, this far off the real axis, gives its exact derivative."""
 
 
 class Derivatives:
@@ -32,36 +28,34 @@ class Derivatives:
 
     def __init__(self, model: SheetModel) -> None:
         self._model = model
-        mesh, v = model.sheet_mesh.mesh, fd.TestFunction(model.space)
-        self._whole = _MovedTerm(model, lambda u: forms.sheet_operator(u, v, model.kappa, model.mu))
-        self._conduction = _MovedTerm(model, lambda u: forms.conduction(u, v, model.kappa))
-        self._transfer = _MovedTerm(model, lambda u: forms.transfer(u, v, model.mu))
-        self._amplitudes = fd.Constant(np.zeros(forms.VARIATION_TERMS))
-        self._varied = model.by_region * forms.variation(mesh, self._amplitudes)
+        self._cells = model.sheet_mesh.cells_of(model.space)
+        self._regions = model.sheet_mesh.triangulation.regions
 
     def expect(self, parameters: int) -> None:
         """Say how many derivatives will follow, so that all of them take the cheaper way."""
         if not self._by_loads(parameters):
             _ = self._model.sensor_fields
 
-    def shape(self, motions: Floats) -> Floats:
-        """Along motions of the mesh, of shape (owned vertices, 2, motions) and zero on the edge.
+    def shape(self, vertices: Indices, motions: Floats) -> Floats:
+        """Along motions of these vertices of the mesh, of shape (vertices, 2, motions).
 
-        Each assembly serves all sources or all motions, so it runs over those that are fewer.
+        The work grows with the cells that they touch. If those of an outline move alone, the
+        result lacks only how the mesh's own error changes as the other vertices follow.
         """
-        model, fields = self._model, self._model.fields
-        by_motion = motions.shape[-1] < fields.sheet.shape[1]
-        loads = _MovedTerm.by_motion if by_motion else _MovedTerm.by_field
-        # Contacts on the common metal lose all of the potential, and ideal ones none of it.
-        if model.circuit.floating and not model.ideal:
-            along = loads(self._conduction, fields.sheet, motions)
-            across = loads(self._transfer, model.drops(fields), motions)
-            changes = self._changes(zip(along, across, strict=True), motions.shape[-1])
-        else:
-            term = self._conduction if model.ideal else self._whole
-            along = loads(term, fields.sheet, motions)
-            changes = self._changes(((load, None) for load in along), motions.shape[-1])
-        return model.read(np.stack(changes, axis=2 if by_motion else 1))
+        model, points = self._model, self._model.sheet_mesh.points
+        row = np.full(len(points), -1)
+        row[vertices] = np.arange(len(vertices))
+        touched = (row[self._cells.vertices] >= 0).any(axis=1)
+        cells = self._cells.only(touched)
+        rates = np.pad(motions, ((0, 1), (0, 0), (0, 0)))[row[cells.vertices]]
+        corners = points[cells.vertices][:, None] + 1j * IMAGINARY_STEP * np.moveaxis(rates, -1, 1)
+        stiffness = cells.stiffness(corners, self._kappa(touched)).imag / IMAGINARY_STEP
+        along, across = cells.conduction(stiffness, model.fields.sheet), None
+        if not model.ideal:  # under an ideal contact no potential drops
+            mu = model.mu_of_region[self._regions[touched], None]
+            weights = mu * double_areas(corners).imag / IMAGINARY_STEP
+            across = cells.transfer(weights, model.source_drops)
+        return self._changes(cells, along, across)
 
     def log_conductance(self, groups: Floats) -> Floats:
         """As ln μ, or ln(1 / z), of the parts changes by each column of `groups`."""
@@ -70,7 +64,7 @@ class Derivatives:
         if self._by_loads(len(weights)):
             fields = (self._fields_of(None, w[:, None] * model.transfer) for w in weights)
             return -model.read(np.stack(list(map(model.at_sensors, fields)), axis=2))
-        drops = model.drops(model.sensor_fields)
+        drops = model.sensor_drops
         changes = [
             -drops[rows].T @ (weight[rows, None] * model.transfer[rows])
             for weight, rows in zip(weights, map(np.flatnonzero, weights), strict=True)
@@ -79,20 +73,15 @@ class Derivatives:
 
     def variation(self) -> Floats:
         """Along each term of the sheet's variation."""
-
-        def load(amplitudes: Floats) -> tuple[Floats, None]:
-            self._amplitudes.assign(amplitudes)
-            self._variation_matrix.reassemble()
-            return self._variation_matrix.multiply(self._model.fields.sheet), None
-
-        loads = map(load, np.eye(forms.VARIATION_TERMS))
-        return self._model.read(np.stack(self._changes(loads, forms.VARIATION_TERMS), axis=2))
+        by_region = self._model.kappa_of_region[self._regions, None, None]
+        return self._along_kappa(
+            self._cells, lambda x, y: by_region * np.hstack(forms.variation_terms(x, y))
+        )
 
     def log_conductance_under_contacts(self) -> Floats:
         """As ln κ changes under all the contacts that have a μ."""
-        self._under_contacts_matrix.reassemble()
-        load = self._under_contacts_matrix.multiply(self._model.fields.sheet)
-        return self._model.read(np.stack(self._changes([(load, None)], 1), axis=2))
+        under = self._model.mu_of_region[self._regions] > 0
+        return self._along_kappa(self._cells.only(under), self._kappa(under))
 
     def pad_widths(self) -> Floats:
         """As both ends of every pad move outward along the edge, at the same total conductance."""
@@ -109,8 +98,9 @@ class Derivatives:
             [cdist(places, fixed), cdist(places, places) / 2 + np.diag(ends + np.inf)]
         )
         reach = np.maximum(apart.min(axis=1), TAP_STEP)
-        shares = np.maximum(1 - cdist(mesh.points[mesh.owned_vertices], places) / reach, 0)
-        return self.shape((shares * (reach > TAP_STEP) @ directions)[:, :, None])
+        shares = np.maximum(1 - cdist(mesh.points, places) / reach, 0) * (reach > TAP_STEP)
+        moved = np.flatnonzero(shares.any(axis=1))
+        return self.shape(moved, (shares[moved] @ directions)[:, :, None])
 
     def tap_shifts(self) -> Floats:
         """As each of the circuit's `sensing_taps` moves along the edge."""
@@ -150,21 +140,35 @@ class Derivatives:
         inside = (patches == patch for patch in np.unique(patches))
         return -np.column_stack([self._model.read(sensed[c].T @ forced[c]) for c in inside])
 
-    def _changes(
-        self, loads: Iterable[tuple[Floats, Floats | None]], parameters: int
-    ) -> list[Floats]:
-        """At the sensors, for each pair of blocks of loads: from conduction, and from transfer.
+    def _kappa(self, chosen: np.ndarray) -> Callable[..., np.ndarray]:
+        """As a function of x and y in the `chosen` cells."""
+        model = self._model
+        by_region = model.kappa_of_region[self._regions[chosen], None, None]
+        return lambda x, y: (
+            by_region * (1 + np.tensordot(model.amplitudes, forms.variation_terms(x, y), 1))
+        )
+
+    def _along_kappa(self, cells: Cells, changes: Callable[..., Floats]) -> Floats:
+        corners = self._model.sheet_mesh.points[cells.vertices][:, None]
+        loads = cells.conduction(cells.stiffness(corners, changes), self._model.fields.sheet)
+        return self._changes(cells, loads, None)
+
+    def _changes(self, cells: Cells, along: Floats, across: Floats | None) -> Floats:
+        """Of the readings, under loads on the `cells` from conduction and from transfer.
 
         A sweep of probes has more sensors than loads. Then it is cheaper to solve for the loads.
         """
-        model, total = self._model, self._model.sheet_mesh.comm.allreduce
+        model, (nodes, sources, parameters) = self._model, along.shape
+        shape = nodes, sources * parameters
+        loads = [None if load is None else load.reshape(shape) for load in (along, across)]
         if self._by_loads(parameters):
-            return [-model.at_sensors(self._fields_of(*pair)) for pair in loads]
-        sensed, drops = model.sensor_fields, cache(lambda: model.drops(model.sensor_fields))
-        return [
-            -total(sensed.sheet.T @ along + (0 if across is None else drops().T @ across))
-            for along, across in loads
-        ]
+            owned = (None if load is None else cells.scatter(load) for load in loads)
+            changes = model.at_sensors(self._fields_of(*owned))
+        else:
+            changes = cells.gather(model.sensor_fields.sheet).T @ loads[0]
+            if across is not None:
+                changes += cells.gather(model.sensor_drops).T @ loads[1]
+        return -model.read(changes.reshape(-1, sources, parameters))
 
     def _by_loads(self, parameters: int) -> bool:
         return self._model.sensor_solves > parameters * len(self._model.circuit.sources)
@@ -185,56 +189,3 @@ class Derivatives:
     def _product(self, forced: Floats, sensed: Floats) -> Floats:
         model = self._model
         return (model.circuit.drives @ forced.T) * (model.sensor_weights @ sensed.T)
-
-    @cached_property
-    def _under_contacts_matrix(self) -> Operator:
-        model = self._model
-        kappa = model.kappa * ufl.conditional(model.mu > 0, 1.0, 0.0)
-        return Operator(
-            forms.conduction(fd.TrialFunction(model.space), fd.TestFunction(model.space), kappa)
-        )
-
-    @cached_property
-    def _variation_matrix(self) -> Operator:
-        space = self._model.space
-        return Operator(
-            forms.conduction(fd.TrialFunction(space), fd.TestFunction(space), self._varied)
-        )
-
-
-class _MovedTerm:
-    """UFL's derivative of one term with respect to the mesh, applied to fields and motions."""
-
-    def __init__(self, model: SheetModel, term: Term) -> None:
-        self._space, self._term = model.space, term
-        self._mesh = model.sheet_mesh.mesh
-
-    def by_field(self, fields: Floats, motions: Floats) -> Iterable[Floats]:
-        """For each field, a block of loads with a column for each motion."""
-        field, matrix = self._with_field
-        columns = np.asfortranarray(motions.reshape(-1, motions.shape[-1]))
-        for values in fields.T:
-            field.dat.data_wo[:] = values
-            matrix.reassemble()
-            yield matrix.multiply(columns)
-
-    def by_motion(self, fields: Floats, motions: Floats) -> Iterable[Floats]:
-        """For each motion, a block of loads with a column for each field."""
-        motion, matrix = self._with_motion
-        for values in np.moveaxis(motions, -1, 0):
-            motion.dat.data_wo[:] = values
-            matrix.reassemble()
-            yield matrix.multiply(fields)
-
-    @cached_property
-    def _with_field(self) -> tuple[fd.Function, Operator]:
-        field = fd.Function(self._space)
-        return field, self._moved(field, fd.TrialFunction(self._mesh.coordinates.function_space()))
-
-    @cached_property
-    def _with_motion(self) -> tuple[fd.Function, Operator]:
-        motion = fd.Function(self._mesh.coordinates.function_space())
-        return motion, self._moved(fd.TrialFunction(self._space), motion)
-
-    def _moved(self, field: ufl.core.expr.Expr, motion: ufl.core.expr.Expr) -> Operator:
-        return Operator(fd.derivative(self._term(field), fd.SpatialCoordinate(self._mesh), motion))

@@ -1,5 +1,7 @@
 """The equation of the sheet, term by term. The sheet model and the functionals share these."""
 
+from typing import Any
+
 from ufl import Form, Mesh, SpatialCoordinate, as_vector, dot, ds, dx, grad, inner
 from ufl.core.expr import Expr
 
@@ -21,10 +23,13 @@ def pad_transfer(u: Expr, v: Expr, conductance: Expr) -> Form:
     return conductance * u * v * ds
 
 
+def variation_terms(x: Any, y: Any) -> list[Any]:
+    """Smooth relative changes of κ across a scaled sheet, with zero means over a square one."""
+    return [x, y, x * y, x * x - 1 / 12, y * y - 1 / 12]
+
+
 def variation(mesh: Mesh, amplitudes: Expr) -> Expr:
-    """A smooth relative change of κ across a scaled sheet, with zero mean over a square one."""
-    x, y = SpatialCoordinate(mesh)
-    return dot(amplitudes, as_vector([x, y, x * y, x * x - 1 / 12, y * y - 1 / 12]))
+    return dot(amplitudes, as_vector(variation_terms(*SpatialCoordinate(mesh))))
 
 
 def sheet_operator(u: Expr, v: Expr, kappa: Expr, mu: Expr) -> Form:

@@ -99,7 +99,7 @@ class SheetModel:
             self.fields = self._fields_of(self._ports[self.circuit.sources])
             """Of a unit current into each source."""
             self._solved_for = self.sheet_mesh.points, coefficients
-            for stale in ("sensor_fields", "transfer"):
+            for stale in ("sensor_fields", "source_drops", "sensor_drops", "transfer"):
                 vars(self).pop(stale, None)
         return self.read(self.at_sensors(self.fields))
 
@@ -134,6 +134,14 @@ class SheetModel:
         """Of a unit current into each sensor. By reciprocity, they say what it feels."""
         return self._fields_of(self._sensors)
 
+    @cached_property
+    def source_drops(self) -> Floats:
+        return self.drops(self.fields)
+
+    @cached_property
+    def sensor_drops(self) -> Floats:
+        return self.drops(self.sensor_fields)
+
     @property
     def sensor_solves(self) -> int:
         """The solves that `sensor_fields` would still take. A pad's field is known already."""
@@ -146,14 +154,14 @@ class SheetModel:
     def transfer(self) -> Floats:
         """The current that each owned node passes into its metal, for each source."""
         self._transfer_matrix.reassemble()
-        return self._transfer_matrix.multiply(self.drops(self.fields))
+        return self._transfer_matrix.multiply(self.source_drops)
 
     def drains(self, patterns: Floats) -> tuple[Floats, Floats]:
         """The current into each contact, and the power lost in and under it.
 
         Both have a column for each row of `patterns`, which holds the currents of the sources.
         """
-        drops, inside = self.drops(self.fields) @ patterns.T, self.parts[:, : self.contacts].T
+        drops, inside = self.source_drops @ patterns.T, self.parts[:, : self.contacts].T
         self._power_matrix.reassemble()
         powers = drops * self._power_matrix.multiply(drops)
         total = self.sheet_mesh.comm.allreduce
@@ -162,7 +170,7 @@ class SheetModel:
     def drain_slopes(self, patterns: Floats) -> Floats:
         """Of `drains` along each contact's ln μ, in the shape (2, contact, pattern, contact)."""
         inside, total = self.parts[:, : self.contacts].T, self.sheet_mesh.comm.allreduce
-        drops, transfer = self.drops(self.fields) @ patterns.T, self.transfer @ patterns.T
+        drops, transfer = self.source_drops @ patterns.T, self.transfer @ patterns.T
         self._power_matrix.reassemble()
 
         def along(contact: Floats) -> list[Floats]:
@@ -181,10 +189,12 @@ class SheetModel:
         self.ideal = bool(((mu == 0) | (mu >= IDEAL)).all())
         self.common_mu = float(np.median(np.minimum(mu[mu > 0], IDEAL))) if mu.any() else 0.0
         regions = self.sheet_mesh.cell_regions
-        self.mu.dat.data_wo[:] = np.append(0, np.minimum(mu, IDEAL))[regions]
+        self.mu_of_region = np.append(0, np.minimum(mu, IDEAL))
+        self.mu.dat.data_wo[:] = self.mu_of_region[regions]
         conductances = np.where(mu > 0, coefficients.conductance_ratio, 1.0)
         conductances[len(coefficients.mu) : self.contacts] = defects
-        self.by_region.dat.data_wo[:] = np.append(1.0, conductances)[regions]
+        self.kappa_of_region, self.amplitudes = np.append(1.0, conductances), coefficients.variation
+        self.by_region.dat.data_wo[:] = self.kappa_of_region[regions]
         self._variation.assign(coefficients.variation)
         if self._pad_conductance is not None:
             conductances = np.append(1 / np.maximum(impedances, 1 / IDEAL), 0)

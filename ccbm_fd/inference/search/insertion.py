@@ -100,13 +100,11 @@ def insertions(
     blocks = np.array_split(free, 1 + len(free) * len(fit.fitted) // BLOCK)
 
     slopes = [np.empty((len(fit.fitted), 0))] if error is None else [error[:, None]]
-    if fit.outlines:
-        # An outline that is a little simpler than the truth must not pass for another inclusion.
-        pairs = zip(rims[len(parameters.drawn) :], fit.outlines, strict=True)
-        waves = problem.node_movements(
-            parameters, fit.plan, [_waves(r, o.radius) for r, o in pairs]
-        )
-        slopes.append(parameters.gain * solved.derivatives.shape(solved.mesh.extend(waves)))
+    # An outline that is a little simpler than the truth must not pass for another inclusion.
+    searched = solved.mesh.triangulation.interfaces[len(parameters.drawn) :]
+    for nodes, outline in zip(searched, fit.outlines, strict=True):
+        waves = _waves(points[nodes], outline.radius)
+        slopes.append(parameters.gain * solved.derivatives.shape(nodes, waves))
     wider = _with(fit.posterior, whiten(np.hstack(slopes)))
     # A lone contact has nowhere to drain to, and so acts as one that floats.
     drains = parameters.contact_count and not problem.observation.circuit.floating
