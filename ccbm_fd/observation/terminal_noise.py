@@ -95,18 +95,24 @@ class TerminalNoise(Noise):
 
     def inflations(self, residuals: Floats, leverages: Floats) -> Floats:
         """The likeliest further unevenness, and the likeliest factor on everything."""
-        strengths = self.uneven_sheet.strengths if self.uneven_sheet else np.ones(0)
-        reach = self.may_be_uneven * strengths**2 / (1 + self._spreads**2)
-        variances = 1 + np.outer(UNEVENNESS_GRID, reach / reach.max(initial=1e-300))
-        (near, far), freedoms = np.split(residuals**2, [len(reach)]), 1 - leverages
-        squares = (near / variances).sum(axis=1) + far.sum()
+        precisions, logarithms = self._further_unevenness
+        (near, far), freedoms = np.split(residuals**2, [logarithms.shape[1]]), 1 - leverages
+        squares = precisions @ near + far.sum()
         freedom = max(freedoms.sum(), 1.0)
         factors = np.maximum(squares / freedom, 1.0)
         deviance = squares / factors + freedom * np.log(factors)
-        deviance += np.log(variances) @ freedoms[: len(reach)]
+        deviance += logarithms @ freedoms[: len(near)]
         deviance[1:] += 4  # so that chance alone seldom makes the sheet uneven
         best = deviance.argmin()
-        return np.sqrt(factors[best] * np.append(variances[best], np.ones(len(far))))
+        return np.sqrt(factors[best] * np.append(1 / precisions[best], np.ones(len(far))))
+
+    @cached_property
+    def _further_unevenness(self) -> tuple[Floats, Floats]:
+        """For each level that is tried, the inverses and the logarithms of the variances."""
+        strengths = self.uneven_sheet.strengths if self.uneven_sheet else np.ones(0)
+        reach = self.may_be_uneven * strengths**2 / (1 + self._spreads**2)
+        variances = 1 + np.outer(UNEVENNESS_GRID, reach / reach.max(initial=1e-300))
+        return 1 / variances, np.log(variances)
 
     def strict(self) -> Self:
         return replace(self, unevenness=0.0, repeatable=0.0, faults=())
