@@ -12,6 +12,7 @@ from ccbm_fd.data.case import Knowledge, KnownDefect
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.inference.screening import screened
+from ccbm_fd.observation.wiring import Wiring
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TANK, BENCH = (ccbm.load_case(EXAMPLES / name / "case.toml") for name in ("tank", "bench"))
@@ -73,6 +74,20 @@ def test_a_dead_channel_is_left_out_and_a_sound_bench_is_left_alone(case):
     kept, (warning,) = screen(with_table(case, voltages=np.where(rows, noise, table.voltages)))
     assert warning.startswith(f"{case.terminals[dead].name} seems to be dead")
     np.testing.assert_array_equal(kept.readings[0].connections, table.connections[~rows])
+
+
+def test_a_channel_that_breaks_reciprocity_is_named():
+    potentials = np.linalg.pinv(np.cov(np.random.default_rng(0).standard_normal((16, 40))))
+    pairs = [(k, (k + 1) % 16) for k in range(16)]
+    rows = np.array([(*forced, *sensed) for forced in pairs for sensed in pairs])
+    fields = potentials[rows[:, 0]] - potentials[rows[:, 1]]
+
+    def blamed(gains):
+        plus, minus = np.take_along_axis(gains * fields, rows[:, 2:], axis=1).T
+        return Wiring(TANK, rows, plus - minus, np.zeros((17, 17))).non_reciprocal()
+
+    assert blamed(np.ones(16)) == []
+    assert blamed(np.where(np.arange(16) == 5, 0.3, 1)) == [5]
 
 
 def test_taps_that_are_numbered_the_other_way_round_are_named_beside_a_failed_fit():

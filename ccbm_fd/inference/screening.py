@@ -36,7 +36,7 @@ NOTHING = (
 def screened(
     case: Case, comm: MPI.Comm, options: SolverOptions | None
 ) -> tuple[Case, tuple[str, ...]]:
-    """The scaled case without the readings of dead terminals, and a warning for each of those.
+    """The scaled case without the readings of dead terminals, and the warnings about its wiring.
 
     Raises:
         InputError: The readings show a mistake of wiring or of units. Nothing is rewired.
@@ -47,6 +47,7 @@ def screened(
     model = _rough_resistances(observation, comm, options)
     where = case.source or "the case"
     dead: dict[tuple[int, bool], slice] = {}
+    doubts: list[str] = []
     for table, voltages in (
         ("reference", observation.reference),
         ("readings", observation.measured),
@@ -69,19 +70,25 @@ def screened(
         if wiring.shows_nothing:
             raise InputError(f"{where}: {NOTHING}")
         dead |= {(k, columns == SENSED): columns for k, columns in wiring.dead_terminals()}
+        if not dead and (blamed := wiring.non_reciprocal()):
+            doubts.append(
+                f"In the {table}, those with {', '.join(map(case.terminal_name, blamed))} change "
+                "when the current and the voltage change places, which no sheet can cause without "
+                "a magnetic field. Check the leads and the channels of these terminals."
+            )
 
     def kept(table: Readings) -> Readings:
         on_dead = [(table.connections[:, c] == k).any(axis=1) for (k, _), c in dead.items()]
         return table.only(~np.any(on_dead, axis=0))
 
     if not dead or not (tables := tuple(t for t in map(kept, case.readings) if len(t.currents))):
-        return case, ()
+        return case, tuple(doubts)
     warnings = (
         f"{case.terminal_name(k)} seems to be dead, so the readings that "
         f"{'sense' if sensed else 'force a current through'} it were left out. Check its lead."
         for k, sensed in dead
     )
-    return replace(case, readings=tables), tuple(warnings)
+    return replace(case, readings=tables), (*doubts, *warnings)
 
 
 def wiring_doubts(fit: Candidate, faulty: bool) -> tuple[str, ...]:

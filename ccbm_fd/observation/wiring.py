@@ -2,6 +2,7 @@
 
 Such a mistake changes some readings by far more than any inclusion does. Each is tried as a
 hypothesis, and named only if it makes the readings that it touches agree with the model.
+Reciprocity needs no model, and shows which terminals are at fault where no hypothesis does.
 """
 
 from collections.abc import Iterator
@@ -27,6 +28,9 @@ SILENT = 0.05
 WILD, CALM = 0.4, 0.01
 """Or most of its readings have this misfit, while most others have less than that. A channel of
 a real instrument has come to 0.2, with an error that its reference cancelled."""
+NOT_RECIPROCAL = 0.1
+"""Two readings that should be equal differ by this share of their size, and by far more than most
+such pairs do."""
 UNRELATED = 3.0
 """A correlation within so many standard errors of zero may be chance."""
 MANY_READINGS = 30
@@ -75,6 +79,29 @@ class Wiring:
             wild = np.median(misfits[rows]) > WILD and np.quantile(misfits[others], 0.75) < CALM
             if silent or wild:
                 yield terminal, columns
+
+    def non_reciprocal(self) -> list[int]:
+        """The fewest terminals that take part in the readings which break reciprocity.
+
+        Whatever is in the sheet, a reading stays the same when its two pairs change places.
+        """
+        pairs = self.connections.reshape(-1, 2, 2)
+        values = self.resistances * np.sign(np.diff(pairs)).prod(axis=(1, 2))
+        ordered = np.sort(pairs).reshape(-1, 4).tolist()
+        rows = {tuple(terminals): k for k, terminals in enumerate(ordered)}
+        partners = np.array([rows.get((*each[2:], *each[:2]), -1) for each in ordered])
+        first = np.flatnonzero((partners > np.arange(len(partners))) & self._judged)
+        if len(first) < FEWEST_READINGS:
+            return []
+        one, other = values[first], values[partners[first]]
+        sizes = np.maximum(np.abs(one), np.abs(other))
+        gaps = np.abs(one - other) / (sizes + np.median(sizes) + np.finfo(float).tiny)
+        broken = self.connections[first[gaps > max(NOT_RECIPROCAL, 10 * np.median(gaps))]]
+        blamed = []
+        while len(broken) >= FEWEST_READINGS:
+            blamed.append(int(np.bincount(broken[broken != METAL]).argmax()))
+            broken = broken[(broken != blamed[-1]).all(axis=1)]
+        return sorted(blamed)
 
     @property
     def shows_nothing(self) -> bool:
