@@ -109,7 +109,7 @@ def test_a_chain_of_differences_gives_the_same_potentials(bench):
 def test_the_published_jobs_run_where_the_readings_give_f(bench):
     mapped = ccbm.statistical_map(bench, samples=8, scan=4, resolution=12)
     assert mapped.mean.min() < 0
-    assert any("spreads each pad" in warning for warning in mapped.warnings)
+    assert any("bend as in the sheet model" in warning for warning in mapped.warnings)
     started = replace(bench, initial=(disc(0.2, 0.1, 0.2),))
     classic = ccbm.reconstruct(started, method="classic", resolution=12, steps=2)
     assert classic.fit.history[-1] < classic.fit.history[0]

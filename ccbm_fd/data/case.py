@@ -116,7 +116,7 @@ class Case:
     mu0: float | None
     """R_s / rho_c, in 1 / length². Infinite for ideal contacts; None if it is to be estimated."""
     measurements: tuple[Measurement, ...]
-    """Potentials along the edge. A case has either these, or `terminals` and `readings`."""
+    """Potentials along the edge. A case has either these, or `readings` between its `terminals`."""
     outlines: tuple[Points, ...] = ()
     """Known contacts, anticlockwise."""
     initial: tuple[Points, ...] = ()
@@ -157,6 +157,11 @@ class Case:
     def wired(self) -> tuple[Terminal, ...]:
         """The terminals that are contacts."""
         return tuple(terminal for terminal in self.terminals if terminal.regions)
+
+    @property
+    def pads(self) -> Floats:
+        """The arc lengths at which each pad of metal starts and ends."""
+        return np.reshape([each.arc for each in self.terminals if each.kind == "pad"], (-1, 2))
 
     @property
     def fits_sheet_resistance(self) -> bool:

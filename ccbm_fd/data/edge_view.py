@@ -14,10 +14,6 @@ from ccbm_fd.geometry.profile import EdgeProfile
 
 TAP_WIDTH = 1e-4
 """The share of the perimeter over which the current into a tap is spread."""
-EVEN_PADS = (
-    "this method knows only g and f along the edge, so it spreads each pad's current evenly, and "
-    "leaves out the current that the metal of a pad carries along the edge"
-)
 SAME_CURRENT = 0.01
 MEAN_CURRENT = (
     "this method scales the readings of each pair of terminals to one positive current, which is "
@@ -28,7 +24,8 @@ MEAN_CURRENT = (
 def edge_view(case: Case, method: str) -> Case:
     """The case with a measurement for each current pattern, whose probes are its terminals.
 
-    A case without terminals is returned as it is. An InputError says what `method` lacks.
+    A pad's current is given evenly to its metal, which spreads it as the sheet draws it. A case
+    without terminals is returned as it is. An InputError says what `method` lacks.
     """
     if case.g_per_ohm:
         raise InputError(f"{case.source or 'the case'}: {NEEDS_RESISTANCE}")
@@ -80,14 +77,12 @@ def forced_view(case: Case) -> tuple[Case, Indices]:
 
 
 def _viewed(case: Case, measurements: list[Measurement]) -> Case:
-    pads = any(terminal.kind == "pad" for terminal in case.terminals)
     return replace(
         case,
         measurements=tuple(measurements),
-        terminals=(),
+        terminals=tuple(terminal for terminal in case.terminals if not terminal.regions),
         readings=(),
         parts=(*case.parts, *(_part(case, terminal) for terminal in case.terminals)),
-        warnings=(*case.warnings, *[EVEN_PADS] * pads),
     )
 
 

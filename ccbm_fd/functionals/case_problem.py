@@ -24,14 +24,18 @@ from ccbm_fd.functionals.case_setting import CaseSetting
 from ccbm_fd.functionals.cautions import blind_terms
 from ccbm_fd.functionals.coverage import measured_spans
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.modelled_edge import ModelledEdge, on_mesh
 from ccbm_fd.functionals.problem import Problem
-from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.mesh.generation import fitted_triangulation
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 
 
 class CaseProblem(Problem):
-    """A functional on a scaled case, with the contacts of `sheet_mesh`, whose moves it follows."""
+    """A functional on a scaled case, with the contacts of `sheet_mesh`, whose moves it follows.
+
+    `edges` complete g and f. By default a case with pads takes those of the contacts as they are
+    now, and the mesh must then have a vertex at each end of a pad.
+    """
 
     def __init__(
         self,
@@ -41,20 +45,24 @@ class CaseProblem(Problem):
         degree: int = 1,
         solver_options: SolverOptions | None = None,
         free_mu0: bool = False,
+        edges: Sequence[ModelledEdge] | None = None,
     ) -> None:
+        if edges is None:
+            edges = on_mesh(case, sheet_mesh) if len(case.pads) else []
         if free_mu0:
             self._free_mu0 = fd.Function(sheet_mesh.indicator.function_space()).assign(1)
         self.edge = edge = EdgeTrace(fd.FunctionSpace(sheet_mesh.mesh, "CG", degree), case.sheet)
         self._loads = [ReadingLoads(edge, measurement.arc) for measurement in case.measurements]
         self._potentials = [fd.Function(edge.space) for _ in case.measurements]
         self._case_setting = CaseSetting(case, edge)
+        self._bulges = [edge.project(each.bulge) for each in edges]
         self._partial: dict[int, PartialProjection] = {}
         means = [measurement.mean for measurement in case.measurements]
         self._project(means)
         super().__init__(
             functional,
             sheet_mesh.mesh,
-            g=[edge.function(edge.project(m.current)) for m in case.measurements],
+            g=[edge.function(edge.project(each.current)) for each in edges or case.measurements],
             f=self._potentials,
             mu0=case.mu0 or 1.0,  # without contacts, only an area penalty feels it
             contacts=sheet_mesh.indicator,
@@ -63,15 +71,15 @@ class CaseProblem(Problem):
             solver_options=solver_options,
         )
         self._evaluator.holds_leak = True
-        for pattern in self._evaluator.reader.measured:
+        for pattern in () if edges else self._evaluator.reader.measured:
             arc = case.measurements[pattern].arc
             self._partial[pattern] = PartialProjection(edge, arc, measured_spans(case.sheet, arc))
         if self._partial:
             self._project(means)
 
-    def measure(self, readings: Sequence[Floats], profiles: Sequence[EdgeProfile] = ()) -> None:
-        """Take these readings at the probes of each pattern; and along the edge, any `profiles`."""
-        self._project(readings, profiles)
+    def measure(self, readings: Sequence[Floats], smoothed: Sequence[Floats] = ()) -> None:
+        """Take these readings at the probes of each pattern; and for f, any `smoothed` ones."""
+        self._project(readings, smoothed)
         self._evaluator.forget()
 
     def take_potentials(self, potentials: Sequence[Floats]) -> None:
@@ -151,17 +159,16 @@ class CaseProblem(Problem):
         used = {function for form in forms for function in extract_type(form, fd.Function)}
         return bool(used & {f for _, f in replica.patterns}) and not self._evaluator.reader.measured
 
-    def _project(self, readings: Sequence[Floats], profiles: Sequence[EdgeProfile] = ()) -> None:
+    def _project(self, readings: Sequence[Floats], smoothed: Sequence[Floats] = ()) -> None:
         """Unlike sampling, this lets every probe count on a mesh that is coarser than they are."""
         self._case_setting.values = readings
-        for pattern, values in enumerate(readings):
-            if profiles:
-                on_edge = self.edge.project(profiles[pattern])
-            elif pattern in self._partial:
+        for pattern, values in enumerate(smoothed or readings):
+            if pattern in self._partial:
                 on_edge = self._partial[pattern](values)
             else:
                 on_edge = spsolve(self.edge.mass.tocsc(), self._loads[pattern](values[:, None]))
-            self._potentials[pattern].dat.data_wo[:] = self.edge.scatter(on_edge)
+            bulge = self._bulges[pattern] if self._bulges else 0.0
+            self._potentials[pattern].dat.data_wo[:] = self.edge.scatter(on_edge + bulge)
 
     def _setting(self) -> CaseSetting:
         return self._case_setting
@@ -175,7 +182,7 @@ def problem_from_case(
     Args:
         functional: The cost and its state equations.
         case: A case with potentials and a finite μ0. The contacts are its `initial` outlines, or
-            else its `outlines`.
+            else its `outlines`. With pads, g and f are those of their metal beside these contacts.
         resolution: Cells across the sheet's longest side.
         comm: The MPI ranks that share the mesh; by default all.
 
@@ -191,5 +198,7 @@ def problem_from_case(
     scaled = Scaling.of(case).apply(finite_edge_view(case, "a functional"))
     comm = MPI.COMM_WORLD if comm is None else comm
     outlines, size = scaled.initial or scaled.outlines, scaled.sheet.size / resolution
-    made = on_root(comm, lambda: fitted_triangulation(scaled.sheet, outlines, size))
+    made = on_root(
+        comm, lambda: fitted_triangulation(scaled.sheet, outlines, size, pads=scaled.pads)
+    )
     return CaseProblem(functional, scaled, SheetMesh(made, comm), 2)

@@ -28,16 +28,18 @@ def edge_assumptions(case: Case) -> tuple[str, ...]:
         f"measurement {quoted(measurement.name)}: this method needs the potential on the whole "
         f"edge, so it was taken {assumption}"
         for measurement in case.measurements
-        for assumption in _assumptions(case.sheet, measurement)
+        for assumption in _assumptions(case.sheet, measurement, bool(len(case.pads)))
     )
 
 
-def _assumptions(sheet: Sheet, measurement: Measurement) -> Iterator[str]:
+def _assumptions(sheet: Sheet, measurement: Measurement, modelled: bool) -> Iterator[str]:
     widest = sheet.gaps(measurement.arc).max()
+    course = "to bend as in the sheet model" if modelled else "to be linear"
     if widest > WIDEST_HARMLESS_GAP * sheet.size:
         yield (
-            f"to be linear between the {len(measurement.arc)} probes; the widest gap is "
+            f"{course} between the {len(measurement.arc)} probes; the widest gap is "
             f"{widest / sheet.perimeter:.0%} of the edge"
         )
-    if unprobed := len(sheet.loops) - len(np.unique(sheet.loop_of(measurement.arc))):
+    unprobed = len(sheet.loops) - len(np.unique(sheet.loop_of(measurement.arc)))
+    if unprobed and not modelled:
         yield f"to equal the mean reading on the {unprobed} of the edge's loops with no probe"

@@ -15,6 +15,7 @@ from ccbm_fd.fem.solver import Operator, SolverOptions
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.ccbm import CCBM
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.modelled_edge import ModelledEdge, at_pads
 from ccbm_fd.functionals.robin import robin_solver
 from ccbm_fd.mesh.sheet_mesh import SheetMesh
 
@@ -51,9 +52,11 @@ def empty_sheet(
     solver_options: SolverOptions | None = None,
 ) -> EmptySheet:
     """The fastest way to δJ for this functional, on a mesh with no contacts."""
+    edges = at_pads(case, (), sheet_mesh.comm)
     if type(functional) is CCBM:  # not a subclass, which may have changed the cost
-        return CCBMEmptySheet(float(functional.beta), case, sheet_mesh, solver_options)
-    return TapedEmptySheet(case, CaseProblem(functional, case, sheet_mesh, 1, solver_options))
+        return CCBMEmptySheet(float(functional.beta), case, sheet_mesh, solver_options, edges)
+    problem = CaseProblem(functional, case, sheet_mesh, 1, solver_options, edges=edges)
+    return TapedEmptySheet(case, problem)
 
 
 class TapedEmptySheet(EmptySheet):
@@ -80,11 +83,17 @@ class CCBMEmptySheet(EmptySheet):
     """
 
     def __init__(
-        self, beta: float, case: Case, sheet_mesh: SheetMesh, options: SolverOptions | None
+        self,
+        beta: float,
+        case: Case,
+        sheet_mesh: SheetMesh,
+        options: SolverOptions | None,
+        edges: Sequence[ModelledEdge] = (),
     ) -> None:
         super().__init__(case, EdgeTrace(fd.FunctionSpace(sheet_mesh.mesh, "CG", 1), case.sheet))
         self._beta, self._solve = beta, robin_solver(self.edge, beta, options)
-        self._currents = [self.edge.load(m.current)[:, None] for m in case.measurements]
+        self._currents = [self.edge.load(m.current)[:, None] for m in edges or case.measurements]
+        self._bulges = [self.edge.load(each.bulge)[:, None] for each in edges]
         self._loads = [ReadingLoads(self.edge, m.arc) for m in case.measurements]
 
     def fields(self, pattern: int, potentials: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -92,7 +101,8 @@ class CCBMEmptySheet(EmptySheet):
         rows, places = self.edge.rows, self.edge.places
         u_r, u_i, w_i = np.zeros((3, self.space.node_set.size, potentials.shape[1]))
         u_r[rows] = self._currents[pattern][places]
-        u_i[rows] = self._beta * self._loads[pattern](potentials)[places]
+        bulge = self._bulges[pattern] if self._bulges else 0.0
+        u_i[rows] = self._beta * (self._loads[pattern](potentials) + bulge)[places]
         self._solve(u_r, u_i)
         w_r = np.ascontiguousarray(self.mass.multiply(u_i))
         self._solve(w_r, w_i)

@@ -29,7 +29,7 @@ def identity(functional: Functional, case: Case) -> str:
     if all(type(term) in (*MISFITS, Area, Perimeter) for _, term in functional.terms):
         return ""
     mesh = SheetMesh(uniform_triangulation(case.sheet, RESOLUTION), MPI.COMM_SELF)
-    return CaseProblem(functional, case, mesh).digest(_contents)
+    return CaseProblem(functional, case, mesh, edges=()).digest(_contents)
 
 
 def named_identity(name: str, case: Case) -> str:

@@ -33,7 +33,7 @@ def obeys_sheet_model(functional: Functional, case: Case) -> bool:
     room = case.sheet.clearance(cells.points[cells.cells].mean(axis=1))
     mesh = SheetMesh(replace(cells, regions=(room > room.max() / 2).astype(int)), MPI.COMM_SELF)
     case = replace(case, mu0=TRIAL_MU0) if case.mu0 in (None, math.inf) else case
-    model, own = (CaseProblem(each, case, mesh) for each in (LeastSquares(), functional))
+    model, own = (CaseProblem(each, case, mesh, edges=()) for each in (LeastSquares(), functional))
     potentials = [model.state(k).dat.data_ro.reshape(-1, 1) for k in range(len(case.measurements))]
     own.take_potentials(potentials)
     try:

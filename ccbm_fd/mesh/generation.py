@@ -42,11 +42,15 @@ def uniform_triangulation(sheet: Sheet, resolution: int) -> Triangulation:
 
 
 def fitted_triangulation(
-    sheet: Sheet, outlines: Sequence[Points], size: float, currents: Sequence[EdgeProfile] = ()
+    sheet: Sheet,
+    outlines: Sequence[Points],
+    size: float,
+    currents: Sequence[EdgeProfile] = (),
+    pads: Floats = sizing.NO_PADS,
 ) -> Triangulation:
     """Cells of at most `size` whose sides follow the outlines, and keep all their vertices.
 
-    Cells are finer at small contacts, at re-entrant corners and at the jumps of `currents`.
+    Cells are finer at small contacts, re-entrant corners, jumps of `currents` and ends of `pads`.
     """
     interfaces = [
         sizing.subdivide(
@@ -54,7 +58,8 @@ def fitted_triangulation(
         )
         for outline in outlines
     ]
-    edge = sizing.edge_nodes(sheet, size, interfaces, sizing.singular_points(sheet, currents, size))
+    singular = sizing.singular_points(sheet, currents, size)
+    edge = sizing.edge_nodes(sheet, size, interfaces, singular, pads)
     return triangulate(sheet, edge, interfaces, size)
 
 

@@ -21,10 +21,10 @@ class ProbeObservation(Observation):
         )
         taps, tap = np.unique(np.concatenate([m.arc for m in measurements]), return_inverse=True)
         pattern = np.repeat(np.arange(len(measurements)), [len(m.arc) for m in measurements])
-        ports = sparse.eye_array(len(measurements) + len(taps), format="csr")
-        currents, no_pads = tuple(m.current for m in measurements), np.empty((0, 2))
+        ports = sparse.eye_array(len(measurements) + len(taps) + len(case.pads), format="csr")
+        currents = tuple(m.current for m in measurements)
         forced, sensed = ports[pattern], ports[len(measurements) + tap]
-        self.circuit = Circuit(case.sheet, currents, taps, no_pads, forced, sensed)
+        self.circuit = Circuit(case.sheet, currents, taps, case.pads, forced, sensed)
 
     def estimate_noise(
         self,

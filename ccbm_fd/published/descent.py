@@ -15,6 +15,7 @@ from ccbm_fd.fem.parallel import mesh_comm
 from ccbm_fd.fem.solver import BlockSolver, SolverOptions
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.functional import Functional
+from ccbm_fd.functionals.modelled_edge import at_pads
 from ccbm_fd.io.checkpoint import Checkpoint, State
 from ccbm_fd.mesh.deformable import DeformableMesh
 from ccbm_fd.mesh.generation import fitted_triangulation
@@ -68,7 +69,8 @@ def classic_descent(
         triangulation = on_root(comm, lambda: fitted_triangulation(case.sheet, outlines, cell))
         history = []
     sheet_mesh = DeformableMesh(triangulation, mesh_comm(comm, len(triangulation.points)))
-    problem = CaseProblem(functional, case, sheet_mesh, 1, solver_options)
+    edges = at_pads(case, outlines, comm)
+    problem = CaseProblem(functional, case, sheet_mesh, 1, solver_options, edges=edges)
     stepper = _Stepper(problem, sheet_mesh, LONGEST_MOVE * cell, SHORTEST_MOVE * case.sheet.size)
     history = history or [problem.value()]
     obstacle = None

@@ -1,6 +1,5 @@
 """A functional as a function of the outlines, on meshes that follow them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,8 @@ from ccbm_fd.fem.solver import SolveError
 from ccbm_fd.functionals.blame import NotFinite
 from ccbm_fd.functionals.case_problem import CaseProblem
 from ccbm_fd.functionals.functional import Functional
-from ccbm_fd.inference.descent.readings import EdgeData, shifted
+from ccbm_fd.functionals.modelled_edge import on_mesh
+from ccbm_fd.inference.descent.readings import EdgeData
 from ccbm_fd.inference.descent.replay import Replay
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
@@ -21,7 +21,6 @@ from ccbm_fd.inference.quasi_newton import Point
 from ccbm_fd.mesh.deformable import GOOD_QUALITY, DeformableMesh
 from ccbm_fd.mesh.mesher import MeshPlan
 from ccbm_fd.mesh.minima import find_minima
-from ccbm_fd.observation.observation import Observation
 
 MESH_ERROR = 2e-4
 """The relative error of P2 on the edge, with 12 cells across. It falls with their fourth power."""
@@ -68,22 +67,18 @@ class ReferenceMesh:
 class ReducedShapeFunctional:
     """J of the outlines' parameters, and of ln(1 / √μ0) if that is free, on a scaled case.
 
-    Nothing is meshed or solved for an answer that `replay` holds.
+    The functional is not evaluated for an answer that `replay` holds.
     """
 
     functional: Functional
-    observation: Observation
     problem: InverseProblem
-    """The sheet model, with the probes of the `filled` case."""
     replay: Replay
-    with_real_pads: Callable[[Parameters], Floats] | None
-    """The model's readings with pads of metal, where the functional can know only an even g."""
 
     def __post_init__(self) -> None:
-        self.case, self.span = self.observation.case, self.observation.case.sheet.span
+        self.case = self.problem.observation.case
+        self.span = self.case.sheet.span
         self.failure: Exception | None = None
         """Why the last evaluation that gave nothing did so."""
-        self._costs: Recent[CaseProblem] = Recent(PROBLEMS_KEPT)
 
     def remesh(self, parameters: Parameters, old: ReferenceMesh | None) -> ReferenceMesh | None:
         """None if the outlines cannot have a mesh. They are valid on `old`."""
@@ -92,15 +87,14 @@ class ReducedShapeFunctional:
         return None if misplaced else ReferenceMesh(parameters, plan)
 
     def centre_data_on(self, mesh: ReferenceMesh) -> None:
-        """From now on, build f about the sheet model at the parameters of this mesh."""
-        at, dense = mesh.parameters, self.problem.observation
-        model = self.replay.answer("model", at.vector, lambda: self.problem.predict(at, mesh.plan))
-        self.data = EdgeData(self.observation, dense, model)
-        if real := self.with_real_pads:
-            change = self.replay.answer("pads", at.vector, lambda: real(at)) - self.data.at_probes
-            self.data = EdgeData(shifted(self.observation, -change), dense, model)
-        for cost in self._costs:
-            self._measure(cost, 0.0)
+        """From now on, take g and f about the sheet model at the parameters of this mesh."""
+        at = mesh.parameters
+        case, moved = (
+            replace(self.case, mu0=at.length**-2),
+            self.problem.sheet.on(at.shapes, mesh.plan).mesh,
+        )
+        self._data = EdgeData(self.problem.observation, on_mesh(case, moved))
+        self._costs: Recent[CaseProblem] = Recent(PROBLEMS_KEPT)
 
     def evaluate(self, mesh: ReferenceMesh, weight: float, vector: Floats) -> Evaluation | None:
         """With `weight` times the prior's χ² for a penalty. None if J has no value there."""
@@ -131,16 +125,16 @@ class ReducedShapeFunctional:
         """By second differences of J along the errors, which are exact if it is quadratic in f."""
 
         def rise(cost: CaseProblem, error: Floats, start: float) -> float:
-            self._measure(cost, error)
+            self._data.give(cost, error)
             return float(np.nan_to_num(cost.trial_value() - start, posinf=0.0))
 
         def compute() -> Floats:
             _, cost = self._on(mesh, vector)
             cells, start = self.span / self.problem.mesher.size, cost.trial_value()
-            errors = self.data.errors(max(MESH_ERROR * (12 / cells) ** 4, LEAST_ERROR))
+            errors = self._data.errors(max(MESH_ERROR * (12 / cells) ** 4, LEAST_ERROR))
             rises = [[rise(cost, each, start) for each in (*kind, *-kind)] for kind in errors]
-            self._measure(cost, 0.0)
-            terms = self.data.smooth_terms
+            self._data.give(cost)
+            terms = self._data.smooth_terms
             return np.mean(rises, axis=1).clip(0) / [1, terms, terms]
 
         return ErrorLevels(*self.replay.answer("levels", vector, compute))
@@ -179,16 +173,12 @@ class ReducedShapeFunctional:
         moved = sheet.on(parameters.shapes, mesh.plan).mesh
 
         def posed() -> CaseProblem:
-            free = bool(parameters.free)
-            cost = CaseProblem(self.functional, self.case, moved, 2, sheet.options, free_mu0=free)
-            self._measure(cost, 0.0)
+            free, edges = bool(parameters.free), self._data.edges
+            cost = CaseProblem(self.functional, self.case, moved, 2, sheet.options, free, edges)
+            self._data.give(cost)
             return cost
 
         cost = self._costs.get(moved, posed)
         if parameters.free:
             cost.set_mu0(parameters.length**-2)
         return moved, cost
-
-    def _measure(self, cost: CaseProblem, error: Floats | float) -> None:
-        readings = self.data.observation.measured + error
-        cost.measure(self.observation.split(readings), self.data.profiles(readings))

@@ -33,6 +33,8 @@ LAST = StoppingRule(trials=22, per_contact=4, share=0.03)
 """When to stop moving discs, other outlines, and the result on its finer mesh."""
 CONTACT_COST, FORM_COST = 12.0, 5.0
 """In χ²: what one more contact must gain, and a free form over a disc. Noise seldom gains more."""
+MOVE_COST = 6.0
+"""In χ², for each contact: what it takes to leave the located discs. Akaike's 2 for a parameter."""
 WRONG_COUNT = 1e12
 """The same for each contact more or less than a count that is fixed."""
 MESH_MARGIN = 8.0
@@ -46,6 +48,8 @@ LARGEST_NEW = 0.03
 """The radius of a new disc, in sheet spans."""
 FAINT = 0.07
 """μ0 |B| of a disc that drains a few per cent of the current, and may only be mending a shape."""
+
+KEPT = "the located discs are kept: moving them gains no more than noise would"
 
 Move = Callable[[Outlines], Iterable[Outlines]]
 
@@ -63,8 +67,11 @@ class Descent:
     _steps: int = 0
     _rule: StoppingRule = FREE
 
-    def run(self, start: Parameters, last_size: float) -> LocalMinimum:
-        """The history is J at the start, and after each step that led to the result."""
+    def run(self, start: Parameters, last_size: float, located: bool) -> LocalMinimum:
+        """The history is J at the start, and after each step that led to the result.
+
+        A start that was `located` is a fit of the same readings, and not a guess.
+        """
         best = first = self._first(start)
         best = self._minimised(best, _as(DISC, first.outlines)) or best
         best = self._search(
@@ -79,7 +86,24 @@ class Descent:
         if self.steps_left > 0:
             self.reduced.problem, self._rule = self.reduced.problem.resized(last_size), LAST
             best = self._search(self._recentred(best), [self._freed], self.model, EXCESS_TERMS)
-        return best if self.steps_left > 0 else replace(best, stop_reason=STEP_LIMIT)
+        if self.steps_left <= 0:
+            return replace(best, stop_reason=STEP_LIMIT)
+        return (located and self._unbeaten(first, best)) or best
+
+    def _unbeaten(self, first: LocalMinimum, best: LocalMinimum) -> LocalMinimum | None:
+        """The located discs, unless J is significantly lower at `best`.
+
+        They were fitted with the weights of the noise, which J lacks. So as long as they explain
+        the readings, the way from them to the minimum of J is only further scatter.
+        """
+        if not self.penalty or self.model not in (None, DISC) or self._surplus(first.outlines):
+            return None
+        mesh = self.reduced.remesh(first.parameters, first.mesh)
+        point = mesh and self.reduced.evaluate(mesh, self._weight(best), first.parameters.vector)
+        chance = self.penalty * MOVE_COST * max(len(first.outlines), len(best.outlines))
+        if not (mesh and point) or point.value - best.point.value >= chance * _unit(best):
+            return None
+        return replace(first, point=point, mesh=mesh, stop_reason=KEPT)
 
     def _first(self, start: Parameters) -> LocalMinimum:
         """At the start, where J must have a value and a slope."""
@@ -141,9 +165,7 @@ class Descent:
             return None
         round_ = all(outline.model is DISC for outline in start)
         rule = DISCS if round_ and self._rule is not LAST else self._rule
-        levels = parent.levels
-        weight = self.penalty * (levels.per_noise_term + levels.per_mesh_term)
-        run = Minimisation(self.reduced, rule, levels, weight, self._stepped)
+        run = Minimisation(self.reduced, rule, parent.levels, self._weight(parent), self._stepped)
         if not (found := run.run(parent.parameters.with_outlines(fitting), before)):
             return None
         ahead = [value for value in found.history if value < parent.point.cost]
@@ -182,6 +204,9 @@ class Descent:
             radius = np.nanmin([np.sqrt(area / np.pi), LARGEST_NEW * span, room / 2])
             if radius > 2 * VANISHED * span:
                 yield (*fit.outlines, disc(centre, radius))
+
+    def _weight(self, fit: LocalMinimum) -> float:
+        return self.penalty * (fit.levels.per_noise_term + fit.levels.per_mesh_term)
 
     def _surplus(self, outlines: Outlines) -> int:
         return abs(len(outlines) - self.count) if self.count else 0

@@ -1,34 +1,28 @@
 """Any functional, minimised over the outlines and their number."""
 
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.case import Case
-from ccbm_fd.data.edge_view import EVEN_PADS, edge_view
 from ccbm_fd.data.findings import Outcome
 from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.law_check import obeys_sheet_model
 from ccbm_fd.functionals.lookup import resolve_functional
+from ccbm_fd.functionals.modelled_edge import with_pad_currents
 from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.descent.minimisation import STEP_LIMIT
-from ccbm_fd.inference.descent.readings import filled
 from ccbm_fd.inference.descent.reduced_functional import ReducedShapeFunctional
 from ccbm_fd.inference.descent.replay import Replay
 from ccbm_fd.inference.descent.search import Descent
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.locate.location import locate
-from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
 from ccbm_fd.inference.sheet_fields import sheet_fields
-from ccbm_fd.inference.simulation import exact_readings
 from ccbm_fd.inference.uncertainty.intervals import plain_contact
-from ccbm_fd.inference.verdict import JUDGING_RESOLUTION, Progress, verdict_on
+from ccbm_fd.inference.verdict import Progress, verdict_on
 from ccbm_fd.jobs.reconstruction.auto import INNER_GROWTH
 from ccbm_fd.jobs.reconstruction.settings import PUBLISHED_BETA, Settings
 from ccbm_fd.observation import observe
@@ -48,7 +42,7 @@ FILLED_IN = (
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     """The outcome, and the warnings that go with it."""
     comm, options, beta = settings.comm, settings.solver_options, settings.beta or PUBLISHED_BETA
-    functional, observation = resolve_functional(settings.functional, beta), observe(case)
+    functional = resolve_functional(settings.functional, beta)
     replay = Replay(settings.checkpoint, settings.resume, comm)
     start = unknowns.to_fit(observe(replace(case, tolerances={})))[0]
     drawn = replay.start or tuple(map(_disc_or_free, case.initial))
@@ -56,9 +50,8 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     span, resolution = case.sheet.span, settings.resolution
     last = case.sheet.size / resolution if resolution else LAST_CELL * span
     size = max(last, SEARCH_CELL * span)
-    problem = InverseProblem.of(observe(filled(case)), size, comm, options, INNER_GROWTH)
-    real = partial(_with_real_pads, settings) if EVEN_PADS in case.warnings else None
-    reduced = ReducedShapeFunctional(functional, observation, problem, replay, real)
+    problem = InverseProblem.of(observe(case), size, comm, options, INNER_GROWTH)
+    reduced = ReducedShapeFunctional(functional, problem, replay)
     found = Descent(
         reduced,
         next((model for model in MODELS if model.name == settings.model), None),
@@ -66,11 +59,11 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         1.0 if settings.penalty is None else settings.penalty,
         MOST_STEPS if settings.steps is None else settings.steps,
         settings.callback,
-    ).run(start, last)
+    ).run(start, last, located=not drawn)
 
     indicator, cost = reduced.indicator(found.mesh, found.parameters.vector)
     progress = Progress(str(functional), found.history, found.stop_reason)
-    judged = replace(reduced.data.observation.case, mu0=found.parameters.length**-2)
+    judged = replace(case, mu0=found.parameters.length**-2)
     fit, doubts = verdict_on(judged, found.parameters.polygons, progress, comm, options, functional)
     outcome = Outcome(
         method="descent",
@@ -87,7 +80,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         outcome = replace(outcome, sheet_fields=fitted)
     estimates = Estimates(settings.original, settings.scaling, found.parameters)
     warnings = [
-        *(warning for warning in case.warnings if warning != EVEN_PADS),
+        *case.warnings,
         *[FILLED_IN] * (cost.reads_whole_edge and bool(edge_assumptions(case))),
         *cost.warnings,
         *[CUT_SHORT] * (found.stop_reason == STEP_LIMIT),
@@ -103,7 +96,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
 
 def _located(case: Case, mu0: float, settings: Settings) -> Outlines:
     location = locate(
-        case,
+        with_pad_currents(case, (), settings.comm),
         mu0,
         beta=settings.beta,
         count=settings.count,
@@ -112,19 +105,6 @@ def _located(case: Case, mu0: float, settings: Settings) -> Outlines:
         callback=settings.callback,
     )
     return starts_from(location)[0]
-
-
-def _with_real_pads(settings: Settings, parameters: Parameters) -> Floats:
-    """What the terminals would read, as the scaled potentials of the case along the edge."""
-    case, scaling = settings.original, settings.scaling
-    outlines = tuple(map(scaling.to_physical, parameters.polygons))
-    device = replace(case, outlines=outlines, mu0=(parameters.length * scaling.length) ** -2)
-    tables = zip(
-        case.readings, exact_readings(device, JUDGING_RESOLUTION, settings.comm), strict=True
-    )
-    readings = tuple(replace(table, voltages=exact.readings) for table, exact in tables)
-    view = edge_view(replace(case, readings=readings), "the descent")
-    return np.concatenate([each.mean for each in view.measurements]) / scaling.potential
 
 
 def _disc_or_free(polygon: Points) -> Outline:

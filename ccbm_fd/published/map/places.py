@@ -4,14 +4,15 @@ That expansion is the misfit of point sinks. It is minimised anew for each sampl
 the scatter of the minima gives each place its confidence zone.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 from scipy.spatial.distance import pdist
 from scipy.special import fdtri
 
-from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.arrays import Floats, Points
 from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.map_findings import Place
@@ -19,13 +20,16 @@ from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.law_check import obeys_sheet_model
+from ccbm_fd.functionals.modelled_edge import with_pad_currents
 from ccbm_fd.inference.locate.discs import Discs, discs_of
 from ccbm_fd.inference.locate.extent import Extent
 from ccbm_fd.inference.locate.sink_search import NoRoom, sink_search
 from ccbm_fd.inference.locate.sinks import SinkFit, Sinks
+from ccbm_fd.mesh.mesher import SMALLEST_GAP
 from ccbm_fd.physics.sheet_model import IDEAL
 from ccbm_fd.published.map.options import MapOptions
 from ccbm_fd.published.map.samples import NoisyCopies, Repeats, choose_samples, correlation_roots
+from ccbm_fd.published.one_shot import starting_discs
 
 DRAWS = 100
 """They give the axes of a zone to 7%."""
@@ -82,13 +86,21 @@ def find_places(
         return (), ["the map gives no places, as the functional has equations of its own"]
     if all(abs(g.integral) <= NET_CURRENT * g.magnitude.integral for g in currents):
         return (), ["the map gives no places, as no current leaves through the contacts"]
-    search = sink_search(scaled, None, comm, solver_options)
+    mu0 = scaled.mu0 and min(scaled.mu0, IDEAL)
+
+    def beside(contacts: Sequence[Points]) -> tuple[Grouping, list[str]]:
+        fed = with_pad_currents(replace(scaled, mu0=mu0 or IDEAL), contacts, comm)
+        return _likeliest(list(sink_search(fed, None, comm, solver_options).growing(1)), mu0)
+
     try:
-        fits = list(search.growing(at_least=1))
+        grouping, warnings = beside(())
+        if len(case.pads):  # the currents in their metal depend on where the contacts are
+            discs, least = grouping.discs, SMALLEST_GAP * scaled.sheet.span
+            grouping, warnings = beside(
+                starting_discs(scaled.sheet, discs.centres, discs.radii, least)
+            )
     except NoRoom as error:
         return (), [f"the map gives no places, as {error}"]
-    mu0 = scaled.mu0 and min(scaled.mu0, IDEAL)
-    grouping, warnings = _likeliest(fits, mu0)
     centres = _sampled_centres(grouping, mu0, options, comm)
     drains = np.abs(grouping.merged(grouping.fit.sinks).strengths).sum(axis=1)
     places = [
