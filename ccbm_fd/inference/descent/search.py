@@ -33,8 +33,6 @@ LAST = StoppingRule(trials=22, per_contact=4, share=0.03)
 """When to stop moving discs, other outlines, and the result on its finer mesh."""
 CONTACT_COST, FORM_COST = 12.0, 5.0
 """In χ²: what one more contact must gain, and a free form over a disc. Noise seldom gains more."""
-MOVE_COST = 6.0
-"""In χ², for each contact: what it takes to leave the located discs. Akaike's 2 for a parameter."""
 WRONG_COUNT = 1e12
 """The same for each contact more or less than a count that is fixed."""
 MESH_MARGIN = 8.0
@@ -100,7 +98,7 @@ class Descent:
             return None
         mesh = self.reduced.remesh(first.parameters, first.mesh)
         point = mesh and self.reduced.evaluate(mesh, self._weight(best), first.parameters.vector)
-        chance = self.penalty * MOVE_COST * max(len(first.outlines), len(best.outlines))
+        chance = self.penalty * CONTACT_COST * max(len(first.outlines), len(best.outlines))
         if not (mesh and point) or point.value - best.point.value >= chance * _unit(best):
             return None
         return replace(first, point=point, mesh=mesh, stop_reason=KEPT)

@@ -1,6 +1,5 @@
 """Point sinks, fitted jointly to all patterns at the probes."""
 
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
@@ -56,12 +55,6 @@ class SinkModel:
             [np.diff(g.knots) @ np.abs(g.starts + g.ends) / 2 for g in currents]
         )
         self.at_probes = [modes.edge.at(m.arc) @ modes.on_edge for m in case.measurements]
-
-    def with_readings(self, readings: Floats) -> "SinkModel":
-        """The same model, to be fitted to other readings at the same probes."""
-        model = copy(self)
-        model.readings = readings
-        return model
 
     def net_loads(self, sinks: Sinks) -> Floats:
         """The mode amplitudes of g less the sinks, a column for each pattern."""

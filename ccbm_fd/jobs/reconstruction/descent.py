@@ -9,15 +9,17 @@ from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.law_check import obeys_sheet_model
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.functionals.modelled_edge import with_pad_currents
-from ccbm_fd.geometry.outline import Outline, Outlines, outline_like
+from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.descent.minimisation import STEP_LIMIT
-from ccbm_fd.inference.descent.reduced_functional import ReducedShapeFunctional
+from ccbm_fd.inference.descent.reduced_functional import MESH_ERROR, ReducedShapeFunctional
 from ccbm_fd.inference.descent.replay import Replay
 from ccbm_fd.inference.descent.search import Descent
 from ccbm_fd.inference.estimates import Estimates
+from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.locate.location import locate
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.search.starts import simplest_like, starts_from
 from ccbm_fd.inference.sheet_fields import sheet_fields
@@ -30,6 +32,8 @@ from ccbm_fd.observation import observe
 SEARCH_CELL, LAST_CELL = 1 / 12, 1 / 24
 """In sheet spans: while the count is sought, and for the last steps."""
 MOST_STEPS = 1500
+DISC_STEPS = 10
+"""Of the fit that settles the located discs."""
 CUT_SHORT = "The descent reached its limit of steps, so the count and the outlines may be wrong."
 OTHER_COUNT = "The descent found no layout with the {} contacts that were asked for."
 FITTED_MU0 = "μ0 was fitted along with the outlines, as {}; it has no interval."
@@ -46,11 +50,11 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     replay = Replay(settings.checkpoint, settings.resume, comm)
     start = unknowns.to_fit(observe(replace(case, tolerances={})))[0]
     drawn = replay.start or tuple(map(_disc_or_free, case.initial))
-    start = start.with_outlines(drawn or _located(case, start.length**-2, settings))
     span, resolution = case.sheet.span, settings.resolution
     last = case.sheet.size / resolution if resolution else LAST_CELL * span
     size = max(last, SEARCH_CELL * span)
     problem = InverseProblem.of(observe(case), size, comm, options, INNER_GROWTH)
+    start = start.with_outlines(drawn) if drawn else _located(problem, start, settings)
     reduced = ReducedShapeFunctional(functional, problem, replay)
     found = Descent(
         reduced,
@@ -94,17 +98,22 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     return outcome, (*warnings, *doubts)
 
 
-def _located(case: Case, mu0: float, settings: Settings) -> Outlines:
+def _located(problem: InverseProblem, start: Parameters, settings: Settings) -> Parameters:
+    """With discs at the sinks, fitted under the weights of the noise and the prior."""
     location = locate(
-        with_pad_currents(case, (), settings.comm),
-        mu0,
+        with_pad_currents(problem.observation.case, (), settings.comm),
+        start.length**-2,
         beta=settings.beta,
         count=settings.count,
         comm=settings.comm,
         options=settings.solver_options,
         callback=settings.callback,
     )
-    return starts_from(location)[0]
+    start, fitter = start.with_outlines(starts_from(location)[0]), Fitter(DISC_STEPS)
+    if (fit := fitter.fit(start, problem)) is None:
+        return start
+    fit = fitter.reweighted(fit, MESH_ERROR * problem.observation.typical)
+    return fit.parameters if fit.explains else start
 
 
 def _disc_or_free(polygon: Points) -> Outline:

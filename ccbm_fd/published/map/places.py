@@ -1,7 +1,7 @@
 """The map's Monte Carlo, run on the second-order expansion of J at several points.
 
-That expansion is the misfit of point sinks. It is minimised anew for each sample of the data, and
-the scatter of the minima gives each place its confidence zone.
+That expansion is the misfit of point sinks. Its minimum follows each sample of the data by one
+Gauss-Newton step, and the scatter of the minima gives each place its confidence zone.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from scipy.spatial.distance import pdist
 from scipy.special import fdtri
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.map_findings import Place
 from ccbm_fd.data.scaling import Scaling
@@ -33,8 +32,8 @@ from ccbm_fd.published.one_shot import starting_discs
 
 DRAWS = 100
 """They give the axes of a zone to 7%."""
-TOLERANCE = 3.0
-"""That of `gauss_newton`. A draw need only be fitted to a fraction of the scatter between draws."""
+NUDGE = 1e-4
+"""The share of a draw's shift that gives the slope of the places along it."""
 RIVAL = np.log(20)
 """A fit whose log evidence is within this of the best is not ruled out."""
 FEWEST_REPEATS = 8
@@ -101,7 +100,7 @@ def find_places(
             )
     except NoRoom as error:
         return (), [f"the map gives no places, as {error}"]
-    centres = _sampled_centres(grouping, mu0, options, comm)
+    centres = _sampled_centres(grouping, mu0, options)
     drains = np.abs(grouping.merged(grouping.fit.sinks).strengths).sum(axis=1)
     places = [
         Place(
@@ -135,21 +134,18 @@ def _likeliest(fits: list[SinkFit], mu0: float | None) -> tuple[Grouping, list[s
     return next(each for each in groupings.values() if each.count == count), warnings
 
 
-def _sampled_centres(
-    grouping: Grouping, mu0: float | None, options: MapOptions, comm: MPI.Comm
-) -> Floats:
+def _sampled_centres(grouping: Grouping, mu0: float | None, options: MapOptions) -> Floats:
     """Of shape (draws, places, 2). Each draw adds noise, and takes off the contacts' extent."""
     fit, model = grouping.fit, grouping.fit.model
-    edge = model.potentials(fit.sinks, fit.noise)
-    extent, errors = Extent(model, grouping.merged(fit.sinks), edge, mu0), _errors(fit, options)
-
-    def centres(draw: int) -> Floats:
-        missed = extent.draw(np.random.default_rng([options.seed, draw, 1]))
-        sample = model.with_readings(model.readings + errors[:, draw] - missed)
-        refitted = sample.fit(fit.sinks, fit.noise, TOLERANCE) or fit
-        return grouping.merged(refitted.sinks).positions
-
-    return np.array(dealt(comm, centres, range(DRAWS)))
+    places = grouping.merged(fit.sinks)
+    extent = Extent(model, places, model.potentials(fit.sinks, fit.noise), mu0)
+    missed = [extent.draw(np.random.default_rng([options.seed, k, 1])) for k in range(DRAWS)]
+    changes = fit.noise.whiten(np.transpose(missed) - _errors(fit, options))
+    nudged = [
+        grouping.merged(fit.moved_to(fit.vector + NUDGE * shift).sinks).positions
+        for shift in fit.working_posterior.shifts(changes).T
+    ]
+    return places.positions + (nudged - places.positions) / NUDGE
 
 
 def _errors(fit: SinkFit, options: MapOptions) -> Floats:
