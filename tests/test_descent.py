@@ -83,6 +83,16 @@ def test_mu0_is_fitted_through_pads_of_metal():
     assert result.fit.reduced_chi_square < 10
 
 
+def test_the_located_discs_stay_where_moving_them_would_only_fit_noise():
+    case = ccbm.load_case(CASES / "offset-square-noise10" / "case.toml")
+    options = {"method": "descent", "resolution": 8, "model": "disc", "count": 1}
+    kept, moved = (ccbm.reconstruct(case, **options, penalty=w) for w in (None, 0))
+    assert "discs are kept" in kept.fit.stop_reason
+    assert len(kept.fit.history) == 1 < len(moved.fit.history)
+    shrunk = ccbm.reconstruct(case, **options, functional=ccbm.CCBM() + 1e-3 * ccbm.Area())
+    assert shrunk.contacts[0].area < 0.9 * kept.contacts[0].area
+
+
 def test_the_optimiser_follows_a_narrow_valley_beside_forbidden_ground():
     curvatures, trials = np.logspace(0, -6, 6), []
 

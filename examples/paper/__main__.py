@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py.MPI import COMM_WORLD
@@ -15,9 +16,11 @@ def main(argv):
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
     parser.add_argument("--out", type=Path, default=Path("out/paper"))
     parser.add_argument("--small", action="store_true", help="coarse, and two trials of each")
+    parser.add_argument("--until", choices=["locate"], help="stop the default at its first discs")
     options = parser.parse_args(argv)
     size = runs.SMALL if options.small else runs.FULL
     store = options.out / ("results-small" if options.small else "results")
+    size = replace(size, until=options.until or size.until)
 
     if COMM_WORLD.rank == 0:
         print(scores.HEADER)

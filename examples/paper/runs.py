@@ -44,7 +44,10 @@ def both(trial, size, store):
     measure = partial(measured, size=size, store=store)
     return (
         kept(folder / slug(trial), lambda: classic(trial, size, measure)),
-        kept(folder / "default", lambda: ccbm.reconstruct(measure(trial.data), until=size.until)),
+        kept(
+            folder / (size.until or "default"),
+            lambda: ccbm.reconstruct(measure(trial.data), until=size.until),
+        ),
     )
 
 

@@ -11,6 +11,7 @@ from ccbm_fd.data.findings import Indicator
 from ccbm_fd.fem.solver import SolveError
 from ccbm_fd.functionals.blame import NotFinite
 from ccbm_fd.functionals.case_problem import CaseProblem
+from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.modelled_edge import on_mesh
 from ccbm_fd.inference.descent.readings import EdgeData
@@ -30,6 +31,10 @@ PROBLEMS_KEPT = 2
 ANY_SIZE = 100.0
 """The factor on the prior's spread of the size that all contacts share. That size follows from the
 mean potential, which a functional may weigh so lightly that the penalty would overrule it."""
+FILLED_IN = (
+    "The functional needs the potential on the whole edge, so between the probes it was taken to "
+    "follow the sheet model."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,14 +164,20 @@ class ReducedShapeFunctional:
         numbers = self.replay.answer("site", vector, compute)
         return numbers[:2], numbers[2], numbers[3]
 
-    def indicator(self, mesh: ReferenceMesh, vector: Floats) -> tuple[Indicator, CaseProblem]:
-        """δJ at these outlines, and the problem that holds the functional's warnings."""
+    def indicator(self, mesh: ReferenceMesh, vector: Floats) -> Indicator:
+        """δJ at these outlines."""
         moved, cost = self._on(mesh, vector)
-        cost.shape_derivative()
         values, cells = moved.gather_vertices(cost.lumped_gradient()), moved.triangulation.cells
         minima = find_minima(cells, values).interior()
         name, places = "topological gradient at the result", moved.points[minima.vertices]
-        return Indicator(name, moved.points, cells, values, places, minima.basins), cost
+        return Indicator(name, moved.points, cells, values, places, minima.basins)
+
+    def warnings(self, mesh: ReferenceMesh, vector: Floats) -> tuple[str, ...]:
+        """What had to be assumed at these outlines, and what in the functional may mislead."""
+        _, cost = self._on(mesh, vector)
+        cost.shape_derivative()
+        filled_in = cost.reads_whole_edge and bool(edge_assumptions(self.case))
+        return (*self.case.warnings, *[FILLED_IN] * filled_in, *cost.warnings)
 
     def _on(self, mesh: ReferenceMesh, vector: Floats) -> tuple[DeformableMesh, CaseProblem]:
         sheet, parameters = self.problem.sheet, mesh.parameters.moved_to(vector)

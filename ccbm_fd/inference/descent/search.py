@@ -57,11 +57,13 @@ class Descent:
     """`model` and `count` fix those, if given. `penalty` is a factor on the prior's weight."""
 
     reduced: ReducedShapeFunctional
-    model: OutlineModel | None
-    count: int | None
-    penalty: float
     steps_left: int
     callback: Callback
+    model: OutlineModel | None = None
+    count: int | None = None
+    penalty: float = 1.0
+    stage: str = "descent"
+    """What the callback is told."""
     _steps: int = 0
     _rule: StoppingRule = FREE
 
@@ -87,6 +89,11 @@ class Descent:
         if self.steps_left <= 0:
             return replace(best, stop_reason=STEP_LIMIT)
         return (located and self._unbeaten(first, best)) or best
+
+    def settle(self, start: Parameters) -> LocalMinimum:
+        """Only the last steps, for outlines whose number and models have been chosen."""
+        first, self._rule = self._first(start), LAST
+        return self._minimised(first, first.outlines) or first
 
     def _unbeaten(self, first: LocalMinimum, best: LocalMinimum) -> LocalMinimum | None:
         """The located discs, unless J is significantly lower at `best`.
@@ -115,7 +122,7 @@ class Descent:
             raise InputError(
                 f"the functional {reduced.functional} does not change with the outlines: its "
                 "shape derivative is zero",
-                *reduced.indicator(mesh, start.vector)[1].warnings,
+                *reduced.warnings(mesh, start.vector),
             )
         levels = reduced.levels(mesh, start.vector)
         return LocalMinimum(start, point, levels, mesh, None, np.array([point.cost]), STEP_LIMIT)
@@ -213,7 +220,7 @@ class Descent:
         self._steps, self.steps_left = self._steps + 1, self.steps_left - 1
         if not self.reduced.replay.replaying:
             polygons = tuple(outline.polygon for outline in outlines)
-            self.callback(Step("descent", self._steps, None, value, polygons))
+            self.callback(Step(self.stage, self._steps, None, value, polygons))
         return self.steps_left > 0
 
 

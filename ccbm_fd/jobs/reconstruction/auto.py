@@ -8,7 +8,6 @@ import numpy as np
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import UNEXPLAINED, Fit, Indicator, Outcome, TopologicalGradient
 from ccbm_fd.data.options import independent_patterns
-from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.geometry.outline import OutlineModel, Outlines
 from ccbm_fd.geometry.outline_models import DISC, MODELS, UPRIGHT_MODELS
@@ -249,11 +248,8 @@ def _finish(
     assumed: tuple[str, ...] = ()
     if settings.functional is not None and (edge := settings.along_edge) and final.outlines:
         functional = resolve_functional(settings.functional, beta)
-        final, cautions = minimise(fitter, final, edge, functional, settings.solver_options)
+        final, assumed = minimise(fitter, final, edge, functional)
         progress = Progress(str(functional), final.history, final.stop_reason)
-        noise, assumed = (
-            final.estimate_noise(noise.discretisation),
-            (*edge.warnings, *edge_assumptions(edge), *cautions),
-        )
+        noise = final.estimate_noise(noise.discretisation)
     fit, doubts = verdict_of(final, noise, progress)
     return final, fit, (*assumed, *doubts)

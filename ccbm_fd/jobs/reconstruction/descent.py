@@ -5,7 +5,6 @@ from dataclasses import replace
 from ccbm_fd.common.arrays import Points
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import Outcome
-from ccbm_fd.functionals.coverage import edge_assumptions
 from ccbm_fd.functionals.law_check import obeys_sheet_model
 from ccbm_fd.functionals.lookup import resolve_functional
 from ccbm_fd.functionals.modelled_edge import with_pad_currents
@@ -37,10 +36,6 @@ DISC_STEPS = 10
 CUT_SHORT = "The descent reached its limit of steps, so the count and the outlines may be wrong."
 OTHER_COUNT = "The descent found no layout with the {} contacts that were asked for."
 FITTED_MU0 = "μ0 was fitted along with the outlines, as {}; it has no interval."
-FILLED_IN = (
-    "The functional needs the potential on the whole edge, so between the probes it was taken to "
-    "follow the sheet model."
-)
 
 
 def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
@@ -58,14 +53,14 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     reduced = ReducedShapeFunctional(functional, problem, replay)
     found = Descent(
         reduced,
+        MOST_STEPS if settings.steps is None else settings.steps,
+        settings.callback,
         next((model for model in MODELS if model.name == settings.model), None),
         settings.count,
         1.0 if settings.penalty is None else settings.penalty,
-        MOST_STEPS if settings.steps is None else settings.steps,
-        settings.callback,
     ).run(start, last, located=not drawn)
 
-    indicator, cost = reduced.indicator(found.mesh, found.parameters.vector)
+    indicator = reduced.indicator(found.mesh, found.parameters.vector)
     progress = Progress(str(functional), found.history, found.stop_reason)
     judged = replace(case, mu0=found.parameters.length**-2)
     fit, doubts = verdict_on(judged, found.parameters.polygons, progress, comm, options, functional)
@@ -84,9 +79,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         outcome = replace(outcome, sheet_fields=fitted)
     estimates = Estimates(settings.original, settings.scaling, found.parameters)
     warnings = [
-        *case.warnings,
-        *[FILLED_IN] * (cost.reads_whole_edge and bool(edge_assumptions(case))),
-        *cost.warnings,
+        *reduced.warnings(found.mesh, found.parameters.vector),
         *[CUT_SHORT] * (found.stop_reason == STEP_LIMIT),
         *[OTHER_COUNT.format(settings.count)] * (settings.count not in (None, len(found.outlines))),
     ]
