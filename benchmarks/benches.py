@@ -107,11 +107,12 @@ def square(x: float, y: float, half: float = 5.0) -> Points:
     return np.array([x, y]) + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 
-def large_array(across: int = 10) -> ccbm.Case:
-    """A layout check of `across`² squares. The first is open, and the last is poor."""
-    pitch = 0.8 * SIDE / across
-    places = SIDE / 2 + pitch * (np.arange(across) - (across - 1) / 2)
-    drawn = [square(x, y, pitch / 4) for x in places for y in places]
+def large_array(across: int = 10, up: int | None = None) -> ccbm.Case:
+    """A layout check of `across` by `up` squares. The first is open, and the last is poor."""
+    counts = across, up or across
+    pitch = 0.8 * SIDE / max(counts)
+    xs, ys = (SIDE / 2 + pitch * (np.arange(count) - (count - 1) / 2) for count in counts)
+    drawn = [square(x, y, pitch / 4) for x in xs for y in ys]
     return bench(
         [outline + np.array([0.3, -0.2]) for outline in drawn[1:]],
         np.append(np.full(len(drawn) - 2, 1e-4), 4e-4),

@@ -2,12 +2,13 @@
 
     python benchmarks/speed_cases.py OUT NAME ...
 
-A NAME is five-mixed, probes-N, terminals-N or array-N.
+A NAME is five-mixed, probes-N, terminals-N, complete-N, ring-N, array-N or array-NxM.
 """
 
 import json
 import sys
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -60,8 +61,40 @@ def terminals(count):
     return replace(ccbm.simulate(design, noise=0.001), outlines=()), PAIR
 
 
-def array(across):
-    case = large_array(across)
+def complete(count):
+    """Taps round a disk with two floating contacts, and every four-terminal reading. 0.2% noise."""
+    pairs = list(combinations(range(count), 2))
+    rows = [(*forced, *sensed) for forced in pairs for sensed in pairs if not {*forced} & {*sensed}]
+    return round_a_disk(count, rows)
+
+
+def ring(count):
+    """The same disk, with up to 100 currents, each read between all neighbouring taps."""
+    pairs = [(k, (k + count // 5) % count) for k in range(0, count, -(-count // 100))]
+    rows = [(*forced, k, (k + 1) % count) for forced in pairs for k in range(count)]
+    return round_a_disk(count, [row for row in rows if len({*row}) == 4])
+
+
+def round_a_disk(count, rows):
+    angles = 2 * np.pi * np.arange(count) / count
+    places = 0.5 * np.column_stack([np.cos(angles), np.sin(angles)])
+    design = ccbm.case_from_arrays(
+        domain={"unit": "mm", "disk": [0, 0, 0.5]},
+        contact={
+            "sheet_resistance": 100,
+            "metal": "floating",
+            "transfer_length": 0,
+            "outlines": PAIR,
+        },
+        terminals={f"T{k}": {"tap": place} for k, place in enumerate(places)},
+        connections=[[f"T{k}" for k in row] for row in rows],
+        currents=1e-3,
+    )
+    return replace(ccbm.simulate(design, noise=0.002), outlines=()), PAIR
+
+
+def array(*counts):
+    case = large_array(*counts)
     return case, case.outlines
 
 
@@ -70,8 +103,8 @@ def main():
     del sys.argv[1:]  # PETSc would take them for its own
     for name in names:
         kind, size = name.split("-")
-        sized = {"probes": probes, "terminals": terminals, "array": array}
-        case, outlines = five_mixed() if name == "five-mixed" else sized[kind](int(size))
+        sized = {make.__name__: make for make in (probes, terminals, complete, ring, array)}
+        case, outlines = sized[kind](*map(int, size.split("x"))) if kind in sized else five_mixed()
         ccbm.save_case(case, Path(out, name))
         truth = {"contacts": [outline.tolist() for outline in outlines]}
         Path(out, name, "truth.json").write_text(json.dumps(truth))

@@ -34,8 +34,9 @@ def edge_view(case: Case, method: str) -> Case:
     connections, currents, voltages = all_rows(case.readings)
     resistances = voltages / currents
     measurements, uneven = [], False
-    for pair in np.unique(connections[:, :2], axis=0):
-        rows = (connections[:, :2] == pair).all(axis=1)
+    pairs, pair_of_row = np.unique(connections[:, :2], axis=0, return_inverse=True)
+    for k, pair in enumerate(pairs):
+        rows = np.flatnonzero(pair_of_row == k)
         terminals, potentials = _against_metal(connections[rows, 2:], resistances[rows])
         if len(terminals):
             current = float(np.abs(currents[rows]).mean())

@@ -46,8 +46,9 @@ class Candidate:
     def posterior(self) -> Posterior:
         noise, parameters = self.problem.noise, self.parameters
         residuals = noise.whiten(self.fitted - self.problem.observation.measured)
-        jacobian = noise.whiten(self.jacobian)
-        return Posterior(parameters.vector, residuals, jacobian, parameters.prior, noise.inflations)
+        jacobian = noise.whiten_responses(self.jacobian[self.problem.observation.span.rows])
+        vector, prior = parameters.vector, parameters.prior
+        return Posterior(vector, residuals, jacobian, prior, noise.inflations, counts=noise.counts)
 
     @cached_property
     def working_posterior(self) -> Posterior:
@@ -126,14 +127,14 @@ class Candidate:
 
     def _sensitivities(self) -> Sensitivities:
         solved, gain = self.solved(), self.parameters.gain
-        mesh, common_mode = solved.mesh, solved.model.common_mode()
+        observation, at_ports = self.problem.observation, solved.model.at_ports()
         if solved.without_contacts:
-            common_mode = common_mode - solved.without_contacts[1]
-        patches = solved.derivatives.patches(patches_of(self.problem.mesher.sheet, mesh))
+            at_ports = at_ports - solved.without_contacts[1]
+        patches = solved.derivatives.patches(patches_of(self.problem.mesher.sheet, solved.mesh))
         return Sensitivities(
-            self.jacobian @ self.parameters.prior.factor,
+            self.jacobian[observation.span.rows] @ self.parameters.prior.factor,
             gain * patches,
-            gain * common_mode,
+            gain * observation.circuit.common_modes(at_ports),
             self.problem.added_by_instrument(self.parameters, solved),
         )
 

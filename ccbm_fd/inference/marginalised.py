@@ -60,7 +60,7 @@ def marginalised_nuisances(fit: Candidate, nuisances: Nuisances) -> Marginalised
 
     factor = block_diag(*(_prior_factor(parameters, name) for name in names))
     effects = wide.jacobian[:, held] @ factor
-    responses = fit.problem.noise.whiten(effects)
+    responses = fit.problem.noise.whiten_responses(effects[fit.problem.observation.span.rows])
     draws = _draws(point, responses, {name: len(parameters.values(name)) for name in names})
     departures = np.empty((len(draws), len(held)))
     departures[:, held], departures[:, ~held] = draws @ factor.T, draws @ point.shifts(responses).T

@@ -32,6 +32,8 @@ class Posterior:
     optimistic: bool = False
     """Inflate large misfits less, as an optimiser should: held too firmly by the prior, a model
     can settle far from a good fit that it could have reached."""
+    counts: Floats | float = 1.0
+    """As `Noise.counts`."""
 
     @property
     def chi_square(self) -> float:
@@ -40,7 +42,7 @@ class Posterior:
     @property
     def freedom(self) -> float:
         """The number of readings, less the number of parameters that they determine."""
-        return max(len(self.residuals) - float(self._leverages(self.inflations).sum()), 1.0)
+        return max(float(self._freedoms.sum()), 1.0)
 
     @cached_property
     def inflations(self) -> Floats:
@@ -63,7 +65,7 @@ class Posterior:
         """For the `inflations`, against the noise as it is."""
         factors = self.inflations
         gain = self.residuals**2 @ (1 - factors**-2) / 2
-        return float(gain - (1 - self._leverages(factors)) @ np.log(factors))
+        return float(gain - self._freedoms @ np.log(factors))
 
     @cached_property
     def weighted_jacobian(self) -> Floats:
@@ -100,7 +102,7 @@ class Posterior:
         """The log probability of the data under this model, up to a term that all models share."""
         narrowing = np.linalg.slogdet(self.prior.whitener @ self.spread_factor)[1]
         cost = self.cost(self.parameters, self.residuals)
-        return float(narrowing - cost - np.log(self.inflations).sum())
+        return float(narrowing - cost - np.sum(self.counts * np.log(self.inflations)))
 
     @property
     def attainable(self) -> "Posterior":
@@ -111,6 +113,10 @@ class Posterior:
             residuals = point.residuals + self.jacobian @ step
             point = replace(point, parameters=point.parameters + step, residuals=residuals)
         return replace(point, optimistic=False)
+
+    @cached_property
+    def _freedoms(self) -> Floats:
+        return self.counts - ((self.weighted_jacobian @ self.spread_factor) ** 2).sum(axis=1)
 
     def _spread_factor(self, weighted_jacobian: Floats) -> Floats:
         scaled = weighted_jacobian @ self.prior.factor

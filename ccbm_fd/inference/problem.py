@@ -55,7 +55,8 @@ class InverseProblem:
             mesher = replace(mesher, wired=circuit.wired, wired_length=stated)
         if observation.reference is not None:
             mesher = replace(mesher, pad_refinement=REFERRED_PAD_REFINEMENT)
-        return InverseProblem(MovingSheet(circuit, mesher, comm, options, varied), observation)
+        modelled = observation.span.modelled(circuit)
+        return InverseProblem(MovingSheet(modelled, mesher, comm, options, varied), observation)
 
     @property
     def noise(self) -> Noise:
@@ -85,7 +86,10 @@ class InverseProblem:
         return self.mesher.replan(shapes, length, old) if old else self.mesher.plan(shapes, length)
 
     def solve(self, parameters: Parameters, plan: MeshPlan) -> tuple[Discretisation, Floats]:
-        """The model at parameters known to be valid, and its readings at the nominal R_s."""
+        """The model at parameters known to be valid, and its readings at the nominal R_s.
+
+        Those, like its derivatives, are only the `rows` of the observation's span.
+        """
         coefficients = Coefficients(
             parameters.mu,
             np.zeros(len(self.observation.circuit.pads)),
@@ -109,14 +113,15 @@ class InverseProblem:
         solution = Solution(self, parameters, *self.solve(parameters, plan))
         added = sum(term.added(block.values, solution) for term, block in parameters.blocks.items())
         by_instrument = self.added_by_instrument(parameters, solution.discretisation)
-        return parameters.gain * solution.readings + added + by_instrument
+        modelled = parameters.gain * solution.readings + added
+        return self.observation.span.expanded(modelled) + by_instrument
 
     def added_by_instrument(self, parameters: Parameters, discretisation: Discretisation) -> Floats:
         """The reference, less the model of it."""
         if (reference := self.observation.reference) is None:
             return np.zeros(len(self.observation.measured))
         gain = np.exp(parameters.values(terms.SHEET_RESISTANCE))
-        return reference - gain * discretisation.without_contacts[0]
+        return reference - gain * self.observation.span.expanded(discretisation.without_contacts[0])
 
     def residuals(self, parameters: Parameters, plan: MeshPlan) -> Floats | None:
         """Whitened; None if the parameters are not valid, or the mesh cannot follow them."""
@@ -144,14 +149,15 @@ class InverseProblem:
         for term, block in parameters.free.items():
             if not term.moves_outlines and block.values.size:  # with no contacts, scatter is empty
                 jacobian[:, parameters.rows_of(term)] = term.columns(solution)
-        return jacobian
+        return self.observation.span.expanded(jacobian)
 
     def log_density(self, parameters: Parameters, plan: MeshPlan) -> float:
         """Of the posterior, up to a constant, at the likeliest inflation of the noise."""
         if (residuals := self.residuals(parameters, plan)) is None:
             return -np.inf
         inflations = self.noise.inflations(residuals, np.zeros(len(residuals)))
-        likelihood = -np.sum((residuals / inflations) ** 2 / 2 + np.log(inflations))
+        counts = self.noise.counts
+        likelihood = -np.sum((residuals / inflations) ** 2 / 2 + counts * np.log(inflations))
         prior = parameters.prior.log_density(parameters.vector)
         return float(likelihood + prior + self.layout_log_prior(parameters.outlines))
 
@@ -206,9 +212,10 @@ class Solution:
     @property
     def modelled_reference(self) -> Floats:
         """Zero without a reference."""
-        reference = self.problem.observation.reference
-        added = self.problem.added_by_instrument(self.parameters, self.discretisation)
-        return added if reference is None else reference - added
+        if self.problem.observation.reference is None:
+            return np.zeros(len(self.readings))
+        gain = np.exp(self.parameters.values(terms.SHEET_RESISTANCE))
+        return gain * self.discretisation.without_contacts[0]
 
     def along_log_conductances(self, parts: slice) -> Floats:
         """A column for each of these parts of the model: along its ln μ, or its ln(1 / z)."""

@@ -43,7 +43,7 @@ def screened(
     """
     if not case.readings or len(case.terminals) > MOST_TERMINALS:
         return case, ()
-    observation = TerminalObservation(case)
+    observation = TerminalObservation(case, reduced=False)
     model = _rough_resistances(observation, comm, options)
     where = case.source or "the case"
     dead: dict[tuple[int, bool], slice] = {}

@@ -11,12 +11,14 @@ KEPT_SHARE = 0.1
 
 def sheet_image(fit: Candidate) -> SheetImage:
     """The least change of the conductance that explains most of the residuals, to first order."""
-    solved, whiten = fit.solved(), fit.problem.noise.plain().whiten
+    solved, noise = fit.solved(), fit.problem.noise.plain()
     mesh, cells = solved.mesh, solved.mesh.triangulation.cells
     patch_of_cell = patches_of(fit.problem.mesher.sheet, mesh)
-    responses = whiten(fit.parameters.gain * solved.derivatives.patches(patch_of_cell))
+    responses = fit.parameters.gain * noise.whiten_responses(
+        solved.derivatives.patches(patch_of_cell)
+    )
     directions, strengths, patterns = np.linalg.svd(responses, full_matrices=False)
-    seen = directions.T @ whiten(fit.problem.observation.measured - fit.fitted)
+    seen = directions.T @ noise.whiten(fit.problem.observation.measured - fit.fitted)
     for damping in strengths[0] ** 2 * np.geomspace(1, 1e-4, 13):
         if np.sum((seen * damping / (strengths**2 + damping)) ** 2) < KEPT_SHARE * seen @ seen:
             break

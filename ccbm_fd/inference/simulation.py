@@ -33,7 +33,7 @@ def exact_readings(case: Case, resolution: int, comm: MPI.Comm) -> list[Exact]:
     """With `resolution` cells across a square of the sheet's area."""
     scaling = Scaling.of(case)
     scaled, unit = scaling.apply(case), scaling.potential
-    observation = observe(scaled)
+    observation = observe(scaled, reduced=False)
     problem = InverseProblem.of(observation, scaled.sheet.span / resolution, comm)
     parameters = replace(
         unknowns.stated(scaled),

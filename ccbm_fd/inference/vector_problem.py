@@ -63,7 +63,8 @@ class VectorProblem:
     ) -> None:
         self._case, self._scaling = case, (scaling := Scaling.of(case))
         scaled = scaling.apply(case)
-        observation, chosen = observe(scaled), [each for each in MODELS if each.name == model]
+        observation = observe(scaled, reduced=False)
+        chosen = [each for each in MODELS if each.name == model]
         outlines = (
             outline_like(chosen[0], o) if chosen else simplest_like(o) for o in scaled.initial
         )

@@ -6,5 +6,6 @@ from ccbm_fd.observation.probes import ProbeObservation
 from ccbm_fd.observation.terminals import TerminalObservation
 
 
-def observe(case: Case) -> Observation:
-    return TerminalObservation(case) if case.readings else ProbeObservation(case)
+def observe(case: Case, reduced: bool = True) -> Observation:
+    """Unless it is `reduced`, all arrays keep a row for each reading however many those are."""
+    return TerminalObservation(case, reduced) if case.readings else ProbeObservation(case)

@@ -17,11 +17,12 @@ from ccbm_fd.observation.noise import (
     PatternNoise,
 )
 from ccbm_fd.observation.observation import Observation, Sensitivities
+from ccbm_fd.observation.span import Frame, Span
 from ccbm_fd.observation.terminal_noise import Directions, TerminalNoise
 from ccbm_fd.observation.variance_components import (
     Components,
     Family,
-    compressed,
+    diagonal_families,
     variance_components,
 )
 
@@ -63,32 +64,43 @@ class Instrument:
         """Without `sensitivities`, only what the case states or the repeats show."""
         known = self._known_variances(fitted)
         if sensitivities is None:
-            return TerminalNoise(self._patterns(known, fitted, np.inf), discretisation)
+            return self._independent(known, fitted, np.inf, discretisation, self.observation.span)
         residuals, least = fitted - self.observation.measured, known + discretisation**2
-        profiles, families = self._profiles(fitted), self._families(fitted, sensitivities)
+        profiles, own = self._profiles(fitted), self._families(fitted, sensitivities)
+        patches = sensitivities.patches
         suspects: dict[str, Mask] = {}
 
         def of_suspects(scores: Floats) -> list[Floats]:
             suspects.update(self._suspects(scores))
             return [mask.astype(float) for mask in suspects.values()]
 
-        free = sensitivities.parameters
-        found = variance_components(residuals, least, profiles, families, free, of_suspects)
-        if sensitivities.added.any() and _mostly_noise(sensitivities.added, found.variances):
-            families = self._families(fitted, sensitivities, with_added=False)
+        def components() -> Components:
+            span, families = self.observation.span.holding(own)
+            families[UNEVEN] = span.coefficients(patches) @ turn
+            free = span.coefficients(sensitivities.parameters)
             suspects.clear()
-            found = variance_components(residuals, least, profiles, families, free, of_suspects)
+            return variance_components(
+                residuals, least, profiles, families, free, of_suspects, span
+            )
+
+        turn = _fewest(self._unweighted.of_responses(patches))
+        found = components()
+        if sensitivities.added.any() and _mostly_noise(sensitivities.added, found.variances):
+            own = self._families(fitted, sensitivities, with_added=False)
+            found = components()
+        span, shared = self.observation.span.holding(
+            {n: f.amplitude * own[n] for n, f in found.families.items() if n != UNEVEN}
+        )
         variances = np.maximum(found.variances - discretisation**2, known)
-        noise = TerminalNoise(self._patterns(variances, fitted, found.freedom), discretisation)
-        errors = {
-            name: family.amplitude * families[name] for name, family in found.families.items()
-        }
-        if shared := [columns for name, columns in errors.items() if name != UNEVEN]:
-            noise = replace(noise, instrument=Directions(noise.whiten(np.hstack(shared))))
-        sheet = Directions(noise.whiten(families[UNEVEN]))
+        noise = self._independent(variances, fitted, found.freedom, discretisation, span)
+        if shared:
+            errors = noise.frame.of_coefficients(np.hstack(list(shared.values())))
+            noise = replace(noise, instrument=Directions(errors))
+        sheet = Directions(noise.damped(noise.frame.of_responses(patches) @ turn))
         shown, spread = dict(found.families), np.zeros(len(sheet.strengths))
         if whole := shown.pop(UNEVEN, None):
-            parts, spread = _spectrum(sheet, noise.whiten(residuals), noise.whiten(free))
+            free = noise.whiten_responses(sensitivities.parameters)
+            parts, spread = _spectrum(sheet, noise.whiten(residuals), free)
             # Together they are as clear and as large as they were alone.
             for name, part in parts.items():
                 clearest = part is max(parts.values(), key=lambda each: each.log_evidence)
@@ -106,6 +118,10 @@ class Instrument:
             faults=(*faults, *suspects),
             sheet_at_fault=in_sheet and self._beyond_the_reference(residuals, fitted, shown),
         )
+
+    @cached_property
+    def _unweighted(self) -> Frame:
+        return self.observation.span.frame(np.ones(len(self.repeats)))
 
     def _beyond_the_reference(
         self, residuals: Floats, fitted: Floats, families: dict[str, Family]
@@ -161,33 +177,32 @@ class Instrument:
 
     def _families(
         self, fitted: Floats, sensitivities: Sensitivities, with_added: bool = True
-    ) -> dict[str, Floats]:
+    ) -> dict[str, sparse.csr_array]:
         """A channel amplifies its terminal's potential against `to`, the instrument's ground.
 
         Without `with_added`, no family holds anything of what the reference adds to the model.
         """
         added = with_added * sensitivities.added
         amplified = fitted - sensitivities.added + added
-        channels, circuit = self.channels.toarray(), self.observation.circuit
-        at_minus = sensitivities.common_mode[:, None]
-        potentials = at_minus + (channels > 0) * self._signal(fitted)[:, None]
+        channels, circuit = self.channels, self.observation.circuit
+        at_minus, signal = sensitivities.common_mode[:, None], self._signal(fitted)[:, None]
         sizes = [len(pattern.arc) for pattern in self.observation.patterns]
-        patterns = np.repeat(np.eye(len(sizes)), sizes, axis=0)
+        patterns = sparse.eye_array(len(sizes), format="csr")[np.repeat(range(len(sizes)), sizes)]
         families = {
-            "unequal gains of the terminals": channels * potentials,
+            "unequal gains of the terminals": channels * at_minus + (channels > 0) * signal,
             "unequal offsets of the terminals": channels,
             "unequal gains of the current patterns": patterns * amplified[:, None],
             CHANGED: added[:, None],
-            LEADS: circuit.sensed.multiply(circuit.forced).toarray(),
-            UNEVEN: compressed(sensitivities.patches),
+            LEADS: circuit.sensed.multiply(circuit.forced),
         }
-        return {name: columns[:, columns.any(axis=0)] for name, columns in families.items()}
+        by_rows = {name: sparse.csr_array(columns) for name, columns in families.items()}
+        return {name: each[:, np.unique(each.nonzero()[1])] for name, each in by_rows.items()}
 
     def _suspects(self, scores: Floats) -> dict[str, Mask]:
         """The terminals, and then the single readings, that scatter far more than the rest."""
-        case, on = self.observation.case, self.channels.toarray() != 0
+        case, on = self.observation.case, (self.channels != 0).toarray()
         wild = np.abs(scores) > WILD
-        counts, squares = on.sum(axis=0), np.minimum(scores**2, WILD**2) @ on
+        counts, squares = on.sum(axis=0), np.minimum(scores**2, WILD**2) @ abs(self.channels)
         limit = np.maximum(NOISY**2 * counts, chdtri(np.maximum(counts, 1), FALSE_ALARMS / 100))
         noisy = np.flatnonzero((squares > limit) & (squares > 2 * WILD**2))
         suspects = {f"erratic readings on {case.terminal_name(int(k))}": on[:, k] for k in noisy}
@@ -213,12 +228,12 @@ class Instrument:
             faults.append(f"a scatter of {excess:.2g} times {given}")
         return faults
 
-    def _patterns(
-        self, variances: Floats, fitted: Floats, freedom: float
-    ) -> tuple[PatternNoise, ...]:
+    def _independent(
+        self, variances: Floats, fitted: Floats, freedom: float, discretisation: Floats, span: Span
+    ) -> TerminalNoise:
         split = self.observation.split
         relative = np.sqrt(variances * self.repeats / self._squares(fitted))
-        return tuple(
+        patterns = tuple(
             PatternNoise(
                 float(np.median(share)),
                 np.sqrt(part),
@@ -227,6 +242,14 @@ class Instrument:
             )
             for share, part in zip(split(relative), split(variances), strict=True)
         )
+        frame = span.frame(np.sqrt(variances + discretisation**2))
+        return TerminalNoise(patterns, discretisation, frame=frame)
+
+
+def _fewest(columns: Floats) -> Floats:
+    """The matrix that takes them to the fewest columns with the same covariance."""
+    powers, directions = np.linalg.eigh(columns.T @ columns)
+    return directions[:, powers > 1e-12 * powers.max(initial=0)]
 
 
 def _spectrum(
@@ -241,9 +264,7 @@ def _spectrum(
     strengths = sheet.strengths
     flat = (strengths / strengths[0]) ** FLATTENING
     residuals, free = (sheet.into(values)[: len(strengths)] for values in (residuals, free))
-    families = {UNEVEN: np.diag(strengths), REPEATABLE: np.diag(flat)}
-    ones, no_profiles = np.ones(len(strengths)), np.empty((len(strengths), 0))
-    found = variance_components(residuals, ones, no_profiles, families, free, lambda _: []).families
+    found = diagonal_families(residuals, {UNEVEN: strengths, REPEATABLE: flat}, free)
     return found, flat * (found[REPEATABLE].amplitude if REPEATABLE in found else 0.0)
 
 

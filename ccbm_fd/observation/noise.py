@@ -75,7 +75,23 @@ class Noise(ABC):
 
     @abstractmethod
     def whiten(self, values: Floats) -> Floats:
-        """Column by column, such that noise comes out independent and standard normal."""
+        """Column by column, such that noise comes out independent and standard normal.
+
+        Rows that no response of the model reaches may be gathered into one; see `counts`.
+        """
+
+    def whiten_responses(self, responses: Floats) -> Floats:
+        """`whiten`, for changes of the model, in the `rows` of the observation's span."""
+        return self.whiten(responses)
+
+    def whiten_block(self, values: Floats) -> Floats:
+        """`whiten`, with further rows if it takes them to keep the products of any two columns."""
+        return self.whiten(values)
+
+    @property
+    def counts(self) -> Floats | float:
+        """The number of readings that each whitened row stands for."""
+        return 1.0
 
     @abstractmethod
     def inflations(self, residuals: Floats, leverages: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.findings import EdgeFit
 from ccbm_fd.observation.noise import Noise
+from ccbm_fd.observation.span import Span
 from ccbm_fd.physics.circuit import Circuit
 
 FIRST_NOISE = 0.01
@@ -32,7 +33,10 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """How the readings of a fitted model would follow errors of the instrument and the sheet."""
+    """How the readings of a fitted model would follow errors of the instrument and the sheet.
+
+    The two matrices have the `rows` of the observation's span.
+    """
 
     parameters: Floats
     """A column for each standard normal term of the prior."""
@@ -52,6 +56,10 @@ class Observation(ABC):
     patterns: tuple[Pattern, ...]
     measured: Floats
     reference: Floats | None = None
+
+    @cached_property
+    def span(self) -> Span:
+        return Span()
 
     @cached_property
     def typical(self) -> Floats:

@@ -1,6 +1,6 @@
 """The noise of readings between terminals: independent, the instrument's own, and the model's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.observation.noise import Noise
+from ccbm_fd.observation.span import Frame
 
 UNEVENNESS_GRID = np.append(0, np.geomspace(1e-1, 1e14, 280))
 """The variances that are tried for the uneven sheet, in its strongest direction, over the noise."""
@@ -30,6 +31,9 @@ class Directions:
         return self._factors[3]
 
     def into(self, values: Floats) -> Floats:
+        """Rows beyond those of the `columns` pass as they are."""
+        if len(values) > (rows := len(self.columns)):
+            return np.concatenate([self.into(values[:rows]), values[rows:]])
         reflectors, blocks, turn, _ = self._factors
         if not values.size or not blocks.size:
             return values.copy()
@@ -64,8 +68,10 @@ class TerminalNoise(Noise):
     believed only if it stands out from it.
     """
 
+    frame: Frame = field(kw_only=True)
+    """Of the readings over their `deviation`."""
     instrument: Directions | None = None
-    """Of the instrument's errors, over `deviation`."""
+    """Of the instrument's errors, in that frame."""
     uneven_sheet: Directions | None = None
     """Of the responses to each patch of the sheet, whitened for all the above."""
     unevenness: float = 0.0
@@ -87,8 +93,21 @@ class TerminalNoise(Noise):
         strengths = self.uneven_sheet.strengths if self.uneven_sheet else np.ones(0)
         return np.hypot(self.unevenness * strengths, self.repeatable)
 
+    @property
+    def counts(self) -> Floats:
+        return self.frame.counts
+
     def whiten(self, values: Floats) -> Floats:
-        values = (values.T / self.deviation).T
+        return self.damped(self.frame.of_values(values))
+
+    def whiten_responses(self, responses: Floats) -> Floats:
+        return self.damped(self.frame.of_responses(responses))
+
+    def whiten_block(self, values: Floats) -> Floats:
+        return self.damped(self.frame.of_block(values))
+
+    def damped(self, values: Floats) -> Floats:
+        """`whiten`, for coordinates in the `frame`."""
         if self.instrument:
             values = self.instrument.damped(values)
         return self.uneven_sheet.damped(values, self._spreads) if self.uneven_sheet else values
@@ -96,8 +115,8 @@ class TerminalNoise(Noise):
     def inflations(self, residuals: Floats, leverages: Floats) -> Floats:
         """The likeliest further unevenness, and the likeliest factor on everything."""
         precisions, logarithms = self._further_unevenness
-        (near, far), freedoms = np.split(residuals**2, [logarithms.shape[1]]), 1 - leverages
-        squares = precisions @ near + far.sum()
+        near, far = np.split(residuals**2, [logarithms.shape[1]])
+        squares, freedoms = precisions @ near + far.sum(), self.counts - leverages
         freedom = max(freedoms.sum(), 1.0)
         factors = np.maximum(squares / freedom, 1.0)
         deviance = squares / factors + freedom * np.log(factors)

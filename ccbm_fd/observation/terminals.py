@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from ccbm_fd.data.case import Case
 from ccbm_fd.data.terminals import METAL
 from ccbm_fd.observation.instrument import Instrument
 from ccbm_fd.observation.observation import Observation, Pattern, Sensitivities
+from ccbm_fd.observation.span import Span
 from ccbm_fd.observation.terminal_noise import TerminalNoise
 from ccbm_fd.physics.circuit import Circuit
 
@@ -18,8 +20,8 @@ from ccbm_fd.physics.circuit import Circuit
 class TerminalObservation(Observation):
     """Rows of a table with the same terminals, and currents of one sign, make one mean reading."""
 
-    def __init__(self, case: Case) -> None:
-        self.case, tables = case, case.readings
+    def __init__(self, case: Case, reduced: bool = True) -> None:
+        self.case, self._reduced, tables = case, reduced, case.readings
         rows = np.vstack([table.connections for table in tables])
         currents = np.concatenate([table.currents for table in tables])
         voltages = np.concatenate([table.voltages for table in tables])
@@ -52,6 +54,10 @@ class TerminalObservation(Observation):
             np.array([np.nan if each.noise is None else each.noise for each in tables])[keys[:, 0]],
         )
 
+    @cached_property
+    def span(self) -> Span:
+        return Span.of(self.circuit) if self._reduced else Span()
+
     def of_reference(self) -> "TerminalObservation":
         """The reference as a measurement of its own."""
         tables = tuple(
@@ -59,7 +65,7 @@ class TerminalObservation(Observation):
             for table in self.case.readings
             if table.reference is not None
         )
-        return TerminalObservation(replace(self.case, readings=tables, outlines=()))
+        return TerminalObservation(replace(self.case, readings=tables, outlines=()), self._reduced)
 
     def estimate_noise(
         self,

@@ -1,13 +1,15 @@
 """Splitting residuals into independent noise and families of errors, by marginal likelihood."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, qr, solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import posterior_factor
+from ccbm_fd.observation.span import Span
 
 PASSES = 6
 """Over all residuals. They are the costly part, so each is followed by several cheap updates."""
@@ -46,66 +48,146 @@ def variance_components(
     families: Mapping[str, Floats],
     free: Floats,
     further_profiles: Callable[[Floats], list[Floats]],
+    span: Span | None = None,
 ) -> Components:
     """The likeliest covariance diag(known + profiles a) + Σ b_f U_f U_fᵀ + free freeᵀ.
 
     U_f are the `families`, and `free` holds the changes that a fit's own parameters can make. The
     weights a and b follow MacKay's updates: each is scaled by the power that its term explains,
     over the degrees of freedom that it takes. `further_profiles` is asked once, with what is left
-    of each residual over its standard deviation.
+    of each residual over its standard deviation. With a `span`, `families` and `free` hold
+    coefficients in it.
     """
-    profiles, power = profiles[:, profiles.any(axis=0)], residuals @ residuals + known.sum()
-    parts = 1e-3 * power * profiles / profiles.sum(axis=0)
-    columns = {name: u for name, u in families.items() if u.any()}
-    amplitudes = {name: float(np.sqrt(power / (u**2).sum())) for name, u in columns.items()}
+    span, power = span or Span(), residuals @ residuals + known.sum()
+    shapes = profiles.T[profiles.any(axis=0)]
+    levels = 1e-3 * power / shapes.sum(axis=1)
+    frame = span.frame(np.ones(len(residuals)))
+    amplitudes = {
+        name: float(np.sqrt(power) / np.linalg.norm(frame.of_coefficients(columns)))
+        for name, columns in families.items()
+        if columns.any()
+    }
     for index in range(PASSES):
-        variances = known + parts.sum(axis=1)
-        fit = _LinearFit(residuals, variances, {n: columns[n] for n in amplitudes}, free)
-        for _ in range(FAMILY_UPDATES):
-            fit.solve(amplitudes)
-            amplitudes = {name: value * fit.growth(name) for name, value in amplitudes.items()}
-        fit.solve(amplitudes)
-        while index >= SETTLING and amplitudes:
-            weakest = min(amplitudes, key=fit.log_evidence)
-            if fit.log_evidence(weakest) >= WORTHWHILE:
-                break
-            del amplitudes[weakest]  # one at a time, since two may stand in for each other
-            fit.solve(amplitudes)
+        variances = known + levels @ shapes
+        fit = _LinearFit(residuals, variances, {n: families[n] for n in amplitudes}, free, span)
+        amplitudes = fit.updated(amplitudes, may_drop=index >= SETTLING)
         left, freedoms = fit.left_over()
+        found = {name: fit.family(name) for name in amplitudes if index == PASSES - 1}
+        del fit  # before the next is built, as it may be large
         if index == SETTLING:
             further = further_profiles(left / np.sqrt(freedoms * variances))
-            parts = np.column_stack([parts, *(profile * variances.mean() for profile in further)])
+            shapes = np.vstack([shapes, *further])
+            levels = np.append(levels, np.full(len(further), variances.mean()))
         for _ in range(NOISE_UPDATES):
-            variances = known + parts.sum(axis=1)
-            shares = parts / variances[:, None]
-            parts = parts * (left**2 / variances @ shares + TINY) / (freedoms @ shares + TINY)
-    found = {n: Family(a, fit.effect(n), fit.log_evidence(n)) for n, a in amplitudes.items()}
-    return Components(known + parts.sum(axis=1), found, float(freedoms.sum()))
+            weights = 1 / (known + levels @ shapes)
+            explained, taken = shapes @ (left * weights) ** 2, shapes @ (freedoms * weights)
+            levels = levels * (explained + TINY) / (taken + TINY)
+    return Components(known + levels @ shapes, found, float(freedoms.sum()))
 
 
-def compressed(columns: Floats) -> Floats:
-    """The fewest columns with the same covariance."""
-    powers, directions = np.linalg.eigh(columns.T @ columns)
-    return columns @ directions[:, powers > 1e-12 * powers.max(initial=0)]
+def diagonal_families(
+    residuals: Floats, families: Mapping[str, Floats], free: Floats
+) -> dict[str, Family]:
+    """The same beside noise of unit variance, for families that are given by their diagonals."""
+    power, fit = residuals @ residuals + len(residuals), _DiagonalFit(residuals, families, free)
+    amplitudes = {name: float(np.sqrt(power / (u @ u))) for name, u in families.items()}
+    for index in range(PASSES):
+        amplitudes = fit.updated(amplitudes, may_drop=index >= SETTLING)
+    return {name: fit.family(name) for name in amplitudes}
 
 
-class _LinearFit:
+class _Fit(ABC):
     """The posterior of the weights of all columns, each standard normal a priori."""
 
+    _amplitudes: Mapping[str, float]
+
+    def updated(self, amplitudes: dict[str, float], may_drop: bool) -> dict[str, float]:
+        """Likelier amplitudes, for which this is then solved."""
+        for _ in range(FAMILY_UPDATES):
+            self.solve(amplitudes)
+            amplitudes = {name: value * self.growth(name) for name, value in amplitudes.items()}
+        self.solve(amplitudes)
+        while may_drop and amplitudes:
+            evidences = {name: self.log_evidence(name) for name in amplitudes}
+            if evidences[weakest := min(evidences, key=evidences.__getitem__)] >= WORTHWHILE:
+                break
+            del amplitudes[weakest]  # one at a time, since two may stand in for each other
+            self.solve(amplitudes)
+        return amplitudes
+
+    def family(self, name: str) -> Family:
+        return Family(self._amplitudes[name], self.effect(name), self.log_evidence(name))
+
+    @abstractmethod
+    def solve(self, amplitudes: Mapping[str, float]) -> None:
+        """A family that is not named is left out."""
+
+    @abstractmethod
+    def effect(self, name: str) -> Floats: ...
+
+    @abstractmethod
+    def growth(self, name: str) -> float: ...
+
+    @abstractmethod
+    def log_evidence(self, name: str) -> float: ...
+
+
+class _DiagonalFit(_Fit):
+    """Only the `free` columns take a factorisation, by Woodbury's identity."""
+
+    def __init__(self, residuals: Floats, families: Mapping[str, Floats], free: Floats) -> None:
+        self._residuals, self._families, self._free = residuals, families, free
+
+    def solve(self, amplitudes: Mapping[str, float]) -> None:
+        self._amplitudes = amplitudes
+        self._pulls, self._precisions, self._log_density = self._given(amplitudes)
+
+    def effect(self, name: str) -> Floats:
+        return self._variances(name) * self._pulls
+
+    def growth(self, name: str) -> float:
+        variances = self._variances(name)
+        freedom = max(float(variances @ self._precisions), 1e-9)
+        return float(np.sqrt(variances @ self._pulls**2 / freedom))
+
+    def log_evidence(self, name: str) -> float:
+        return self._log_density - self._given({**self._amplitudes, name: 0.0})[2]
+
+    def _variances(self, name: str) -> Floats:
+        return (self._amplitudes[name] * self._families[name]) ** 2
+
+    def _given(self, amplitudes: Mapping[str, float]) -> tuple[Floats, Floats, float]:
+        """With P the inverse covariance: P r, the diagonal of P, and the log density of r."""
+        parts = ((value * self._families[name]) ** 2 for name, value in amplitudes.items())
+        deviations = np.sqrt(np.sum([np.ones(len(self._residuals)), *parts], axis=0))
+        design, residuals = self._free / deviations[:, None], self._residuals / deviations
+        factor = posterior_factor(design.T @ design)
+        gains = design @ factor
+        weights = factor @ (residuals @ gains)
+        left = residuals - design @ weights
+        volume = np.log(deviations).sum() - np.log(factor.diagonal()).sum()
+        log_density = float(-(left @ left + weights @ weights) / 2 - volume)
+        return left / deviations, (1 - (gains**2).sum(axis=1)) / deviations**2, log_density
+
+
+class _LinearFit(_Fit):
     def __init__(
-        self, residuals: Floats, variances: Floats, families: Mapping[str, Floats], free: Floats
+        self,
+        residuals: Floats,
+        variances: Floats,
+        families: Mapping[str, Floats],
+        free: Floats,
+        span: Span,
     ) -> None:
         ends = np.cumsum([free.shape[1], *(u.shape[1] for u in families.values())])
         self._rows = dict(zip(families, map(slice, ends, ends[1:]), strict=True))
-        self._residuals, self._deviations = residuals, np.sqrt(variances)
-        self._columns = np.hstack([free, *families.values()])
-        self._design = self._columns / self._deviations[:, None]
-        self._gram = self._design.T @ self._design
-        self._pull = self._design.T @ (residuals / self._deviations)
+        self._residuals, self._variances, self._span = residuals, variances, span
+        self._columns, frame = np.hstack([free, *families.values()]), span.frame(np.sqrt(variances))
+        design = frame.of_coefficients(self._columns)
+        self._gram, self._pull = design.T @ design, design.T @ frame.of_values(residuals)
 
     def solve(self, amplitudes: Mapping[str, float]) -> None:
-        """A family that is not named is left out."""
-        self._scales = np.ones(len(self._gram))
+        self._amplitudes, self._scales = amplitudes, np.ones(len(self._gram))
         for name, rows in self._rows.items():
             self._scales[rows] = amplitudes.get(name, 0.0)
         self._factor = posterior_factor(self._gram * np.outer(self._scales, self._scales))
@@ -113,15 +195,15 @@ class _LinearFit:
 
     def left_over(self) -> tuple[Floats, Floats]:
         """What is left of each residual, and its degrees of freedom."""
-        left = self._residuals - self._columns @ (self._scales * self._weights)
+        left = self._residuals - self._span.values(self._columns @ (self._scales * self._weights))
         if not self._factor.size:
             return left, np.ones(len(left))
-        gains = blas.dtrmm(1.0, self._factor, (self._design * self._scales).T, trans_a=True)
-        return left, np.maximum(1 - np.einsum("ji,ji->i", gains, gains), 1e-6)
+        doubts = self._span.squares(self._columns, self._scales[:, None] * self._factor)
+        return left, np.maximum(1 - doubts / self._variances, 1e-6)
 
     def effect(self, name: str) -> Floats:
         rows = self._rows[name]
-        return self._columns[:, rows] @ (self._scales * self._weights)[rows]
+        return self._span.values(self._columns[:, rows] @ (self._scales * self._weights)[rows])
 
     def growth(self, name: str) -> float:
         weights, factor = self._weights[self._rows[name]], self._factor[self._rows[name]]

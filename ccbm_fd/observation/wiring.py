@@ -6,9 +6,9 @@ Reciprocity needs no model, and shows which terminals are at fault where no hypo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -23,6 +23,8 @@ SURE, LIKELY = 0.1, 0.5
 FEWEST_READINGS = 4
 MOST_TRIED = 6
 """Exchanges are tried for so many of the terminals that agree worst."""
+MOST_RELABELLED = 4000
+"""Other labels are tried on a sample of so many readings, as each changes a fair share of them."""
 SILENT = 0.05
 """A dead terminal reads less than this share of what the model says."""
 WILD, CALM = 0.4, 0.01
@@ -53,8 +55,20 @@ class Wiring:
 
     def mistake(self, least_misfit: float, cure: float = SURE) -> str | None:
         """The likeliest, as a clause, if several readings that it touches have this misfit."""
-        before, best, found = self._misfits(self._raw), 0.0, None
-        for description, raw in self._hypotheses():
+        sample = self._sample
+        relabellings = chain(sample._exchanges(), sample._renumberings())
+        found = chain(
+            self._cures(self._wrong_signs(), least_misfit, cure),
+            sample._cures(relabellings, least_misfit, cure),
+        )
+        return max(found, key=lambda each: each[0], default=(0.0, None))[1]
+
+    def _cures(
+        self, hypotheses: Iterator[tuple[str, Floats]], least_misfit: float, cure: float
+    ) -> Iterator[tuple[float, str]]:
+        """Those that hold, each with the fall of the mean misfit."""
+        before = self._misfits(self._raw)
+        for description, raw in hypotheses:
             touched = (np.abs(raw - self._raw) > 1e-9 * np.abs(self._raw).max()) & self._judged
             if touched.sum() < FEWEST_READINGS:
                 continue
@@ -63,9 +77,8 @@ class Wiring:
             worst = np.sort(old)[-FEWEST_READINGS:].mean()
             stands_out = old.mean() * cure > (np.median(rest) if len(rest) else 0.0)
             cured = worst > least_misfit and after[touched].sum() < cure * old.sum()
-            if cured and stands_out and (gain := (before - after)[self._judged].sum()) > best:
-                best, found = gain, description
-        return found
+            if cured and stands_out and (gain := (before - after)[self._judged].mean()) > 0:
+                yield gain, description
 
     def dead_terminals(self) -> Iterator[tuple[int, slice]]:
         """Each with the columns in which it fails: as a channel of the meter, or as a source."""
@@ -122,7 +135,14 @@ class Wiring:
         measured, modelled = (np.abs(v[self._judged]) for v in (self.resistances, self._raw))
         return float(np.quantile(measured, 0.75) / max(np.quantile(modelled, 0.75), 1e-300))
 
-    def _hypotheses(self) -> Iterator[tuple[str, Floats]]:
+    @property
+    def _sample(self) -> "Wiring":
+        if (count := len(self.resistances)) <= MOST_RELABELLED:
+            return self
+        rows = np.random.default_rng(0).choice(count, MOST_RELABELLED, replace=False)
+        return replace(self, connections=self.connections[rows], resistances=self.resistances[rows])
+
+    def _wrong_signs(self) -> Iterator[tuple[str, Floats]]:
         name, predicted = self.case.terminal_name, self._raw
         if (self.resistances >= 0).all():
             yield "the voltages are magnitudes, which have lost their signs", np.abs(predicted)
@@ -135,8 +155,6 @@ class Wiring:
             for k in np.flatnonzero(2 * wrong > np.bincount(which.ravel())):
                 reversed_ = np.where(which.ravel() == k, -predicted, predicted)
                 yield f"the {what.format(*map(name, pairs[k]))} is reversed", reversed_
-        yield from self._exchanges()
-        yield from self._renumberings()
 
     def _exchanges(self) -> Iterator[tuple[str, Floats]]:
         count, misfits = len(self.case.terminals), self._misfits(self._raw) * self._judged

@@ -70,6 +70,11 @@ class Circuit:
         """Whether a reading uses the common metal, and so has no value without a contact."""
         return bool(self.forced.sum(axis=1).any() or self.sensed.sum(axis=1).any())
 
+    def common_modes(self, potentials: Floats) -> Floats:
+        """For each reading, that of `minus` against `to`, from potentials[port, source]."""
+        assert self.common_mode is not None
+        return self.reader(self.common_mode) @ potentials.ravel()
+
     def reader(self, sensors: sparse.csr_array) -> sparse.csr_array:
         """The matrix from potentials[sensor, source], flattened, to the readings.
 

@@ -31,7 +31,7 @@ class Discretisation:
     options: SolverOptions | None
     varied: bool
     without_contacts: tuple[Floats, ...] = ()
-    """The readings and their common mode with the inclusions switched off, once asked for."""
+    """The readings and the ports' potentials with the inclusions switched off, once asked for."""
 
     @cached_property
     def model(self) -> SheetModel:
@@ -82,7 +82,7 @@ class MovingSheet:
             made.mesh.follow(plan.rims)
             empty = replace(coefficients, mu=np.zeros(len(shapes)), defect_conductances=np.empty(0))
             readings = made.model.solve(empty)
-            made.without_contacts = readings, made.model.common_mode()
+            made.without_contacts = readings, made.model.at_ports()
 
     def step_to(self, shapes: Sequence[Shape], plan: MeshPlan) -> bool:
         """Move the mesh onto trial shapes, unless they are not valid or would spoil it.

@@ -12,10 +12,13 @@ from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH
 from ccbm_fd.inference.priors import Sizes
+from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.sampling.families import Device
 from ccbm_fd.inference.sampling.layouts import Layouts, Room
 from ccbm_fd.inference.sampling.likelihood import Likelihood
+from ccbm_fd.observation import observe
 from ccbm_fd.observation.terminal_noise import Directions
+from ccbm_fd.physics.moving_sheet import MovingSheet
 from ccbm_fd.physics.scattering import Scatterer
 from ccbm_fd.physics.sheet_model import SheetModel
 from ccbm_fd.physics.sites import SITE_SPACING, Sites
@@ -61,8 +64,10 @@ class Surrogate:
         problem, case = fit.problem, fit.problem.observation.case
         spacing = SITE_SPACING * case.sheet.span
         mesher = replace(problem.mesher, size=spacing, inner_growth=1.0)
-        sheet = replace(problem.sheet, mesher=mesher, comm=MPI.COMM_SELF, options=None)
-        empty, bench = replace(problem, sheet=sheet), fit.parameters.with_outlines(())
+        # Cut down to a few patterns, the model is not reciprocal, and so needs all the readings.
+        observation = observe(case, reduced=False)
+        sheet = MovingSheet(observation.circuit, mesher, MPI.COMM_SELF, None, problem.sheet.varied)
+        empty, bench = InverseProblem(sheet, observation), fit.parameters.with_outlines(())
         baseline = empty.predict(bench, plan := empty.plan(bench))
         model = empty.solve(bench, plan)[0].model
         sites = Sites.of(model, spacing)
@@ -72,16 +77,9 @@ class Surrogate:
         sites, regrounding = sites.against_mean_of(deep)
         whiten, prior_shift = _without_errors(fit)
         baseline = baseline + bench.gain * model.read(regrounding) + prior_shift + _of_defects(fit)
-        scatterer, basis, effects = _reduced(
-            model,
-            sites,
-            deep,
-            lambda values: whiten(bench.gain * values),
-            problem.conductance_ratio(bench),
-        )
-        measured, fitted = (
-            basis.T @ whiten((readings - baseline)[:, None])[:, 0]
-            for readings in (problem.observation.measured, fit.fitted)
+        changes = np.column_stack([observation.measured, fit.fitted]) - baseline[:, None]
+        scatterer, (measured, fitted), effects = _reduced(
+            model, sites, deep, whiten, bench.gain, changes, problem.conductance_ratio(bench)
         )
         exact = Likelihood(scatterer, sites.points, room, fitted, effects, case.prior.rectangles)
         variances = 1 + (_model_error(exact, effects, fit) * effects) ** 2
@@ -113,13 +111,13 @@ def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]
             if name is not terms.UNDER_CONTACT:  # which the scatterer takes as it was fitted
                 shift += columns @ np.nan_to_num(block.prior.mean - block.values)
 
-    def for_noise(values: Floats) -> Floats:
-        return noise.whiten(values) / fit.posterior.inflations[:, None]
+    def inflated(whitened: Floats) -> Floats:
+        factors = fit.posterior.inflations
+        return whitened / np.pad(factors, (0, len(whitened) - len(factors)), "edge")[:, None]
 
-    if len(slopes) == 1:
-        return for_noise, shift
-    errors = Directions(for_noise(np.hstack(slopes)))
-    return lambda values: errors.damped(for_noise(values)), shift
+    rows = fit.problem.observation.span.rows
+    errors = Directions(inflated(noise.whiten_responses(np.hstack(slopes)[rows])))
+    return lambda values: errors.damped(inflated(noise.whiten_block(values))), shift
 
 
 def _reduced(
@@ -127,17 +125,25 @@ def _reduced(
     sites: Sites,
     deep: Mask,
     whiten: Callable[[Floats], Floats],
+    gain: float,
+    changes: Floats,
     conductance_ratio: float,
 ) -> tuple[Scatterer, Floats, Floats]:
-    """The scatterer, the orthonormal combinations that it reads, and their typical changes."""
+    """The scatterer, which reads a few orthonormal combinations.
+
+    With it come those of each column of `changes`, and what typical contacts do to them.
+    """
     circuit = model.circuit
     nets = sites.net_currents, np.ones(sites.sensed.shape[-1])
     patterns = _leading(sites.forced, nets[0], deep, MOST_PATTERNS)
     sensors = _leading(sites.sensed, nets[1], deep, MOST_SENSORS)
     forced, sensed = sites.forced @ patterns, sites.sensed @ sensors
     net_forced, net_sensed = nets[0] @ patterns, nets[1] @ sensors
-    products = np.einsum("sa,pb->spab", sensors, patterns)
-    reader = whiten(model.read(products.reshape(len(sensors), len(patterns), -1)))
+    products = gain * np.einsum("sa,pb->spab", sensors, patterns)
+    before = (0, 0), (0, 0), (changes.shape[1], 0)  # room for those, as a copy may be large
+    columns = model.read(np.pad(products.reshape(len(sensors), len(patterns), -1), before))
+    columns[:, : changes.shape[1]] = changes
+    changes, reader = np.hsplit(whiten(columns), [changes.shape[1]])
 
     area = TYPICAL_AREA * circuit.sheet.span**2
     trials = 2 * area * np.einsum("ajs,ajp->spa", sensed[deep, 1:3], forced[deep, 1:3])
@@ -167,7 +173,7 @@ def _reduced(
         circuit.floating,
         conductance_ratio,
     )
-    return scatterer, orthonormal @ turn[:, :kept], effects[:kept]
+    return scatterer, changes.T @ orthonormal @ turn[:, :kept], effects[:kept]
 
 
 def _leading(fields: Floats, net: Floats, deep: Mask, most: int) -> Floats:

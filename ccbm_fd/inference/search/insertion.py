@@ -87,7 +87,7 @@ def insertions(
     `error` is the mesh's, in the readings. It is smooth, and might pass for a faint inclusion.
     """
     problem, parameters = fit.problem, fit.parameters
-    sheet, whiten = problem.observation.case.sheet, problem.noise.whiten
+    sheet, whiten = problem.observation.case.sheet, problem.noise.whiten_responses
     solved = fit.solved()
     points, rims = solved.mesh.points, solved.mesh.outlines
     wired = (region for terminal in problem.mesher.wired for region in terminal)
@@ -97,9 +97,10 @@ def insertions(
     if not len(free):
         return []
     free = free[:: max(int(np.ceil(len(free) / most_places)), 1)]
-    blocks = np.array_split(free, 1 + len(free) * len(fit.fitted) // BLOCK)
+    errors = np.empty((len(fit.fitted), 0)) if error is None else error[:, None]
+    slopes = [errors[problem.observation.span.rows]]
+    blocks = np.array_split(free, 1 + len(free) * len(slopes[0]) // BLOCK)
 
-    slopes = [np.empty((len(fit.fitted), 0))] if error is None else [error[:, None]]
     # An outline that is a little simpler than the truth must not pass for another inclusion.
     searched = solved.mesh.triangulation.interfaces[len(parameters.drawn) :]
     for nodes, outline in zip(searched, fit.outlines, strict=True):
