@@ -38,7 +38,9 @@ def reviewed(
     best = refined.hypothesis.best
     posterior = LayoutPosterior.of(best, refined.count_log_odds)
     found = posterior.found
-    if posterior.surrogate.limits_precision and found in posterior.sampler.count_probabilities:
+    # The sampler takes defects as they were fitted, so it cannot judge what lies beside them.
+    fits_see_more = posterior.surrogate.limits_precision or best.parameters.defects
+    if fits_see_more and found in posterior.sampler.count_probabilities:
         fits = []
         for rival in _rivals(posterior):
             allowance = PRUNE_LOG_BAYES_FACTOR + posterior.sampler.pattern_log_odds(
