@@ -62,7 +62,9 @@ class Candidate:
 
     @cached_property
     def log_evidence(self) -> float:
-        return self.posterior.log_evidence + self.log_prior
+        """Where the noise allows for faults, a further one must not replace an inclusion."""
+        further = self.posterior.fault_penalty if self.problem.noise.faults else 0.0
+        return self.posterior.log_evidence + self.log_prior - further
 
     @property
     def explains(self) -> bool:

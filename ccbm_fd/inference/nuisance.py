@@ -17,8 +17,6 @@ from ccbm_fd.inference.term import Term
 from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.observation.noise import Noise
 
-UNKNOWN_ODDS = 15.0
-"""The log odds against a fault that the model lacks. An uneven sheet can stand in for any error."""
 MOST_TRIALS = 5
 OTHER_SPREAD = 1.5
 """The taps' prior follows the data when they call for this factor in its spread."""
@@ -56,13 +54,8 @@ def _chosen(fitter: Fitter, fit: Candidate, nuisances: Nuisances) -> Candidate:
 
 
 def _merit(point: Posterior) -> float:
-    """The log evidence, less the odds against any fault that its inflations stand for.
-
-    A higher level of all the noise is no fault: that level is only an estimate.
-    """
-    level = max(point.chi_square / point.freedom, 1.0)
-    of_level = (point.chi_square * (1 - 1 / level) - point.freedom * np.log(level)) / 2
-    return point.log_evidence - float(np.clip(point.inflation_log_odds - of_level, 0, UNKNOWN_ODDS))
+    """An uneven sheet can stand in for any error, but only at the odds against a fault."""
+    return point.log_evidence - point.fault_penalty
 
 
 def widened(fit: Candidate, nuisances: Nuisances) -> Candidate:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.prior import Prior, posterior_factor
+from ccbm_fd.inference.priors import FAULT_ODDS
 
 OPTIMISM = 4.0
 MILD = 2.0
@@ -66,6 +67,16 @@ class Posterior:
         factors = self.inflations
         gain = self.residuals**2 @ (1 - factors**-2) / 2
         return float(gain - self._freedoms @ np.log(factors))
+
+    @property
+    def fault_penalty(self) -> float:
+        """The log odds against any fault that the `inflations` stand for.
+
+        A higher level of all the noise is no fault: that level is only an estimate.
+        """
+        level = max(self.chi_square / self.freedom, 1.0)
+        of_level = (self.chi_square * (1 - 1 / level) - self.freedom * np.log(level)) / 2
+        return float(np.clip(self.inflation_log_odds - of_level, 0, FAULT_ODDS))
 
     @cached_property
     def weighted_jacobian(self) -> Floats:

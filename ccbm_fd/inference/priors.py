@@ -46,9 +46,12 @@ CROWDING = 4.0
 """The log odds against two contacts that touch. The edge cannot tell them from one contact."""
 REPULSION_RANGE = 0.5
 """The `relative_gap` at which those odds have fallen to even."""
-FAULTY_ODDS = 15.0
-"""Further log odds against each inclusion, where the residuals show faults. Those are not Gaussian,
-as their model is, and have earned a phantom 11 on a measured tank."""
+FAULT_ODDS = 15.0
+"""The log odds against a fault that the model lacks."""
+FAULTY_ODDS = 3.0
+"""Further log odds against each inclusion where there are faults, as those are not Gaussian."""
+SPECK_RADIUS = 0.04
+"""A smaller inclusion acts at one point, as a fault may. On a measured tank one has gained 11."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,12 @@ def layout_log_prior(outlines: Outlines) -> float:
     counts = sum(count * kind.log_odds + lgamma(count + 1) for kind, count in kinds.items())
     gaps = np.array([relative_gap(*pair) for pair in combinations(outlines, 2)])
     return float(counts + models - crowding(gaps))
+
+
+def phantom_odds(outlines: Outlines, span: float) -> float:
+    """The further log odds against these inclusions, on a bench that has shown faults."""
+    radii = np.array([outline.radius for outline in outlines]) / (SPECK_RADIUS * span)
+    return float(np.sum(FAULTY_ODDS + (FAULT_ODDS - FAULTY_ODDS) / (1 + radii**4)))
 
 
 def relative_gap(first: Outline, second: Outline) -> float:

@@ -12,7 +12,7 @@ from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference import terms
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
-from ccbm_fd.inference.priors import FAULTY_ODDS, layout_log_prior
+from ccbm_fd.inference.priors import layout_log_prior, phantom_odds
 from ccbm_fd.mesh.mesher import Mesher, MeshPlan
 from ccbm_fd.observation.noise import Noise
 from ccbm_fd.observation.observation import Observation
@@ -162,7 +162,8 @@ class InverseProblem:
         return float(likelihood + prior + self.layout_log_prior(parameters.outlines))
 
     def layout_log_prior(self, outlines: Outlines) -> float:
-        return layout_log_prior(outlines) - FAULTY_ODDS * len(outlines) * bool(self.noise.faults)
+        doubt = phantom_odds(outlines, self.mesher.sheet.span) if self.noise.faults else 0.0
+        return layout_log_prior(outlines) - doubt
 
     def motions(self, parameters: Parameters, plan: MeshPlan) -> Floats:
         """How the owned vertices move with each geometric parameter: (vertices, 2, parameters)."""

@@ -48,7 +48,7 @@ SAME_AS_REFERENCE = (
     "Check that `reference` names a measurement without the contacts."
 )
 MISSED_SCORE = 8.0
-"""With this score an inclusion would about pay for its parameters and the `FAULTY_ODDS`."""
+"""With this score an inclusion would about pay for its parameters and the `FAULT_ODDS`."""
 
 
 @dataclass(frozen=True, eq=False)

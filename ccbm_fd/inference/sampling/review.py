@@ -38,8 +38,10 @@ def reviewed(
     best = refined.hypothesis.best
     posterior = LayoutPosterior.of(best, refined.count_log_odds)
     found = posterior.found
-    # The sampler takes defects as they were fitted, so it cannot judge what lies beside them.
-    fits_see_more = posterior.surrogate.limits_precision or best.parameters.defects
+    # The sampler takes defects as they were fitted, and cannot tell a speck from a fault.
+    fits_see_more = (
+        posterior.surrogate.limits_precision or best.parameters.defects or best.problem.noise.faults
+    )
     if fits_see_more and found in posterior.sampler.count_probabilities:
         fits = []
         for rival in _rivals(posterior):
