@@ -2,7 +2,7 @@
 
     python benchmarks/speed_cases.py OUT NAME ...
 
-A NAME is five-mixed, probes-N, terminals-N, complete-N, ring-N, array-N or array-NxM.
+A NAME is five-mixed, probes-N, terminals-N, complete-N, ring-NxM, array-N or array-NxM.
 """
 
 import json
@@ -68,9 +68,9 @@ def complete(count):
     return round_a_disk(count, rows)
 
 
-def ring(count):
-    """The same disk, with up to 100 currents, each read between all neighbouring taps."""
-    pairs = [(k, (k + count // 5) % count) for k in range(0, count, -(-count // 100))]
+def ring(count, currents):
+    """The same disk, with each of the `currents` read between all neighbouring taps."""
+    pairs = [(k, (k + count // 5) % count) for k in np.arange(currents) * count // currents]
     rows = [(*forced, k, (k + 1) % count) for forced in pairs for k in range(count)]
     return round_a_disk(count, [row for row in rows if len({*row}) == 4])
 

@@ -15,6 +15,13 @@ MOST_COLUMNS = 2_000
 MOST_CELLS = 2_500_000
 MOST_MEASUREMENTS = 256
 MOST_TERMINALS = 1_000
+MOST_READINGS = 100_000
+"""Distinct ones in a fit, on `FEW_TERMINALS` at most: those reduce to a few resistances."""
+FEW_TERMINALS = 48
+MOST_READINGS_OF_MANY = 20_000
+"""On more terminals, where each reading may take a row of several dense matrices."""
+MOST_PATTERNS = 2_500
+"""Of the currents in a fit to readings. Each has a gain of its own."""
 MOST_OUTLINES = 200
 MOST_VERTICES = 20_000
 """Of one polygon."""

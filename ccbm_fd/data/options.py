@@ -9,10 +9,11 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from ccbm_fd.common import limits
 from ccbm_fd.common.mistakes import quoted, suggestion
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.case_flaws import case_flaws
-from ccbm_fd.data.terminals import all_rows, distinct_resistances, incidence
+from ccbm_fd.data.terminals import METAL, all_rows, distinct_resistances, incidence
 
 NOISE_MODELS = ("relative", "published")
 FEWEST_PROBES = 8
@@ -135,6 +136,8 @@ def unmeasured_readings(case: Case) -> list[str]:
 def _reading_mistakes(case: Case) -> list[str]:
     if unmeasured := unmeasured_readings(case):
         return unmeasured
+    if beyond := _beyond_the_limits(case):
+        return beyond
     distinct = len(distinct_resistances(case.readings)[0])
     if distinct >= FEWEST_PROBES:
         return []
@@ -144,6 +147,29 @@ def _reading_mistakes(case: Case) -> list[str]:
         f"too few readings to decide anything: {distinct} differ in their terminals{end}, and at "
         f"least {FEWEST_PROBES} are needed"
     ]
+
+
+def _beyond_the_limits(case: Case) -> list[str]:
+    """Rows of one table with the same terminals, and currents of one sign, count once."""
+    readings = patterns = 0
+    size, few = len(case.terminals) + 2, len(case.terminals) <= limits.FEW_TERMINALS
+    for table in case.readings:
+        keys = np.column_stack([table.currents < 0, table.connections]) - METAL
+        codes = np.unique(keys @ size ** np.arange(5)[::-1])
+        readings, patterns = readings + len(codes), patterns + len(np.unique(codes // size**2))
+    most, mistakes = limits.MOST_READINGS if few else limits.MOST_READINGS_OF_MANY, []
+    if readings > most:
+        where = "" if few else f" with more than {limits.FEW_TERMINALS} terminals"
+        mistakes.append(
+            f"{readings:,} distinct readings are beyond the limit of {most:,} for a fit{where}; "
+            "leave out some currents or some terminals"
+        )
+    if patterns > limits.MOST_PATTERNS:
+        mistakes.append(
+            f"{patterns:,} current patterns are beyond the limit of {limits.MOST_PATTERNS:,} for "
+            "a fit; leave some out"
+        )
+    return mistakes
 
 
 def _potential_mistakes(case: Case) -> list[str]:
