@@ -10,7 +10,7 @@ from ccbm_fd.common.arrays import Floats, Points
 
 def sides(outline: Points) -> Points:
     """The vector from each vertex to the next."""
-    return np.roll(outline, -1, axis=0) - outline
+    return np.concatenate([outline[1:], outline[:1]]) - outline
 
 
 def side_lengths(outline: Points) -> Floats:

@@ -142,12 +142,12 @@ class Parameters:
     def polygons(self) -> tuple[Points, ...]:
         return tuple(shape.polygon for shape in self.shapes)
 
-    @property
+    @cached_property
     def gain(self) -> float:
         """R_s over its nominal value."""
         return float(np.exp(self.values(terms.SHEET_RESISTANCE) + self.values(terms.DRIFT))[0])
 
-    @property
+    @cached_property
     def length(self) -> float:
         """1 / √μ0; zero for ideal contacts."""
         linear = terms.LENGTH in self

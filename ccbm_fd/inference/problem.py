@@ -21,6 +21,8 @@ from ccbm_fd.physics.moving_sheet import Discretisation, MovingSheet
 from ccbm_fd.physics.sheet_model import Coefficients
 
 DIFFERENCE_STEP = 1e-6
+PARTS_AT_ONCE = 16
+"""The derivative along the conductance of each takes a column of the size of the mesh."""
 REFERRED_PAD_REFINEMENT = 8
 """At the ends of pads, where a reference cancels the error of the mesh."""
 
@@ -221,7 +223,8 @@ class Solution:
     def along_log_conductances(self, parts: slice) -> Floats:
         """A column for each of these parts of the model: along its ln μ, or its ln(1 / z)."""
         each = np.eye(self.discretisation.model.parts.shape[1])[:, parts]
-        return self.parameters.gain * self.derivatives.log_conductance(each)
+        blocks = np.hsplit(each, range(PARTS_AT_ONCE, each.shape[1], PARTS_AT_ONCE))
+        return self.parameters.gain * np.hstack(list(map(self.derivatives.log_conductance, blocks)))
 
     @cached_property
     def along_log_mu(self) -> Floats:

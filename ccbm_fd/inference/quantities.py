@@ -19,12 +19,22 @@ POSITIVE = ("area", "mu0", "sheet_resistance", "contact_resistivity")
 
 def quantities(estimates: Estimates, order: Sequence[int] | None = None) -> dict[str, Estimate]:
     """The place and the area of each contact, in this `order`; the material; and the errors."""
-    parameters, scaling = estimates.parameters, estimates.scaling
+    return _quantities(estimates, order, _figures(estimates))
+
+
+def _figures(estimates: Estimates) -> list[tuple[float, ...]]:
+    """The centroid and the area of each inclusion."""
+    outlines = map(estimates.scaling.to_physical, estimates.parameters.polygons)
+    return [(*polygons.centroid(each), polygons.signed_area(each)) for each in outlines]
+
+
+def _quantities(
+    estimates: Estimates, order: Sequence[int] | None, figures: list[tuple[float, ...]]
+) -> dict[str, Estimate]:
+    parameters = estimates.parameters
     named: dict[str, Estimate | None] = {}
     for number, k in enumerate(range(parameters.contact_count) if order is None else order, 1):
-        polygon = scaling.to_physical(parameters.shapes[k].polygon)
-        values = (*polygons.centroid(polygon), polygons.signed_area(polygon))
-        for name, value in zip(("x", "y", "area"), values, strict=True):
+        for name, value in zip(("x", "y", "area"), figures[k], strict=True):
             named[f"{name}_{number}"] = Estimate(float(value))
         if terms.SCATTER in parameters:
             named[f"contact_resistivity_{number}"] = estimates.contact_resistivity(k)
@@ -65,10 +75,14 @@ def _slopes(
     estimates: Estimates, at: Parameters, order: Sequence[int] | None, names: Sequence[str]
 ) -> Floats:
     """A row for each of the named quantities, and a column for each free parameter."""
+    figures, moving = _figures(replace(estimates, parameters=at)), np.ones(len(at.vector), bool)
+    for term in at.free:
+        moving[at.rows_of(term)] = term.moves_outlines
 
     def values(vector: Floats) -> Floats:
         plain = replace(estimates, parameters=at.moved_to(vector), margins=None, marginalised=None)
-        named = quantities(plain, order)
+        moved = (vector != at.vector)[moving].any()
+        named = _quantities(plain, order, _figures(plain) if moved else figures)
         return np.nan_to_num([named[name].value if name in named else 0.0 for name in names])
 
     start, steps = values(at.vector), DIFFERENCE_STEP * at.scales

@@ -20,6 +20,8 @@ from ccbm_fd.physics.derivatives import Derivatives
 from ccbm_fd.physics.sheet_model import Coefficients, SheetModel
 
 MESHES_KEPT = 12
+VERTICES_KEPT = 20_000
+"""Of large meshes fewer are kept, as each holds its factorisation and its fields."""
 
 
 @dataclass(eq=False)
@@ -119,12 +121,17 @@ class MovingSheet:
         valid = not self.mesher.misplaced(shapes, nodes).any()
         return valid and self._made(shapes, plan).mesh.follow(nodes, least_share)
 
+    @property
+    def _crowded(self) -> bool:
+        vertices = sum(len(each.mesh.points) for each in self._kept.values())
+        return len(self._kept) > 1 and vertices > VERTICES_KEPT
+
     def _made(self, shapes: Sequence[Shape], plan: MeshPlan) -> Discretisation:
         key = b"".join(rim.tobytes() for rim in plan.rims)
         if key not in self._kept:
             if self.mesher.misplaced(shapes, plan.rims).any():  # Gmsh would never return
                 raise RuntimeError("outlines that cross cannot be meshed")
-            if len(self._kept) == MESHES_KEPT:
+            while len(self._kept) == MESHES_KEPT or self._crowded:
                 self._kept.popitem(last=False)
             made = on_root(self.mesh_comm, lambda: self.mesher.triangulate(plan))
             self._kept[key] = Discretisation(

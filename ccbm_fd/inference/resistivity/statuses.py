@@ -64,7 +64,7 @@ class Statuses:
         ]
         if rest := sorted(set(np.flatnonzero(unsure)) - set(np.ravel(pairs[:MOST_NAMED]))):
             warnings.append(
-                f"The data leave the status of contact {', '.join(str(k + 1) for k in rest)} in "
+                f"The data leave the status of contact {_listed(np.add(rest, 1))} in "
                 "doubt: go by the interval of each one's resistivity."
             )
         return warnings
@@ -86,3 +86,11 @@ class Statuses:
     @cached_property
     def _widths(self) -> Floats:
         return np.linalg.norm(self._errors, axis=1)
+
+
+def _listed(numbers: Indices) -> str:
+    """Rising numbers, with each run of more than three as its two ends."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 3 else ", ".join(map(str, run)) for run in runs
+    )
