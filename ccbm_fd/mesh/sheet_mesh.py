@@ -84,7 +84,8 @@ class SheetMesh:
         table = gather_rows(
             self.comm, owned, self._cells[: len(owned)], len(self.triangulation.cells)
         )
-        return Cells(space, *np.split(table.astype(np.int64), [3], axis=1), first)
+        corners, counted = np.split(table.astype(np.int64), [3], axis=1)
+        return Cells(space, corners, counted, first)
 
     def gather_vertices(self, owned: Floats) -> Floats:
         """The rows of P1 data from all ranks, in the triangulation's numbering."""

@@ -159,15 +159,15 @@ class Derivatives:
         A sweep of probes has more sensors than loads. Then it is cheaper to solve for the loads.
         """
         model, (nodes, sources, parameters) = self._model, along.shape
-        shape = nodes, sources * parameters
-        loads = [None if load is None else load.reshape(shape) for load in (along, across)]
+        along = along.reshape(nodes, sources * parameters)
+        across = None if across is None else across.reshape(along.shape)
         if self._by_loads(parameters):
-            owned = (None if load is None else cells.scatter(load) for load in loads)
+            owned = (None if load is None else cells.scatter(load) for load in (along, across))
             changes = model.at_sensors(self._fields_of(*owned))
         else:
-            changes = cells.gather(model.sensor_fields.sheet).T @ loads[0]
+            changes = cells.gather(model.sensor_fields.sheet).T @ along
             if across is not None:
-                changes += cells.gather(model.sensor_drops).T @ loads[1]
+                changes += cells.gather(model.sensor_drops).T @ across
         return -model.read(changes.reshape(-1, sources, parameters))
 
     def _by_loads(self, parameters: int) -> bool:
