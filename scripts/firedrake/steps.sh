@@ -54,7 +54,13 @@ stage() {
   done
 }
 
+# A process that is just being started can miss a signal, so it is repeated until the group is gone.
 stop_steps() {
   local group
-  for group in $(jobs -pr); do kill -- "-$group" 2>/dev/null || true; done
+  for group in $(jobs -pr); do
+    for _ in {1..10}; do
+      kill -- "-$group" 2>/dev/null || break
+      sleep 0.2
+    done
+  done
 }

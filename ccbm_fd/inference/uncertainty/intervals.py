@@ -43,10 +43,7 @@ def contact_with_intervals(
     """`outline` is the estimate, and `draws` are outlines drawn from `mixture`."""
     random = np.random.default_rng(0)
     plain = plain_contact(outline.polygon)
-    errors, hedged = (
-        mixture.placements(weights, PLACEMENT_DRAWS, random) - outline.placement
-        for weights in (mixture.probabilities, mixture.weights)
-    )
+    errors = mixture.placements(PLACEMENT_DRAWS, random) - outline.placement
     probabilities: dict[str, float] = {}
     for variant, probability in zip(mixture.variants, mixture.probabilities, strict=True):
         name = variant.outline.model.name
@@ -56,10 +53,10 @@ def contact_with_intervals(
         plain.centroid,
         plain.area,
         outline.model.name,
-        _dimensions(outline, mixture, hedged[:, 2], random),
+        _dimensions(outline, mixture, errors[:, 2], random),
         # About the estimate, not about the mean of the draws: the ellipse is drawn there.
         centroid_covariance=errors[:, :2].T @ errors[:, :2] / len(errors),
-        area_interval=_interval(plain.area, plain.area * np.exp(2 * hedged[:, 2])),
+        area_interval=_interval(plain.area, plain.area * np.exp(2 * errors[:, 2])),
         model_probabilities=probabilities,
         band=_band(outline.polygon, draws),
     )

@@ -51,16 +51,16 @@ class Mixture:
 
     @property
     def weights(self) -> Floats:
-        """For sizes and outlines, on which the models disagree by far more than their errors.
+        """For intervals, as the models may disagree by far more than their own errors.
 
         The probabilities rest on priors and on Laplace's approximation, and may be wrong
         severalfold. Their square roots keep a plausible model within the intervals.
         """
         return np.sqrt(self.probabilities) / np.sqrt(self.probabilities).sum()
 
-    def placements(self, weights: Floats, count: int, random: np.random.Generator) -> Floats:
+    def placements(self, count: int, random: np.random.Generator) -> Floats:
         """Draws of the centroid and of the log of the equal-area radius."""
-        counts = random.multinomial(count, weights)
+        counts = random.multinomial(count, self.weights)
         draws = [
             variant.outline.placement + variant.departures(n, random)[:, :PLACEMENT]
             for variant, n in zip(self.variants, counts, strict=True)
