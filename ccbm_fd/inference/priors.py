@@ -117,9 +117,15 @@ def layout_log_prior(outlines: Outlines) -> float:
 
 
 def phantom_odds(outlines: Outlines, span: float) -> float:
-    """The further log odds against these inclusions, on a bench that has shown faults."""
+    """The further log odds against these inclusions, on a bench that has shown faults.
+
+    A speck, or a gap between two like ones that nearly touch, is detail that a fault can supply.
+    """
     radii = np.array([outline.radius for outline in outlines]) / (SPECK_RADIUS * span)
-    return float(np.sum(FAULTY_ODDS + (FAULT_ODDS - FAULTY_ODDS) / (1 + radii**4)))
+    alike = (p for p in combinations(outlines, 2) if p[0].kind.insulates == p[1].kind.insulates)
+    gaps = np.array([relative_gap(*pair) for pair in alike])
+    details = np.sum(1 / (1 + radii**4)) + crowding(gaps) / CROWDING
+    return float(FAULTY_ODDS * len(outlines) + (FAULT_ODDS - FAULTY_ODDS) * details)
 
 
 def relative_gap(first: Outline, second: Outline) -> float:

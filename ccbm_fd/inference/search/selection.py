@@ -74,9 +74,13 @@ class Selection:
         return {kinds.count("contact"): odds for kinds, odds in ranked}
 
     def defect_probabilities(self, best: Candidate) -> list[float]:
-        """For each defect of `best`, the share of the evidence of the layouts that have it too."""
+        """For each defect of `best`, the share of the evidence of the layouts that have it too.
+
+        Faults are not Gaussian, so with those the evidence counts by its square root.
+        """
         fits = [best, *(fit for fit in self.fits if not _same_layout(fit.outlines, best.outlines))]
-        chances = softmax([fit.log_evidence for fit in fits])
+        power = 1 / 2 if best.problem.noise.faults else 1
+        chances = softmax([power * fit.log_evidence for fit in fits])
         return [
             float(chances @ [counterpart(defect, fit.outlines) is not None for fit in fits])
             for defect in best.parameters.defects
