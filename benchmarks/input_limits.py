@@ -17,6 +17,7 @@ from scipy.special import i0, i1
 import ccbm_fd as ccbm
 from ccbm_fd.common import limits
 from ccbm_fd.common.arrays import Points
+from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.io.readers.mask_figures import MOST_PIECES
 
 RESOLUTION = 48
@@ -26,8 +27,7 @@ TOLERANCE = 0.01
 
 
 def ring(count: int, radius: float = 1.0) -> Points:
-    angles = 2 * np.pi * np.arange(count) / count
-    return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return circle(np.zeros(2), radius, count)
 
 
 def load(case: str, table: str = "") -> ccbm.Case:

@@ -16,6 +16,7 @@ from benches import large_array
 from layouts import exact_case, placed, shape, with_noise
 
 import ccbm_fd as ccbm
+from ccbm_fd.geometry.polygons import circle
 
 PAIR = [placed(shape("disc"), -0.2, 0.15, 0.1), placed(shape("box", 1.6), 0.2, -0.15, 0.1, 0.4)]
 CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) - 0.5
@@ -76,8 +77,7 @@ def ring(count, currents):
 
 
 def round_a_disk(count, rows):
-    angles = 2 * np.pi * np.arange(count) / count
-    places = 0.5 * np.column_stack([np.cos(angles), np.sin(angles)])
+    places = circle(np.zeros(2), 0.5, count)
     design = ccbm.case_from_arrays(
         domain={"unit": "mm", "disk": [0, 0, 0.5]},
         contact={

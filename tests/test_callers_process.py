@@ -108,31 +108,31 @@ def test_threads_take_turns(usual):
 
 def test_the_worker_is_replaced_after_a_crash_or_an_interruption(handle):
     with pytest.raises(RuntimeError, match="crashed, with status 3"):
-        in_worker(os._exit, 3)
-    first = in_worker(os.getpid)
+        in_worker(0, os._exit, 3)
+    first = in_worker(0, os.getpid)
     os.kill(first, signal.SIGTERM)  # as a scheduler does to every process of a job
-    assert in_worker(os.getpid) == first
+    assert in_worker(0, os.getpid) == first
     handle(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.1, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        in_worker(time.sleep, 60)
-    assert in_worker(abs, -2) == 2
+        in_worker(0, time.sleep, 60)
+    assert in_worker(0, abs, -2) == 2
 
 
 def test_a_forked_child_has_a_worker_of_its_own():
-    ours = in_worker(os.getpid)
+    ours = in_worker(0, os.getpid)
     fork = multiprocessing.get_context("fork")
-    child = fork.Process(target=lambda: os._exit(in_worker(os.getppid) != os.getpid()))
+    child = fork.Process(target=lambda: os._exit(in_worker(0, os.getppid) != os.getpid()))
     child.start()
     child.join()
     assert child.exitcode == 0
-    assert in_worker(os.getpid) == ours
+    assert in_worker(0, os.getpid) == ours
 
 
 def test_a_busy_worker_ends_with_a_caller_that_is_killed(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     hold = f"file = open({str(pipe)!r}, 'w'); import time; time.sleep(60)"
-    code = f"from ccbm_fd.common.worker import in_worker; in_worker(exec, {hold!r})"
+    code = f"from ccbm_fd.common.worker import in_worker; in_worker(0, exec, {hold!r})"
     with subprocess.Popen([sys.executable, "-c", code]) as caller, pipe.open() as held:
         caller.kill()
         start = time.monotonic()

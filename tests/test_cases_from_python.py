@@ -77,7 +77,7 @@ def test_a_mesh_of_quadrilaterals_gives_a_case():
 def test_a_call_that_hangs_is_given_up(monkeypatch):
     monkeypatch.setattr(worker, "PATIENCE", 1)
     with pytest.raises(RuntimeError, match="no answer within 1 s"):
-        worker.in_worker(time.sleep, 60)
+        worker.in_worker(0, time.sleep, 60)
 
 
 class Conducting(ccbm.LeastSquares):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.mesh import generation
 from ccbm_fd.mesh.checks import mesh_fault
@@ -11,8 +12,7 @@ SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 def ring(count, radius=100):
-    angles = 2 * np.pi * np.arange(count) / count
-    return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return circle(np.zeros(2), radius, count)
 
 
 def test_a_round_sheet_of_many_vertices_gets_cells_of_the_size_asked_for():
@@ -41,6 +41,6 @@ def test_each_fault_is_named(points, cells, fault):
 
 def test_a_mesh_that_is_never_refined_is_an_error(monkeypatch):
     fan = np.column_stack([np.zeros(38, int), np.arange(1, 39), np.arange(2, 40)])
-    monkeypatch.setattr(generation, "in_worker_for", lambda *_: (ring(40), [fan], ()))
+    monkeypatch.setattr(generation, "in_worker", lambda *_: (ring(40), [fan], ()))
     with pytest.raises(RuntimeError, match="times as long as it should be"):
         generation.uniform_triangulation(Sheet.from_polygon(ring(40)), 12)

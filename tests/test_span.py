@@ -11,6 +11,7 @@ import ccbm_fd as ccbm
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.geometry.kinds import CONTACT, VOID
 from ccbm_fd.geometry.outline_models import disc
+from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.candidate import linearised
 from ccbm_fd.inference.problem import InverseProblem
@@ -26,8 +27,7 @@ CENTRE, RADIUS = np.array([0.15, -0.1]), 0.12
 
 
 def ring(count, radius):
-    angles = 2 * np.pi * np.arange(count) / count
-    return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return circle(np.zeros(2), radius, count)
 
 
 def faulty_bench(with_reference):

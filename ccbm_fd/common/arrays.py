@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""The array types that the package passes around."""
 
 from typing import TypeAlias
 
@@ -11,3 +11,11 @@ Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Points: TypeAlias = NDArray[np.float64]
 """Shape (n, 2). A closed outline does not repeat its first point."""
+
+
+def as_floats(values: object) -> Floats:
+    """A user's array of numbers. Anything else becomes a single NaN."""
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)

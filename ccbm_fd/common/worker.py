@@ -48,19 +48,15 @@ _turn = threading.Lock()
 
 
 def in_worker(
-    function: Callable[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
-) -> Value:
-    """Call a module's function in the worker. Paths must be absolute. A crash is a RuntimeError."""
-    return in_worker_for(0.0, function, *args, **kwargs)
-
-
-def in_worker_for(
     seconds: float,
     function: Callable[Arguments, Value],
     *args: Arguments.args,
     **kwargs: Arguments.kwargs,
 ) -> Value:
-    """The same for a large task, which is given up after so many `seconds` more than others."""
+    """Call a module's function in the worker. Paths must be absolute. A crash is a RuntimeError.
+
+    So is a call that takes `seconds` more than the `PATIENCE`.
+    """
     global _worker
     with _turn:
         if _worker is None or _worker.process.poll() is not None:

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import shapely
 
+from ccbm_fd.common.arrays import as_floats
 from ccbm_fd.common.mistakes import abridged, quoted
 from ccbm_fd.data.case import Case, KnownDefect, Measurement
 from ccbm_fd.data.terminals import METAL, Readings
@@ -67,7 +68,7 @@ def _outline_flaws(case: Case, outlines: object) -> list[str]:
         return [f"expected a tuple of arrays, not {quoted(outlines)}"]
     flaws, sound = [], {}
     for number, outline in enumerate(outlines, 1):
-        points = _numbers(outline)
+        points = as_floats(outline)
         if points.shape[1:] != (2,) or len(points) < 3 or not np.isfinite(points).all():
             flaws.append(f"outline {number} must be three or more rows of finite x and y")
         elif not (figure := shapely.Polygon(points)).is_valid or not figure.area:
@@ -84,7 +85,7 @@ def _outline_flaws(case: Case, outlines: object) -> list[str]:
 
 
 def _probe_flaws(measurement: Measurement, sheet: Sheet) -> Iterator[str]:
-    arc, potentials = _numbers(measurement.arc), _numbers(measurement.potentials)
+    arc, potentials = as_floats(measurement.arc), as_floats(measurement.potentials)
     if abs(measurement.current.knots[-1] / sheet.perimeter - 1) > SAME_LENGTH:
         yield "its current belongs to a sheet with another edge"
     elif arc.ndim != 1 or not _on_edge(arc, sheet) or (np.diff(arc) <= 0).any():
@@ -97,11 +98,11 @@ def _probe_flaws(measurement: Measurement, sheet: Sheet) -> Iterator[str]:
 
 
 def _reading_flaws(table: Readings, terminals: int) -> Iterator[str]:
-    connections, currents = _numbers(table.connections), _numbers(table.currents)
+    connections, currents = as_floats(table.connections), as_floats(table.currents)
     columns = [table.currents, table.voltages, *[table.reference] * (table.reference is not None)]
     if connections.shape[1:] != (4,) or not np.isin(connections, range(METAL, terminals)).all():
         yield "connections must be rows of four indices of the case's terminals"
-    elif any(_numbers(column).shape != connections.shape[:1] for column in columns):
+    elif any(as_floats(column).shape != connections.shape[:1] for column in columns):
         yield "currents, voltages and reference must have one number for each connection"
     elif not (np.isfinite(currents).all() and currents.all()):
         yield "currents must be finite, and not zero"
@@ -115,11 +116,3 @@ def _noise_flaws(noise: object) -> Iterator[str]:
 
 def _on_edge(arc: np.ndarray, sheet: Sheet) -> bool:
     return bool((np.abs(arc / sheet.perimeter - 0.5) <= 0.5 + SAME_LENGTH).all())
-
-
-def _numbers(values: object) -> np.ndarray:
-    """With no dimensions, unless they are an array of numbers."""
-    try:
-        return np.asarray(values, float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)

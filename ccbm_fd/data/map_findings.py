@@ -6,6 +6,7 @@ import numpy as np
 
 from ccbm_fd.common.arrays import Floats, Indices, Mask, Points
 from ccbm_fd.data.findings import Estimate, Findings, TopologicalGradient
+from ccbm_fd.geometry.polygons import circle
 
 RED_ZONE_MARGIN = 0.05
 """The published red zone lies within this share of the lowest mean."""
@@ -89,9 +90,8 @@ class Place:
     def zone(self, alpha: float = 0.05) -> Points:
         """The outline of the ellipse that holds the centroid with the probability 1 - `alpha`."""
         variances, axes = np.linalg.eigh(self.covariance)
-        angles = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-        circle = np.column_stack([np.cos(angles), np.sin(angles)])
-        return self.centre + (circle * np.sqrt(-2 * np.log(alpha) * np.abs(variances))) @ axes.T
+        unit = circle(np.zeros(2), 1.0, 96)
+        return self.centre + (unit * np.sqrt(-2 * np.log(alpha) * np.abs(variances))) @ axes.T
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

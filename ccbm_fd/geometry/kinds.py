@@ -56,3 +56,8 @@ VOID = Kind("void", 1 / CONTRAST, log_odds=-3.0, typical_radius=0.08)
 CRACK = Kind("crack", 1 / CONTRAST, log_odds=-5.0, typical_radius=0.015, elongation=25.0)
 SHORT = Kind("short", CONTRAST, log_odds=-3.0, typical_radius=0.06)
 DEFECTS = {kind.name: kind for kind in (VOID, CRACK, SHORT)}
+
+
+def defects_beside(floating: bool) -> tuple[Kind, ...]:
+    """The kinds that differ from the contacts. Where those float, a short is one of them."""
+    return tuple(kind for kind in DEFECTS.values() if kind.insulates or not floating)

@@ -32,6 +32,11 @@ class OutlineModel(ABC):
     """The prior probability of this model."""
     prior: Prior
 
+    @property
+    def is_free_form(self) -> bool:
+        """Under any of the free forms' priors."""
+        return self.name == "free-form"
+
     @abstractmethod
     def knots(self, form: Floats, count: int) -> Floats:
         """`count` knots, about evenly spaced and anticlockwise, with one on every corner."""

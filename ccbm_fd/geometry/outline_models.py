@@ -247,7 +247,7 @@ SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTAN
 def as_model(model: OutlineModel, outline: Outline) -> Outline:
     if outline.model is model:
         return outline
-    if outline.model.name == model.name == FREE_FORM.name:  # the same curves, under another prior
+    if outline.model.is_free_form and model.is_free_form:  # the same curves, under another prior
         return Outline(model, outline.parameters, outline.kind)
     return outline_like(model, outline.polygon, outline.kind)
 

@@ -12,7 +12,6 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 from ccbm_fd.common.arrays import Floats
-from ccbm_fd.geometry.outline_models import FREE_FORM
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.mesh.mesher import SMALLEST_GAP
 
@@ -39,7 +38,7 @@ def _gaps(
 ) -> Iterator[tuple[Floats, Floats, Floats | float]]:
     """Groups of narrow gaps: their derivatives, their widths, and the least that they may be."""
     outlines, span, near = parameters.outlines, parameters.span, NEAR * parameters.span
-    free = [outline.model.name == FREE_FORM.name for outline in outlines]
+    free = [outline.model.is_free_form for outline in outlines]
     angles = 2 * np.pi * np.arange(NODES) / NODES
     knots = [
         angles if f else o.model.knots(o.form, NODES) for o, f in zip(outlines, free, strict=True)

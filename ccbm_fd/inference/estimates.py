@@ -17,14 +17,10 @@ from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.marginalised import (
     MarginalisedNuisances,
-    Variants,
     half_width,
-    marginalised_nuisances,
-    with_other_models,
 )
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
 from ccbm_fd.inference.term import Term
-from ccbm_fd.inference.unknowns import Nuisances
 
 CENTIMETRE = 0.01
 DIFFERENCE_STEP = 1e-6
@@ -76,13 +72,9 @@ class Estimates:
         scaling: Scaling,
         fit: Candidate,
         error: Floats,
-        nuisances: Nuisances,
-        variants: Variants | None = None,
+        marginalised: MarginalisedNuisances,
     ) -> "Estimates":
-        """With intervals for the noise, the mesh's `error`, the `nuisances` and the `variants`."""
-        marginalised = with_other_models(
-            marginalised_nuisances(fit, nuisances), fit, variants or {}
-        )
+        """With intervals for the noise, the mesh's `error`, and what was `marginalised`."""
         return Estimates(case, scaling, fit.parameters, margins(fit, error), marginalised)
 
     @property

@@ -155,7 +155,12 @@ class Parameters:
         return float(nominal / np.sqrt(self.gain) if self.holds_resistivity else nominal)
 
     @property
+    def mu0(self) -> float:
+        """Infinite for ideal contacts."""
+        return self.length**-2 if self.length else np.inf
+
+    @property
     def mu(self) -> Floats:
         """Of each contact."""
         scatter = self.values(terms.SCATTER, self.contact_count)
-        return np.exp(-scatter) * (self.length**-2 if self.length else np.inf)
+        return np.exp(-scatter) * self.mu0

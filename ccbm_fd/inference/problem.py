@@ -96,7 +96,7 @@ class InverseProblem:
             parameters.mu,
             np.zeros(len(self.observation.circuit.pads)),
             self.observation.case.conductance_ratio,
-            wired_mu=parameters.length**-2 if parameters.length else np.inf,
+            wired_mu=parameters.mu0,
             defect_conductances=np.array([kind.conductance for kind in parameters.defect_kinds]),
         )
         for term, block in parameters.blocks.items():

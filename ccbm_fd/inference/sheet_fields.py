@@ -18,7 +18,7 @@ def sheet_fields(
     of_sources = mesh.gather_vertices(model.fields.sheet[mesh.vertex_rows(model.space)])
     potentials = parameters.gain * scaling.potential * problem.observation.drives @ of_sources.T
     # The regions are the bare sheet, the contacts, the defects, and the wired contacts.
-    wired = [parameters.length**-2 if parameters.length else np.inf] * len(model.circuit.wired)
+    wired = [parameters.mu0] * len(model.circuit.wired)
     mu = np.concatenate([[0.0], parameters.mu, np.zeros(len(parameters.defect_kinds)), wired])
     cells, regions = mesh.triangulation.cells, mesh.triangulation.regions
     points = scaling.to_physical(mesh.points)

@@ -14,7 +14,7 @@ from ccbm_fd.data.findings import EXPLAINED, INSTRUMENT_LIMITED, UNEXPLAINED, Fi
 from ccbm_fd.fem.solver import SolveError, SolverOptions
 from ccbm_fd.functionals.functional import Functional
 from ccbm_fd.functionals.own_potential import has_own_equations
-from ccbm_fd.geometry.kinds import CONTACT, DEFECTS
+from ccbm_fd.geometry.kinds import CONTACT, defects_beside
 from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.own_law import OwnLaw
@@ -110,10 +110,7 @@ def verdict_of(fit: Candidate, noise: Noise, progress: Progress) -> tuple[Fit, t
     """The same for a finished search, which may have been told to leave out what is there."""
     observation, missed = fit.problem.observation, ""
     if noise.faults and observation.case.readings:
-        kinds = [
-            CONTACT,
-            *(k for k in DEFECTS.values() if k.insulates or not observation.case.floating),
-        ]
+        kinds = CONTACT, *defects_beside(observation.case.floating)
         best = max(insertions(fit.under(noise), kinds), key=lambda each: each.score, default=None)
         if best and best.score > MISSED_SCORE:
             missed = f"one more {best.kind.name} would explain much of them"

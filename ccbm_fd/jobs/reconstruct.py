@@ -84,7 +84,8 @@ def reconstruct(
         InputError: For mistakes in the case or the options, or a checkpoint of another run.
     """
     choices = Choices(method, until, model, count, beta, resolution, steps, penalty)
-    refuse(case_mistakes(case, mu0=not _fits_mu0(case), potentials=True), choices.mistakes())
+    fits_mu0 = not case_mistakes(case) and independent_patterns(case) > 1
+    refuse(case_mistakes(case, mu0=not fits_mu0, potentials=True), choices.mistakes())
     refuse(choices.conflicts_with(case.prior))
     cost = resolve_functional(functional, beta or PUBLISHED_BETA)
     options = {**vars(choices), "functional": None if functional is None else str(cost)}
@@ -93,7 +94,7 @@ def reconstruct(
         choices = replace(choices, count=case.prior.count[0])
     scaling = Scaling.of(case)
     needs_edge = "a functional" if functional is not None else None
-    if method == "descent" and case.mu0 is None and _fits_mu0(case):
+    if method == "descent" and case.mu0 is None and fits_mu0:
         view: Case | None = edge_view(case, "the descent method")
     else:
         view = _along_edge(case, f"the {method} method" if method != "auto" else needs_edge)
@@ -132,10 +133,6 @@ def reconstruct(
         **vars(provenance.common(case, options, job.seconds(), (*unused, *warnings))),
         comm=job.comm,
     )
-
-
-def _fits_mu0(case: Case) -> bool:
-    return not case_mistakes(case) and independent_patterns(case) > 1
 
 
 def _along_edge(case: Case, needed_by: str | None) -> Case | None:

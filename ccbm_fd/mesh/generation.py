@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ccbm_fd.common.arrays import Floats, Points
-from ccbm_fd.common.worker import in_worker_for
+from ccbm_fd.common.worker import in_worker
 from ccbm_fd.geometry import polygons
 from ccbm_fd.geometry.profile import EdgeProfile
 from ccbm_fd.geometry.sheet import DiskSheet, Sheet
@@ -91,7 +91,7 @@ def triangulate(
     # Ungraded, the cells of the whole sheet would be as small as the sides of a finely drawn curve.
     graded = graded or any(_is_finely_drawn(ring, size) for ring in (*loops, *interfaces))
     for algorithm in gmsh_cells.ALGORITHMS:
-        points, parts, rims = in_worker_for(
+        points, parts, rims = in_worker(
             seconds, gmsh_cells.fill, loops, interfaces, size, graded, paths, algorithm
         )
         if not (fault := mesh_fault(points, parts, loops, interfaces, size)):

@@ -119,12 +119,6 @@ class SheetModel:
         ports = self._port_loads(0.0)
         return ports @ self._at_edge_and_pads(self._fields_of(ports))
 
-    def common_mode(self) -> Floats:
-        """For each reading, the potential of `minus` against `to`."""
-        circuit = self.circuit
-        assert circuit.common_mode is not None
-        return circuit.reader(circuit.common_mode) @ self.at_ports().ravel()
-
     def drops(self, fields: Potentials) -> Floats:
         """u - V at the owned nodes, where V is the potential of the metal above each."""
         return fields.sheet - self.lift @ fields.metals

@@ -16,6 +16,7 @@ from ccbm_fd.inference.descent.reduced_functional import (
     ReducedShapeFunctional,
     ReferenceMesh,
 )
+from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.priors import relative_gap
 from ccbm_fd.inference.quasi_newton import Point, QuasiNewton
@@ -39,7 +40,6 @@ NOISE_MARGIN = 1.5
 
 CONVERGED = "converged: the cost no longer falls"
 AT_NOISE = "converged: the cost is at the noise level, or at that of the mesh's error"
-STEP_LIMIT = "the step limit was reached"
 COLLIDED = "two contacts touch, or one has vanished"
 
 

@@ -95,7 +95,7 @@ class ReducedShapeFunctional:
         """From now on, take g and f about the sheet model at the parameters of this mesh."""
         at = mesh.parameters
         case, moved = (
-            replace(self.case, mu0=at.length**-2),
+            replace(self.case, mu0=at.mu0),
             self.problem.sheet.on(at.shapes, mesh.plan).mesh,
         )
         self._data = EdgeData(self.problem.observation, on_mesh(case, moved))
@@ -191,5 +191,5 @@ class ReducedShapeFunctional:
 
         cost = self._costs.get(moved, posed)
         if parameters.free:
-            cost.set_mu0(parameters.length**-2)
+            cost.set_mu0(parameters.mu0)
         return moved, cost

@@ -15,7 +15,6 @@ from ccbm_fd.geometry.outline import OutlineModel, Outlines, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, disc
 from ccbm_fd.inference.descent.minimisation import (
     COLLIDED,
-    STEP_LIMIT,
     VANISHED,
     LocalMinimum,
     Minimisation,
@@ -23,6 +22,7 @@ from ccbm_fd.inference.descent.minimisation import (
     excess,
 )
 from ccbm_fd.inference.descent.reduced_functional import ReducedShapeFunctional
+from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.search import moves
 from ccbm_fd.inference.search.stepwise import Ledger, search

@@ -18,6 +18,7 @@ from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
+from ccbm_fd.inference.marginalised import marginalised_nuisances
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.quantities import joint_posterior
@@ -68,12 +69,17 @@ def findings(
     )
     extraction = extract(fitter, coarse, start, nuisances, span / resolution)
     best, own = extraction.fit, extraction.own
-    estimates = Estimates.of(case, scaling, best, extraction.error, extraction.nuisances)
+
+    def estimates_of(fit: Candidate) -> Estimates:
+        marginalised = marginalised_nuisances(fit, extraction.nuisances)
+        return Estimates.of(case, scaling, fit, extraction.error, marginalised)
+
+    estimates = estimates_of(best)
     contacts, doubts = drained_contacts(extraction, estimates), []
     if own is not None:
         each = estimates
         if own is not best:
-            each = Estimates.of(case, scaling, own, extraction.error, extraction.nuisances)
+            each = estimates_of(own)
         statuses = Statuses(own.parameters, each.all_margins(own))
         estimates, doubts = replace(estimates, typical=statuses.sound), statuses.warnings
         contacts = tuple(

@@ -128,7 +128,8 @@ class StratifiedSMC:
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
         self.likelihood, self.anchors, self._device = likelihood, anchors, device
-        self._toll, self._seed, self._highest, self._work = count_penalty, seed, -np.inf, 0.0
+        self._count_penalty = count_penalty
+        self._seed, self._highest, self._work = seed, -np.inf, 0.0
         self._comm = comm
         self._evaluations: list[int] = []
         """Of each run."""
@@ -256,7 +257,7 @@ class StratifiedSMC:
         designed = priors.DESIGNED if count else 0.0
 
         def stratum(family: Family, share: float, kind: int) -> Stratum:
-            log_prior = priors.count_log_prior(count) - self._toll * count + np.log(share)
+            log_prior = priors.count_log_prior(count) - self._count_penalty * count + np.log(share)
             return Stratum(family, self.likelihood, log_prior, (self._seed, count, kind))
 
         strata = [far := stratum(Scattered(device, count), 1 - designed, 0)]
@@ -288,7 +289,7 @@ class StratifiedSMC:
             return []
         share = priors.FILLED * np.exp(CONTACT.log_odds) * len(patterns) / len(family.patterns)
         fuller = replace(family, count=family.count + 1, patterns=patterns)
-        log_prior = plain.log_prior + np.log(share) - self._toll
+        log_prior = plain.log_prior + np.log(share) - self._count_penalty
         return [Stratum(fuller, self.likelihood, log_prior, (*plain.seed, 1))]
 
     def _add(self, waiting: list[Stratum]) -> None:

@@ -23,7 +23,7 @@ def minimise(
     The history is that of J, and the warnings are the functional's.
     """
     sheet = fit.problem.sheet
-    problem = InverseProblem(sheet, observe(replace(case, mu0=fit.parameters.length**-2)))
+    problem = InverseProblem(sheet, observe(replace(case, mu0=fit.parameters.mu0)))
     replay = Replay(Checkpoint(None, case, {}), False, sheet.comm)
     reduced = ReducedShapeFunctional(functional, problem, replay)
     held = {term: Block(block.values) for term, block in fit.parameters.free.items()}

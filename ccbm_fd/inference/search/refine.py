@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.marginalised import MarginalisedNuisances, marginalised_nuisances
 from ccbm_fd.inference.nuisance import select_nuisances, without_known_errors
 from ccbm_fd.inference.search.model_choice import Hypothesis
 from ccbm_fd.inference.search.selection import Selection
@@ -51,6 +53,10 @@ class Refined:
     error: Floats
     """The discretisation error of the best fit in each reading."""
     nuisances: Nuisances
+
+    @cached_property
+    def marginalised(self) -> MarginalisedNuisances:
+        return marginalised_nuisances(self.hypothesis.best, self.nuisances)
 
 
 def refine(

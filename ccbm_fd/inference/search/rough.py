@@ -13,7 +13,7 @@ import shapely
 
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import Outline
-from ccbm_fd.geometry.outline_models import FREE_FORM, as_model, disc
+from ccbm_fd.geometry.outline_models import as_model, disc
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Parameters
@@ -103,7 +103,7 @@ def _fits(
 def _score(space: SearchSpace, fit: Candidate) -> float:
     point = fit.posterior
     prior = point.prior.residuals(point.parameters)
-    free_forms = sum(outline.model.name == FREE_FORM.name for outline in fit.outlines)
+    free_forms = sum(outline.model.is_free_form for outline in fit.outlines)
     complexity = len(fit.outlines) + free_forms / 2
     misfit = np.log(point.chi_square + prior @ prior + np.finfo(float).tiny)
     return float(-misfit - LEAST_FALL * complexity - EXCESS_PENALTY * space.excess(fit.parameters))

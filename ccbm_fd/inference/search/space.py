@@ -9,7 +9,7 @@ import shapely
 
 from ccbm_fd.data.case import Case
 from ccbm_fd.data.options import independent_patterns
-from ccbm_fd.geometry.kinds import CONTACT, DEFECTS, Kind
+from ccbm_fd.geometry.kinds import CONTACT, Kind, defects_beside
 from ccbm_fd.geometry.outline import Outline, OutlineModel, Outlines
 from ccbm_fd.geometry.outline_models import ELLIPSE, FREE_FORM, MODELS, SLIT, as_model
 from ccbm_fd.inference import terms
@@ -46,11 +46,10 @@ class SearchSpace:
 
     @staticmethod
     def of(case: Case, models: tuple[OutlineModel, ...], count: int | None) -> "SearchSpace":
-        """Where the contacts float, a short is one of them."""
         shown = independent_patterns(case) >= FEWEST_PATTERNS
         limits = case.prior.defects or (0, MOST_DEFECTS * shown)
-        kinds = (kind for kind in DEFECTS.values() if kind.insulates or not case.floating)
-        return SearchSpace(models, count, tuple(kinds) if limits[1] else (), limits)
+        kinds = defects_beside(case.floating) if limits[1] else ()
+        return SearchSpace(models, count, kinds, limits)
 
     def models_of(self, kind: Kind) -> tuple[OutlineModel, ...]:
         return self.models if kind is CONTACT else (SLIT,) if kind.thin else MODELS
@@ -66,7 +65,7 @@ class SearchSpace:
         return ELLIPSE if flexible is FREE_FORM else flexible
 
     def flexible(self, outline: Outline) -> Outline:
-        if outline.model.name == FREE_FORM.name:
+        if outline.model.is_free_form:
             return outline
         return as_model(self.models_of(outline.kind)[0], outline)
 

@@ -10,7 +10,6 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.ranks import dealt
 from ccbm_fd.geometry.outline import PLACEMENT, Outline
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.marginalised import marginalised_nuisances
 from ccbm_fd.inference.search.refine import Refined
 
 NEGLIGIBLE = 0.002
@@ -88,8 +87,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
     """One for each contact of the best fit."""
     best = refined.hypothesis.best
     contacts = range(len(best.outlines))
-    marginalised = marginalised_nuisances(best, refined.nuisances)
-    biases = best.biases(np.column_stack([refined.error, marginalised.columns]))
+    biases = best.biases(np.column_stack([refined.error, refined.marginalised.columns]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
     best_corrections = _curvature_corrections(best)
     parts = []
@@ -147,7 +145,7 @@ def _curvature_corrections(fit: Candidate) -> Floats:
         departure = (residuals - point.residuals - point.jacobian @ step) / CURVATURE_REACH**2
         return point.shifts(departure[:, None])[:, 0]
 
-    solves = CURVATURE_SOLVES * (3 if any(o.model.name == "free-form" for o in fit.outlines) else 1)
+    solves = CURVATURE_SOLVES * (3 if any(o.model.is_free_form for o in fit.outlines) else 1)
     normals = list(np.random.default_rng(0).standard_normal((solves, len(point.parameters))))
     corrections = [c for c in dealt(sheet.spare_ranks, correction, normals) if c is not None]
     return np.array(corrections or [np.zeros_like(point.parameters)])

@@ -9,7 +9,7 @@ from ccbm_fd.common.arrays import Points
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import MOST_LAYOUT_BYTES, SLOWEST_READING
 from ccbm_fd.common.mistakes import located, quoted, refuse
-from ccbm_fd.common.worker import in_worker_for
+from ccbm_fd.common.worker import in_worker
 from ccbm_fd.data.case import Units
 from ccbm_fd.data.options import Range
 from ccbm_fd.geometry.regions import Region, figure_of
@@ -56,7 +56,7 @@ def _shapes(section: Section, choice: Any, units: Units, holes: bool) -> list[Re
     _require_mask(path)
     with located(path):
         try:
-            figures, metres, user_units = in_worker_for(
+            figures, metres, user_units = in_worker(
                 path.stat().st_size / SLOWEST_READING,
                 read_figures,
                 path.absolute(),

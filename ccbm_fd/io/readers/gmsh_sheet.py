@@ -12,7 +12,7 @@ import shapely
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.limits import LARGEST_NUMBER, MOST_LAYOUT_BYTES, SLOWEST_READING
 from ccbm_fd.common.mistakes import located
-from ccbm_fd.common.worker import in_worker_for
+from ccbm_fd.common.worker import in_worker
 from ccbm_fd.data.case import EdgePart
 from ccbm_fd.geometry.sheet import Sheet
 from ccbm_fd.io.readers.files import decode, read_bytes
@@ -74,7 +74,7 @@ def _edges(name: str, content: bytes) -> MeshEdges:
         copy = Path(folder, "sheet.msh").absolute()
         copy.write_bytes(content)
         try:
-            return in_worker_for(len(content) / SLOWEST_READING, read_edges, copy)
+            return in_worker(len(content) / SLOWEST_READING, read_edges, copy)
         except Exception as error:  # noqa: BLE001 (Gmsh raises plain Exceptions)
             cause = str(error).replace(str(copy), name) or "it is damaged"
             raise InputError(f"Gmsh cannot read the file ({cause})") from None

@@ -11,7 +11,7 @@ from ccbm_fd.common.mistakes import abridged, gathering, quoted, refuse, suggest
 from ccbm_fd.io.readers.files import decode, read_bytes
 from ccbm_fd.io.readers.grid import Grid, Row, starts_as_number, text_grid
 from ccbm_fd.io.readers.headers import Cell, Schema, plain_text
-from ccbm_fd.io.readers.table import is_remark, label
+from ccbm_fd.io.readers.table import drop_closing_remarks, label
 from ccbm_fd.io.readers.workbook import is_workbook, workbook_grid
 
 _WORDS = (
@@ -118,8 +118,7 @@ def named_table(
     if rows and (units := _units(rows[0][1])):
         rows = [row for row in rows if row[1] != rows[0][1]]
         headings = [replace(h, unit=h.unit or units.get(h.index, "")) for h in headings]
-    while rows and is_remark(rows[-1][1], grid.separator):
-        warnings.append(f"{path}, line {rows.pop()[0]}: this line has no numbers, and was skipped")
+    warnings += drop_closing_remarks(path, rows, grid.separator)
     mistakes: list[str] = []
     chosen = {}
     for name in names:

@@ -75,8 +75,7 @@ def tabulate(
     header_line, header = grid.header
     rows = [row for row in grid.rows if list(row[1]) != list(header)]  # joined files repeat it
     unit_row = rows.pop(0)[1] if rows and is_unit_row(schema, header, rows[0][1]) else ()
-    while rows and is_remark(rows[-1][1], grid.separator):
-        warnings.append(f"{path}, line {rows.pop()[0]}: this line has no numbers, and was skipped")
+    warnings += drop_closing_remarks(path, rows, grid.separator)
     with located(f"{path}, line {header_line}"):
         columns = choose_columns(schema, header, unit_row)
     warnings += [
@@ -117,7 +116,15 @@ def label(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def is_remark(cells: Sequence[Cell], separator: str) -> bool:
+def drop_closing_remarks(path: Path, rows: list[Row], separator: str) -> list[str]:
+    """Take them off the end of `rows`, and give a warning for each."""
+    warnings = []
+    while rows and _is_remark(rows[-1][1], separator):
+        warnings.append(f"{path}, line {rows.pop()[0]}: this line has no numbers, and was skipped")
+    return warnings
+
+
+def _is_remark(cells: Sequence[Cell], separator: str) -> bool:
     filled = [cell for cell in cells if cell != ""]
     if separator == BLANKS:
         return not any(map(starts_as_number, filled))

@@ -20,6 +20,7 @@ from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import NO_ROOM, Fitter
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.locate.location import locate
+from ccbm_fd.inference.marginalised import with_other_models
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.quantities import joint_posterior
@@ -159,14 +160,8 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
     found, warnings = assessed(outcome(contacts=(), fit=fit), final.outlines, refined, posterior)
     best = refined.hypothesis.best
-    estimates = Estimates.of(
-        settings.original,
-        settings.scaling,
-        best,
-        refined.error,
-        located.nuisances,
-        refined.hypothesis.variants,
-    )
+    marginalised = with_other_models(refined.marginalised, best, refined.hypothesis.variants)
+    estimates = Estimates.of(settings.original, settings.scaling, best, refined.error, marginalised)
     found = replace(
         found,
         budget=budget(best, estimates),

@@ -11,12 +11,12 @@ from ccbm_fd.functionals.modelled_edge import with_pad_currents
 from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.outline_models import DISC, FREE_FORM, MODELS
 from ccbm_fd.inference import unknowns
-from ccbm_fd.inference.descent.minimisation import STEP_LIMIT
 from ccbm_fd.inference.descent.reduced_functional import MESH_ERROR, ReducedShapeFunctional
 from ccbm_fd.inference.descent.replay import Replay
 from ccbm_fd.inference.descent.search import Descent
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
@@ -62,7 +62,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
 
     indicator = reduced.indicator(found.mesh, found.parameters.vector)
     progress = Progress(str(functional), found.history, found.stop_reason)
-    judged = replace(case, mu0=found.parameters.length**-2)
+    judged = replace(case, mu0=found.parameters.mu0)
     fit, doubts = verdict_on(judged, found.parameters.polygons, progress, comm, options, functional)
     outcome = Outcome(
         method="descent",
@@ -95,7 +95,7 @@ def _located(problem: InverseProblem, start: Parameters, settings: Settings) -> 
     """With discs at the sinks, fitted under the weights of the noise and the prior."""
     location = locate(
         with_pad_currents(problem.observation.case, (), settings.comm),
-        start.length**-2,
+        start.mu0,
         beta=settings.beta,
         count=settings.count,
         comm=settings.comm,

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from pyadjoint import stop_annotating
 
 from ccbm_fd import _native
-from ccbm_fd.common.arrays import Floats, Points
+from ccbm_fd.common.arrays import Floats, Points, as_floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted, refuse
 from ccbm_fd.data.options import Range
@@ -73,10 +73,7 @@ def gaussian_scan(
 
 
 def _rows_of_points(points: Points) -> Points:
-    try:
-        rows = np.array(points, float, ndmin=2)
-    except (TypeError, ValueError):
-        rows = np.empty(0)
+    rows = np.atleast_2d(as_floats(points))
     if rows.shape[1:] != (2,) or not np.isfinite(rows).all():
         raise InputError(f"points must be rows of finite x and y, not {quoted(points)}")
     return rows

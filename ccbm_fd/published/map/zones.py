@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ccbm_fd.common.arrays import Floats
+from ccbm_fd.common.arrays import Floats, as_floats
 from ccbm_fd.common.errors import InputError
 from ccbm_fd.common.mistakes import quoted
 from ccbm_fd.data.map_findings import ScanStatistics
@@ -31,10 +31,7 @@ def confidence_zone(samples: Floats, alpha: float = 0.05) -> ScanStatistics:
     """
     if alpha not in RANGES["alpha"]:
         raise InputError(f"alpha must be {RANGES['alpha']}, not {quoted(alpha)}")
-    try:
-        table = np.array(samples, float)
-    except (TypeError, ValueError):
-        table = np.empty(0)
+    table = as_floats(samples)
     if table.ndim != 2 or len(table) < 2 or not table.size or not np.isfinite(table).all():
         raise InputError(
             "samples must hold finite numbers, in a row for each of at least two samples and a "
