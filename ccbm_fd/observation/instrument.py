@@ -97,10 +97,9 @@ class Instrument:
             errors = noise.frame.of_coefficients(np.hstack(list(shared.values())))
             noise = replace(noise, instrument=Directions(errors))
         sheet = Directions(noise.damped(noise.frame.of_responses(patches) @ turn))
-        shown, spread = dict(found.families), np.zeros(len(sheet.strengths))
+        shown, free = dict(found.families), noise.whiten_responses(sensitivities.parameters)
+        parts, spread = _spectrum(sheet, noise.whiten(residuals), free)
         if whole := shown.pop(UNEVEN, None):
-            free = noise.whiten_responses(sensitivities.parameters)
-            parts, spread = _spectrum(sheet, noise.whiten(residuals), free)
             # Together they are as clear and as large as they were alone.
             for name, part in parts.items():
                 clearest = part is max(parts.values(), key=lambda each: each.log_evidence)
