@@ -26,5 +26,5 @@ venv/bin/ccbm doctor
 venv/bin/ccbm reconstruct examples/demo/case.toml --out out/demo --paraview
 venv/bin/ccbm resistivity examples/lab/case.toml --out out/lab
 venv/bin/ccbm map examples/demo/case.toml --out out/map --samples 20 --resolution 24
-venv/bin/python -m pytest --quiet tests/data
+venv/bin/python -m pytest --quiet tests/io
 echo "The lowest versions ran all of it."

@@ -1,12 +1,12 @@
 """Small cases and meshes for the tests of the functionals and of the classic method."""
 
 import json
-from pathlib import Path
 
 import firedrake as fd
 import numpy as np
 import shapely
 from mpi4py import MPI
+from paths import ROOT
 
 from ccbm_fd import Problem, load_case
 from ccbm_fd.data.scaling import Scaling
@@ -16,7 +16,7 @@ from ccbm_fd.mesh.sheet_mesh import SheetMesh
 from ccbm_fd.observation import observe
 from ccbm_fd.physics.sheet_model import Coefficients, SheetModel
 
-CASES = Path(__file__).parents[1] / "benchmarks" / "cases"
+CASES = ROOT / "benchmarks" / "cases"
 
 
 def scaled_case(name):

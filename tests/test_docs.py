@@ -6,16 +6,15 @@ import runpy
 import shlex
 import shutil
 import tomllib
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from paths import ROOT
 from sheets import overlap
 
 import ccbm_fd as ccbm
 from ccbm_fd.cli.arguments import parser
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIALS = [page for page in PAGES if page.parent.name == "tutorials"]
 

@@ -2,15 +2,15 @@
 
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from paths import FORMAT_1
 from sheets import CASES, overlap, true_outlines
 
 import ccbm_fd as ccbm
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1" / "checkpoints"
+CHECKPOINTS = FORMAT_1 / "checkpoints"
 CASE = ccbm.load_case(CASES / "32-probes-noise1" / "case.toml")
 STARTED = replace(CASE, initial=(np.array([[0, -0.3], [0.2, -0.3], [0.2, -0.1], [0, -0.1]]),))
 
@@ -19,7 +19,7 @@ STARTED = replace(CASE, initial=(np.array([[0, -0.3], [0.2, -0.3], [0.2, -0.1], 
 def resume(tmp_path):
     def resume(name, job, case, **options):
         """The resumed result, the steps that it still took, and the result of a whole run."""
-        path, steps = shutil.copy(FORMAT_1 / f"{name}.npz", tmp_path), []
+        path, steps = shutil.copy(CHECKPOINTS / f"{name}.npz", tmp_path), []
         resumed = job(case, **options, checkpoint=path, resume=True, callback=steps.append)
         return resumed, [step.index for step in steps], job(case, **options)
 
@@ -42,7 +42,7 @@ def test_the_classic_descent(resume):
 
 
 def test_the_descent_goes_on_from_its_last_outlines(tmp_path):
-    path = shutil.copy(FORMAT_1.parents[1] / "release-9e3d541" / "descent.npz", tmp_path)
+    path = shutil.copy(CHECKPOINTS.parents[1] / "release-9e3d541" / "descent.npz", tmp_path)
     steps = []
 
     def interrupt(step):
@@ -63,7 +63,7 @@ def test_the_default_search(resume):
 
 
 def test_a_search_between_terminals_keeps_its_fits_though_it_takes_another_path(tmp_path):
-    release = FORMAT_1.parents[1] / "release-9e3d541"
+    release = CHECKPOINTS.parents[1] / "release-9e3d541"
     case, steps = ccbm.load_case(release / "tank" / "case.toml"), []
     path = shutil.copy(release / "terminals.npz", tmp_path)
     resumed = ccbm.reconstruct(

@@ -1,17 +1,17 @@
 """The extracted resistivity against closed forms, and against data from a finer mesh."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
+from paths import EXAMPLES
 from scipy.special import i0e, i1e
 
 from ccbm_fd import InputError, load_case, resistivity, simulate
 from ccbm_fd.io.readers.tolerances import TOLERANCE_KEYS
 
-LAB = Path(__file__).parents[1] / "examples" / "lab"
+LAB = EXAMPLES / "lab"
 COARSE, DATA = 16, 40
 
 

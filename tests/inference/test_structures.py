@@ -1,10 +1,9 @@
 """[structure]: the fit against closed forms and another code, its intervals, and its report."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.random import default_rng
+from paths import EXAMPLES
 from structures import MARGIN_TLM, SQUARE_CENTIMETRE, circular, end, loaded, tlm
 
 import ccbm_fd as ccbm
@@ -263,7 +262,7 @@ def test_the_crowding_is_that_of_the_transmission_line(fitted):
 
 
 def test_the_example_is_fitted_drawn_saved_and_loaded(tmp_path):
-    case = ccbm.load_case(Path(__file__).parents[1] / "examples/tlm/case.toml")
+    case = ccbm.load_case(EXAMPLES / "tlm/case.toml")
     result = ccbm.resistivity(case)
     low, high = result.contact_resistivity.interval
     assert low < 2e-6 < high < result.structure.textbook.contact_resistivity.value

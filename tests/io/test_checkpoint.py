@@ -1,11 +1,11 @@
 """A checkpoint gives back what was saved, and only to the run that saved it."""
 
 from dataclasses import make_dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from handmade import SQUARE
+from paths import EXAMPLES
 
 from ccbm_fd import Case, InputError, load_case
 from ccbm_fd.data.case import EdgePart, Measurement
@@ -38,7 +38,7 @@ def test_the_fingerprint_of_a_released_case_is_pinned():
         checkpoint.fingerprint(CASE)
         == "6b21a2c42ab2bb38b2c92b2c6353cd2de4dc1d8b31c70f0e2f57c2d452caf651"
     )
-    lab = load_case(Path(__file__).parents[1] / "examples" / "lab" / "case.toml")
+    lab = load_case(EXAMPLES / "lab" / "case.toml")
     assert (
         checkpoint.fingerprint(lab)
         == "1b07f604bd1256bfd9b6b135cce18326472905b6168a2dddb3f48c576f58b2dc"

@@ -1,12 +1,12 @@
 """The model of terminals against what is independently true, and the jobs on such cases."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from devices import central_disc, ideal_disc, named, neighbours, ring_of_pads, ring_of_taps, wired
 from mpi4py import MPI
+from paths import EXAMPLES
 from sheets import disc, overlap
 
 import ccbm_fd as ccbm
@@ -234,6 +234,6 @@ def test_a_distributed_mesh_gives_the_same_readings_and_contact(monkeypatch):
 
 
 def test_contacts_that_are_still_missing_are_not_taken_for_faults():
-    case = ccbm.load_case(Path(__file__).parents[1] / "examples" / "tank" / "case.toml")
+    case = ccbm.load_case(EXAMPLES / "tank" / "case.toml")
     centres = sorted(c.centroid.tolist() for c in ccbm.reconstruct(case).contacts)
     assert centres == [pytest.approx([-37.5, 20], abs=2), pytest.approx([35, -30], abs=2)]

@@ -1,15 +1,14 @@
 """Synthetic data against the Bessel solution, and their noise."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from paths import EXAMPLES
 from scipy.special import i0e, i1e
 
 from ccbm_fd import InputError, load_case, save_case, simulate
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 COARSE = 12
 
 

@@ -1,10 +1,10 @@
 """The search gets out of the wrong layouts that can fit a bench's readings for a while."""
 
 import importlib
-from pathlib import Path
 
 import numpy as np
 import pytest
+from paths import ROOT
 from sheets import disc, overlap
 
 import ccbm_fd as ccbm
@@ -28,7 +28,7 @@ def test_a_pinched_outline_is_cut_into_lobes_that_keep_their_shapes():
 
 @pytest.mark.parametrize("draw", [54, 111], ids=["joined by a neck", "wedged against the edge"])
 def test_a_pair_that_misleads_the_first_fits_is_found(draw, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     study = importlib.import_module("bench_errors")
     held, _, result = study.unknown(np.random.default_rng([3, draw]))
     assert result.fit.consistent

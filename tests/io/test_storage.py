@@ -3,16 +3,15 @@
 import json
 import pickle
 from dataclasses import fields, is_dataclass, replace
-from pathlib import Path
 
 import handmade
 import numpy as np
 import pytest
+from paths import FORMAT_1
 
 from ccbm_fd import InputError, load_result
 from ccbm_fd.data.findings import Estimate
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 every_job = pytest.mark.parametrize("job", handmade.BUILDERS)
 
 

@@ -3,16 +3,16 @@
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from paths import EXAMPLES
 
 import ccbm_fd as ccbm
 from ccbm_fd.cli import main
 from ccbm_fd.mesh.generation import fitted_triangulation
 
-CASE = str(Path(__file__).parents[1] / "examples" / "demo" / "case.toml")
+CASE = str(EXAMPLES / "demo" / "case.toml")
 MAP = ["map", CASE, "--no-figures", "--resolution", "12", "--scan", "4", "--samples", "2000"]
 MAP += ["--no-places"]
 TIMEOUT = 180

@@ -1,19 +1,18 @@
 """Voids, cracks and shorts: from the case file, through both searches, to the files."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
 from mpi4py import MPI
+from paths import EXAMPLES
 from sheets import overlap
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.case import Knowledge, KnownDefect
 from ccbm_fd.geometry.polygons import circle
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 METAL, VOID = circle(np.array([-38.0, 20]), 22, 48), circle(np.array([34.0, -30]), 25, 48)
 
 

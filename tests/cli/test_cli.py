@@ -8,12 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from paths import EXAMPLES
 
 import ccbm_fd as ccbm
 from ccbm_fd.cli import arguments, main, task
 from ccbm_fd.report.progress import progress_bars
 
-DEMO = Path(__file__).parents[1] / "examples" / "demo"
+DEMO = EXAMPLES / "demo"
 CASE = str(DEMO / "case.toml")
 SMALL_MAP = ["--resolution", "12", "--scan", "4", "--width", "0.2", "--samples", "8"]
 

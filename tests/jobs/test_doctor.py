@@ -7,11 +7,11 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from paths import ROOT
 
 import ccbm_fd as ccbm
 from ccbm_fd.common.versions import OLDEST, too_old
 
-ROOT = Path(__file__).parents[1]
 PETSC = """
 class PETSc:
     ScalarType = {scalar}

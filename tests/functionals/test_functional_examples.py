@@ -1,12 +1,10 @@
 """The comparison of the functionals, at a small size."""
 
 import runpy
-from pathlib import Path
 
 import shapely
+from paths import EXAMPLES
 from sheets import overlap, true_outlines
-
-EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def example(name):

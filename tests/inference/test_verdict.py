@@ -1,11 +1,11 @@
 """The grade of a fit, and the mistakes of a bench that are named before the search."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from mpi4py import MPI
+from paths import EXAMPLES
 
 import ccbm_fd as ccbm
 from ccbm_fd.data.case import Knowledge, KnownDefect
@@ -14,7 +14,6 @@ from ccbm_fd.geometry.polygons import circle
 from ccbm_fd.inference.screening import screened
 from ccbm_fd.observation.wiring import Wiring
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 TANK, BENCH = (ccbm.load_case(EXAMPLES / name / "case.toml") for name in ("tank", "bench"))
 (TABLE,) = TANK.readings
 

@@ -10,18 +10,18 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from types import SimpleNamespace
 
 import gmsh
 import numpy as np
 import pytest
+from paths import EXAMPLES
 
 import ccbm_fd as ccbm
 from ccbm_fd.common.worker import in_worker
 from ccbm_fd.jobs.running import running
 
-DESIGN = Path(__file__).parents[1] / "examples" / "demo" / "design.toml"
+DESIGN = EXAMPLES / "demo" / "design.toml"
 
 
 def simulated():
