@@ -196,6 +196,8 @@ ROWS = {
         speed_reconstruct.classic_step,
         speed_reconstruct.probes,
         speed_reconstruct.terminals,
+        speed_reconstruct.all_readings,
+        speed_reconstruct.many_taps,
         speed_reconstruct.layout_check,
         speed_reconstruct.rivals_on_two_ranks,
         speed_reconstruct.cases_on_two_ranks,

@@ -31,22 +31,19 @@ def l_shape(repeats):
 
 
 def reconstruct(repeats):
-    yield from each_once("cases", CASES, repeats, 5, 1)
+    yield from each_once("cases", CASES, repeats, 4, 1)
 
 
 def benches(folder, repeats):
-    yield from each_once("benches", folder, repeats, 2.5, 1)
+    yield from each_once("benches", folder, repeats, 2, 1)
 
 
 def tank(folder, repeats):
-    yield from each_once("tank cases", folder, repeats, 1.5, 1.5)
+    yield from each_once("tank cases", folder, repeats, 0.8, 0.5)
 
 
 def five_mixed(repeats):
-    with made("five-mixed") as (case,):
-        runs = [ccbm("reconstruct", [case]) for _ in range(repeats)]
-        work = f"Five mixed contacts, exact data ({accuracy({case: runs[0]})})"
-    yield faster(work, median(run.processor for run in runs), peer(repeats), 1)
+    yield from large("Five mixed contacts, exact data", "five-mixed", repeats, 1, 1)
 
 
 def classic_step(repeats):
@@ -81,13 +78,30 @@ def terminals(repeats):
     yield from tenfold("terminals", 40, repeats)[1]
 
 
+def all_readings(repeats):
+    yield from large("24 taps and all their 63,756 readings", "complete-24", repeats, 1, 0.8)
+
+
+def many_taps(repeats):
+    """At the limits of both the terminals and their readings."""
+    yield from large("1,000 taps and 19,920 readings", "ring-1000x20", repeats, None, 4)
+
+
+def large(work, name, repeats, factor, gigabytes):
+    with made(name) as (case,):
+        runs = [ccbm("reconstruct", [case]) for _ in range(repeats)]
+        work += f" ({accuracy({case: runs[0]})})"
+    yield faster(work, median(run.processor for run in runs), peer(repeats), factor)
+    yield at_most("  peak memory", max(run.gigabytes for run in runs), "GB", gigabytes)
+
+
 def layout_check(repeats):
-    with made("array-10") as (case,):
+    with made("array-20x10") as (case,):
         runs = [ccbm("resistivity", [case]) for _ in range(repeats)]
     statuses = Counter(contact.status for contact in runs[0].results[0].contacts)
-    work = f"10 x 10 drawn contacts ({', '.join(f'{n} {s}' for s, n in statuses.items())})"
-    yield faster(work, median(run.processor for run in runs), peer(repeats), 0.5)
-    yield at_most("  peak memory", max(run.gigabytes for run in runs), "GB", 2)
+    work = f"200 drawn contacts ({', '.join(f'{n} {s}' for s, n in statuses.items())})"
+    yield faster(work, median(run.processor for run in runs), peer(repeats), None)
+    yield at_most("  peak memory", max(run.gigabytes for run in runs), "GB", 1)
 
 
 def rivals_on_two_ranks(repeats):
@@ -95,7 +109,7 @@ def rivals_on_two_ranks(repeats):
         return ccbm("reconstruct", [CASES / "three-discs-exact"], ranks=ranks).compute
 
     times = medians(repeats, partial(compute, 2), partial(compute, 1))
-    yield faster("Three contacts, two ranks against one: compute", *times, 1.5)
+    yield faster("Three contacts, two ranks against one: compute", *times, 1.4)
 
 
 def cases_on_two_ranks(repeats):
@@ -115,6 +129,7 @@ def each_once(kind, folder, repeats, typical_factor, slowest_factor):
     slowest, work = max(times, key=times.get), f"Median of {len(runs)} {kind} ({accuracy(runs)})"
     yield faster(work, median(times.values()), peer(repeats), typical_factor)
     yield faster(f"  the slowest, {slowest}", times[slowest], peer(repeats), slowest_factor)
+    yield at_most("  peak memory", max(run.gigabytes for run in runs.values()), "GB", 1)
 
 
 def tenfold(kind, count, repeats):

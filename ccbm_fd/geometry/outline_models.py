@@ -240,8 +240,6 @@ UPRIGHT_MODELS: tuple[OutlineModel, ...] = (
     Rectangle("upright square", 0.5, square=True, upright=True),
 )
 """In their place, for contacts that are known to be rectangles along the axes."""
-SPECIAL_CASES: dict[OutlineModel, OutlineModel] = {DISC: ELLIPSE, SQUARE: RECTANGLE}
-"""Each can fit no better than the model that it is a special case of."""
 
 
 def as_model(model: OutlineModel, outline: Outline) -> Outline:

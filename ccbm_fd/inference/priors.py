@@ -17,6 +17,7 @@ from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.case import Knowledge
 from ccbm_fd.geometry.kinds import CONTACT
 from ccbm_fd.geometry.outline import Outline, Outlines
+from ccbm_fd.geometry.outline_models import DISC
 
 DESIGNED = 0.4
 """The probability of a row, a ring or a grid of like contacts. Else they are scattered."""
@@ -119,13 +120,15 @@ def layout_log_prior(outlines: Outlines) -> float:
 def phantom_odds(outlines: Outlines, span: float) -> float:
     """The further log odds against these inclusions, on a bench that has shown faults.
 
-    A speck, or a gap between two like ones that nearly touch, is detail that a fault can supply.
+    A speck, or a gap between two like ones that nearly touch, is detail that a fault can supply. So
+    is a form: the odds against its model count twice, as if the evidence counted by its root.
     """
     radii = np.array([outline.radius for outline in outlines]) / (SPECK_RADIUS * span)
     alike = (p for p in combinations(outlines, 2) if p[0].kind.insulates == p[1].kind.insulates)
     gaps = np.array([relative_gap(*pair) for pair in alike])
     details = np.sum(1 / (1 + radii**4)) + crowding(gaps) / CROWDING
-    return float(FAULTY_ODDS * len(outlines) + (FAULT_ODDS - FAULTY_ODDS) * details)
+    forms = sum(max(np.log(DISC.weight / outline.model.weight), 0.0) for outline in outlines)
+    return float(FAULTY_ODDS * len(outlines) + (FAULT_ODDS - FAULTY_ODDS) * details + forms)
 
 
 def relative_gap(first: Outline, second: Outline) -> float:

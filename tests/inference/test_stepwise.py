@@ -29,16 +29,14 @@ def dropped(chosen):
     return [chosen - {k} for k in chosen]
 
 
-def as_they_are(starts, ledger):
+def as_they_are(starts, best):
     return starts
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_misleading_first_step_is_undone_by_a_later_move(seed):
-    ledger = search(frozenset(), [added, dropped], as_they_are, regression(seed))
-    assert ledger.leaders[1] == {5}
-    assert ledger.best == {0, 1}
-    assert search(frozenset(), [added], as_they_are, regression(seed)).best == {0, 1, 5}
+    assert search(frozenset(), [added, dropped], as_they_are, regression(seed))[0] == {0, 1}
+    assert search(frozenset(), [added], as_they_are, regression(seed))[0] == {0, 1, 5}
 
 
 def test_it_ends_once_every_move_has_failed_on_the_same_fit():
@@ -47,15 +45,15 @@ def test_it_ends_once_every_move_has_failed_on_the_same_fit():
     def move(step):
         return lambda x: asked.append((step, x)) or [x + step]
 
-    ledger = search(0, [move(1), move(-1)], as_they_are, lambda x: -abs(x + 1))
+    found = search(0, [move(1), move(-1)], as_they_are, lambda x: -abs(x + 1))
     assert asked == [(1, 0), (-1, 0), (-1, -1), (1, -1)]
-    assert (ledger.leaders, ledger.fits) == ([0, -1], [0, 1, -1, -2, 0])
+    assert found == (-1, [0, 1, -1, -2, 0])
 
 
 def test_failed_fits_and_ties_change_nothing():
-    ledger = search("start", [lambda _: ["fails", "ties."]], lambda s, _: [None, s[1]], len)
-    assert (ledger.best, ledger.fits) == ("start", ["start", "ties."])
+    found = search("start", [lambda _: ["fails", "ties."]], lambda s, _: [None, s[1]], len)
+    assert found == ("start", ["start", "ties."])
 
 
 def test_a_score_without_a_top_does_not_run_for_ever():
-    assert search(0, [lambda x: [x + 1]], as_they_are, float).best == MOST_CHANGES
+    assert search(0, [lambda x: [x + 1]], as_they_are, float)[0] == MOST_CHANGES

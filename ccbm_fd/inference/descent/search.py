@@ -25,7 +25,7 @@ from ccbm_fd.inference.descent.reduced_functional import ReducedShapeFunctional
 from ccbm_fd.inference.gauss_newton import STEP_LIMIT
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.search import moves
-from ccbm_fd.inference.search.stepwise import Ledger, search
+from ccbm_fd.inference.search.stepwise import search
 
 DISCS = StoppingRule(trials=3, per_contact=2, share=0.1)
 FREE = StoppingRule(trials=6, per_contact=6, share=0.25)
@@ -137,9 +137,9 @@ class Descent:
         """Every fit is of this `model`, if one is given."""
         unit = 1.0
 
-        def fit(starts: list[Outlines], ledger: Ledger[LocalMinimum]) -> list[LocalMinimum]:
+        def fit(starts: list[Outlines], best: LocalMinimum) -> list[LocalMinimum]:
             nonlocal unit
-            best, limit = ledger.best, max(self._surplus(ledger.best.outlines), 1)
+            limit = max(self._surplus(best.outlines), 1)
             allowed = (_as(model, s) for s in starts if s and self._surplus(s) < limit)
             fits = [found for each in allowed if (found := self._minimised(best, each))]
             # Rivals are judged by the errors that the closest of them leaves.
@@ -152,7 +152,7 @@ class Descent:
             charge = CONTACT_COST * len(fit.outlines) + FORM_COST * forms
             return -fit.point.value - unit * (charge + WRONG_COUNT * self._surplus(fit.outlines))
 
-        return search(start, proposals, fit, score).best
+        return search(start, proposals, fit, score)[0]
 
     def _recentred(self, best: LocalMinimum) -> LocalMinimum:
         """Minimised again, with the data and their errors taken about this fit."""

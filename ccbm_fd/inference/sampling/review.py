@@ -10,9 +10,8 @@ from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.sampling.posterior import DRAWS, Draws, LayoutPosterior, anchors_of, size
-from ccbm_fd.inference.search.model_choice import PRUNE_LOG_BAYES_FACTOR
 from ccbm_fd.inference.search.refine import Refined
-from ccbm_fd.inference.search.space import SearchSpace
+from ccbm_fd.inference.search.space import PRUNE_LOG_BAYES_FACTOR, SearchSpace
 
 OVERRULE = 1.5
 """The odds at which the sampler's count replaces the search's."""

@@ -13,7 +13,7 @@ from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.marginalised import MarginalisedNuisances, marginalised_nuisances
 from ccbm_fd.inference.nuisance import select_nuisances, without_known_errors
 from ccbm_fd.inference.search.model_choice import Hypothesis
-from ccbm_fd.inference.search.selection import Selection
+from ccbm_fd.inference.search.selection import count_log_odds, defect_probabilities, select
 from ccbm_fd.inference.search.space import SearchSpace
 from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.mesh.mesher import COARSEST_CELL, Mesher
@@ -75,18 +75,17 @@ def refine(
     observation = first.problem.observation
     coarseness = first.problem.mesher.size / (COARSEST_CELL * observation.case.sheet.span)
     floor = FIRST_ERROR * coarseness**ORDER * observation.typical
-    search, hypothesis = Selection(fitter, space), Hypothesis(first)
-    noise = _noise(first, floor)
+    fit, noise = first, _noise(first, floor)
     if located_by_fits:  # then the mesh's error shows already, and must not pass for a fault
         first = first.under(noise)
         floor = _floor(first, _discretisation_error(first))
         noise = _noise(first, floor)
         if adapt:
-            hypothesis.best, noise = _on_adapted_mesh(first, floor, noise)
+            fit, noise = _on_adapted_mesh(first, floor, noise)
     for searches_left in reversed(range(MOST_SEARCHES)):
-        noise = without_known_errors(noise, hypothesis.best, nuisances)
-        hypothesis.best = select_nuisances(fitter, hypothesis.best.under(noise), nuisances)
-        hypothesis = search.run(hypothesis, rivals)
+        noise = without_known_errors(noise, fit, nuisances)
+        fit = select_nuisances(fitter, fit.under(noise), nuisances)
+        hypothesis, fits = select(fitter, space, fit, rivals)
         best, rivals = hypothesis.best, []
         error = _discretisation_error(best)
         floor = _floor(best, error)
@@ -94,16 +93,14 @@ def refine(
         if not searches_left:
             break
         changed = noise.change_from(best.problem.noise) >= np.log(NOISE_CHANGE_TO_REPEAT)
-        if adapt:
-            hypothesis.best, noise = _on_adapted_mesh(best, floor, noise)
-        if hypothesis.best is best and not changed:
-            other = select_nuisances(fitter, best, nuisances)
-            if other.parameters.free.keys() == best.parameters.free.keys():
+        fit, noise = _on_adapted_mesh(best, floor, noise) if adapt else (best, noise)
+        if fit is best and not changed:
+            fit = select_nuisances(fitter, best, nuisances)
+            if fit.parameters.free.keys() == best.parameters.free.keys():
                 break
-            hypothesis = Hypothesis(other)
-    noise = without_known_errors(noise, hypothesis.best, nuisances)
-    chances = search.defect_probabilities(hypothesis.best)
-    return Refined(hypothesis, search.fits, search.count_log_odds, chances, noise, error, nuisances)
+    noise = without_known_errors(noise, best, nuisances)
+    odds, chances = count_log_odds(best, fits), defect_probabilities(best, fits)
+    return Refined(hypothesis, fits, odds, chances, noise, error, nuisances)
 
 
 def _on_adapted_mesh(fit: Candidate, floor: Floats, noise: Noise) -> tuple[Candidate, Noise]:

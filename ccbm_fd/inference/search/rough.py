@@ -17,16 +17,12 @@ from ccbm_fd.geometry.outline_models import as_model, disc
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Parameters
-from ccbm_fd.inference.search.model_choice import PRUNE_LOG_BAYES_FACTOR
-from ccbm_fd.inference.search.selection import EXCESS_PENALTY
 from ccbm_fd.inference.search.space import Move, SearchSpace
-from ccbm_fd.inference.search.stepwise import Ledger, search
+from ccbm_fd.inference.search.stepwise import search
 
 LEAST_FALL = 0.12
 """An inclusion must lower the logarithm of the misfit by this much, and a free form by half of it.
 Each of `MOST_CONTACTS` equal ones would, and the errors of an instrument seldom do."""
-FIRST_SHARE = 0.2
-"""Until the outlines may take any shape, a newcomer must promise this share of the misfit."""
 MOST_WEIGHTINGS = 3
 FIRST_RADIUS = 0.25
 """Of the contact from which the search starts if it needs one, as a share of its room."""
@@ -44,9 +40,9 @@ def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floa
     # A crack can stand in for a void and whatever lies behind it, so it must wait for the evidence.
     space = replace(space, defect_kinds=tuple(k for k in space.defect_kinds if not k.thin))
 
-    def grown(fit: Candidate, least_share: float) -> list[Parameters]:
+    def grown(fit: Candidate) -> list[Parameters]:
         dispersed = [] if _settled(space, fit) else space.dispersed(fit, 1)
-        return _newcomers_simple(space, [*space.added(fit, least_share), *dispersed], fit)
+        return _newcomers_simple(space, [*space.added(fit, LEAST_FALL), *dispersed], fit)
 
     def dispersed_further(fit: Candidate) -> list[Parameters]:
         return _newcomers_simple(space, space.dispersed(fit, 2), fit)
@@ -54,18 +50,19 @@ def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floa
     def while_unsettled(move: Move) -> Move:
         return lambda fit: [] if _settled(space, fit) else move(fit)
 
-    run = partial(search, fit=partial(_fits, fitter, space), score=partial(_score, space))
-    fit = run(
-        fit, [partial(grown, least_share=FIRST_SHARE), while_unsettled(dispersed_further)]
-    ).best
+    def fits(starts: list[Parameters], best: Candidate) -> list[Candidate | None]:
+        return fitter.fit_all(starts, best, space.to_beat(best))
+
+    run = partial(search, fit=fits, score=partial(_score, space))
+    fit, _ = run(fit, [grown, while_unsettled(dispersed_further)])
     moves: list[Move] = [
         *map(while_unsettled, (space.other_kinds, space.loosened)),
-        partial(grown, least_share=LEAST_FALL),
+        grown,
         *map(while_unsettled, (space.split, space.fewer, dispersed_further)),
     ]
     for _ in range(MOST_WEIGHTINGS):
         start = fitter.refit(fit.parameters, fit.under(fit.estimate_noise(error).plain()))
-        fit = run(start, moves).best
+        fit, _ = run(start, moves)
         if fit is start or _settled(space, fit):
             break
     return fit
@@ -86,24 +83,10 @@ def _newcomers_simple(
     return [start.with_outlines(tuple(map(simple, start.outlines))) for start in starts]
 
 
-def _fits(
-    fitter: Fitter, space: SearchSpace, starts: list[Parameters], ledger: Ledger[Candidate]
-) -> list[Candidate]:
-    """An inclusion that the evidence calls for is kept, however little misfit it removes."""
-    best = ledger.best
-    to_beat = (
-        -np.inf if space.excess(best.parameters) else best.log_evidence - PRUNE_LOG_BAYES_FACTOR
-    )
-    fits = filter(None, fitter.fit_all(starts, best, to_beat))
-    return [
-        fit for fit in fits if len(fit.outlines) >= len(best.outlines) or fit.log_evidence > to_beat
-    ]
-
-
 def _score(space: SearchSpace, fit: Candidate) -> float:
     point = fit.posterior
     prior = point.prior.residuals(point.parameters)
     free_forms = sum(outline.model.is_free_form for outline in fit.outlines)
     complexity = len(fit.outlines) + free_forms / 2
     misfit = np.log(point.chi_square + prior @ prior + np.finfo(float).tiny)
-    return float(-misfit - LEAST_FALL * complexity - EXCESS_PENALTY * space.excess(fit.parameters))
+    return float(-misfit - LEAST_FALL * complexity - space.penalty(fit))

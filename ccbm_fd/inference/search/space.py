@@ -30,8 +30,10 @@ LEANING = 0.2
 """A contact this near a drawn one, in its own radii, is a misplaced part of that one."""
 CLEAR_SCORE = 3.5
 """Noise alone seldom gives a small inclusion this score anywhere in the sheet."""
-RIVAL_SHARE = 0.5
-"""A second kind is tried if it promises this share of the best kind's gain."""
+PRUNE_LOG_BAYES_FACTOR = 7.0
+"""A deficit of log evidence (odds of 1,000) beyond which a fit need not be finished."""
+EXCESS_PENALTY = 1e8
+"""For each inclusion more or fewer than the user has asked for. No score can make up for it."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,13 @@ class SearchSpace:
         counts = abs(self._missing_contacts(parameters)) + abs(self._missing_defects(parameters))
         return counts + _leaning_on_drawn(parameters)
 
+    def penalty(self, fit: Candidate) -> float:
+        return EXCESS_PENALTY * self.excess(fit.parameters)
+
+    def to_beat(self, best: Candidate) -> float:
+        """The log evidence that a fit must be able to reach, if it is to matter beside `best`."""
+        return best.log_evidence - PRUNE_LOG_BAYES_FACTOR - self.penalty(best)
+
     def starts(self, parent: Candidate, layouts: Iterable[Outlines]) -> list[Parameters]:
         """Those of the layouts that are allowed, or that are nearer to it than the parent is."""
         before, circuit = parent.parameters, parent.problem.observation.circuit
@@ -89,6 +98,10 @@ class SearchSpace:
 
     def fewer(self, fit: Candidate) -> list[Parameters]:
         return self.starts(fit, [*moves.drops(fit.outlines), *moves.merges(fit.outlines)])
+
+    def more(self, fit: Candidate) -> list[Parameters]:
+        """A contact is always among them, so that the odds against one more are known."""
+        return [*self.added(fit, always_contact=True), *self.split(fit)]
 
     def other_kinds(self, fit: Candidate) -> list[Parameters]:
         return self.starts(fit, moves.kind_changes(fit.outlines, self.defect_kinds))
@@ -112,8 +125,7 @@ class SearchSpace:
         kinds += self.defect_kinds if len(parameters.defects) < self.defects[1] else ()
         found = sorted(insertions(fit, kinds) if kinds else [], key=lambda each: -each.score)
         misfit = np.sum((fit.posterior.residuals / fit.posterior.inflations) ** 2)
-        best = max((each.score for each in found), default=0.0)
-        least = max(CLEAR_SCORE, np.sqrt(RIVAL_SHARE) * best, np.sqrt(least_share * misfit))
+        least = max(CLEAR_SCORE, np.sqrt(least_share * misfit))
         chosen = [each for each in found[:2] if each.score >= least]
         wanted = [CONTACT] if always_contact or self._missing_contacts(parameters) > 0 else []
         wanted += self.defect_kinds if self._missing_defects(parameters) > 0 else ()
