@@ -129,7 +129,7 @@ def _voltages(case: ccbm.Case, scatter: Floats, rise: tuple[float, float]) -> Fl
     scaling = Scaling.of(case)
     scaled = scaling.apply(case)
     observation = observe(scaled)
-    problem = InverseProblem.of(observation, 1 / RESOLUTION, MPI.COMM_SELF, varied=True)
+    problem = InverseProblem.of(observation, 1 / RESOLUTION, MPI.COMM_SELF)
     blocks = {terms.SCATTER: Block(scatter), terms.VARIATION: Block(-np.append(rise, np.zeros(3)))}
     parameters = replace(unknowns.stated(scaled), drawn=scaled.outlines).with_blocks(blocks)
     readings = problem.predict(parameters, problem.plan(parameters))

@@ -3,7 +3,6 @@
 Firedrake would assemble a matrix of the whole mesh for each such change.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -14,9 +13,6 @@ from scipy import sparse
 
 from ccbm_fd.common.arrays import Floats, Indices
 from ccbm_fd.fem.parallel import gather_rows
-
-QUADRATURE_DEGREE = 4
-"""Exact for P2, with a conductance that is quadratic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,26 +29,16 @@ class Cells:
     def only(self, chosen: np.ndarray) -> "Cells":
         return Cells(self.space, self.vertices[chosen], self.numbers[chosen], self.first_owned)
 
-    def stiffness(self, corners: np.ndarray, kappa: Callable[..., np.ndarray]) -> np.ndarray:
-        """The weights that `conduction` takes, for a conductance `kappa(x, y)`.
+    def conduction(self, metrics: Floats, fields: Floats, kappas: Floats | None = None) -> Floats:
+        """The loads ∫ κ ∇u·∇v, in the shape (nodes of these cells, fields, variants).
 
-        `corners` has the shape (cells, variants, 3, 2), and may be complex.
+        The variants are those of the `metrics`, or of `kappas`, which has a row for each cell.
         """
-        x, y = np.moveaxis(_reference(self._element)[0] @ corners, -1, 0)
-        first, second = (corners[..., k, :] - corners[..., 0, :] for k in (1, 2))
-        products = [second * second, -first * second, first * first]
-        metric = np.stack(products, axis=-2).sum(axis=-1) / double_areas(corners)[..., None]
-        return kappa(x, y)[..., None] * metric[..., None, :]
-
-    def conduction(self, stiffness: Floats, fields: Floats) -> Floats:
-        """The loads ∫ κ ∇u·∇v, in the shape (nodes of these cells, fields, variants)."""
-        terms = _reference(self._element)[1]
-        weights = stiffness.reshape(*stiffness.shape[:2], len(terms))
-        return self._loads(weights @ terms, fields)
+        return self._loads(metrics @ _reference(self._element)[0], fields, kappas)
 
     def transfer(self, weights: Floats, fields: Floats) -> Floats:
         """The same for ∫ μ u v. The `weights` are μ times `double_areas`."""
-        return self._loads(weights[..., None] * _reference(self._element)[2], fields)
+        return self._loads(weights[..., None] * _reference(self._element)[1], fields)
 
     def gather(self, owned: Floats) -> Floats:
         """The rows of the nodes of these cells, from those that each rank owns."""
@@ -66,13 +52,16 @@ class Cells:
         owned[rows] = loads[mine]
         return owned
 
-    def _loads(self, matrices: Floats, fields: Floats) -> Floats:
+    def _loads(self, matrices: Floats, fields: Floats, factors: Floats | None = None) -> Floats:
         nodes, local = self._nodes
-        (cells, size), variants, count = local.shape, matrices.shape[1], fields.shape[1]
-        loads = matrices.reshape(cells, variants * size, size) @ self.gather(fields)[local]
-        targets = variants * local[:, None] + np.arange(variants)[:, None]
-        entries = np.ones(targets.size), targets.ravel(), np.arange(targets.size + 1)
-        adder = sparse.csc_array(entries, (variants * len(nodes), targets.size))
+        (cells, size), given, count = local.shape, matrices.shape[1], fields.shape[1]
+        loads = matrices.reshape(cells, given * size, size) @ self.gather(fields)[local]
+        factors = np.ones((cells, 1)) if factors is None else factors
+        variants, each = given * factors.shape[1], factors.shape[1]
+        targets = variants * local[:, None, :, None] + np.arange(variants).reshape(given, 1, each)
+        weights = np.broadcast_to(factors[:, None, None], targets.shape).ravel()
+        entries = weights, targets.ravel(), np.arange(0, targets.size + 1, each)
+        adder = sparse.csc_array(entries, (variants * len(nodes), targets.size // each))
         summed = adder @ loads.reshape(-1, count)
         return summed.reshape(len(nodes), variants, count).swapaxes(1, 2)
 
@@ -98,19 +87,23 @@ def double_areas(corners: np.ndarray) -> np.ndarray:
     return signed * np.sign(signed.real)
 
 
+def metrics(corners: np.ndarray) -> np.ndarray:
+    """The three weights of each cell's stiffness. `corners` ends in (3, 2), and may be complex."""
+    first, second = (corners[..., k, :] - corners[..., 0, :] for k in (1, 2))
+    pairs = (second, second), (-first, second), (first, first)
+    products = [a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] for a, b in pairs]
+    return np.stack(products, axis=-1) / double_areas(corners)[..., None]
+
+
 @cache
-def _reference(element: FIAT.FiniteElement) -> tuple[Floats, Floats, Floats]:
-    """The barycentric quadrature points, the stiffness for each point and term, and the mass."""
-    triangle = element.get_reference_element()
-    rule = FIAT.create_quadrature(triangle, QUADRATURE_DEGREE)
-    points, weights = np.array(rule.get_points()), np.array(rule.get_weights())
-    table = element.tabulate(1, points)
+def _reference(element: FIAT.FiniteElement) -> tuple[Floats, Floats]:
+    """The stiffness for each of the `metrics`, and the mass."""
+    rule = FIAT.create_quadrature(element.get_reference_element(), 2 * element.degree())
+    weights, table = np.array(rule.get_weights()), element.tabulate(1, rule.get_points())
 
     def products(first: tuple[int, int], second: tuple[int, int]) -> Floats:
-        return np.einsum("q,aq,bq->qab", weights, table[first], table[second])
+        return np.einsum("q,aq,bq->ab", weights, table[first], table[second]).ravel()
 
     x, y, value = (1, 0), (0, 1), (0, 0)
-    terms = np.stack([products(x, x), products(x, y) + products(y, x), products(y, y)], axis=1)
-    barycentric = np.column_stack([1 - points.sum(axis=1), points])
-    mass = products(value, value).sum(axis=0).ravel()
-    return barycentric, terms.reshape(-1, mass.size), mass
+    terms = [products(x, x), products(x, y) + products(y, x), products(y, y)]
+    return np.array(terms), products(value, value)

@@ -45,9 +45,8 @@ class InverseProblem:
         comm: MPI.Comm,
         options: SolverOptions | None = None,
         inner_growth: float = 1.0,
-        varied: bool = False,
     ) -> "InverseProblem":
-        """With cells of `size` along the edge. Only a `varied` one can have that block."""
+        """With cells of `size` along the edge."""
         circuit = observation.circuit
         mesher = Mesher(circuit.sheet, size, circuit.currents, circuit.pads, inner_growth)
         mesher = replace(mesher, needles=circuit.needles)
@@ -58,7 +57,7 @@ class InverseProblem:
         if observation.reference is not None:
             mesher = replace(mesher, pad_refinement=REFERRED_PAD_REFINEMENT)
         modelled = observation.span.modelled(circuit)
-        return InverseProblem(MovingSheet(modelled, mesher, comm, options, varied), observation)
+        return InverseProblem(MovingSheet(modelled, mesher, comm, options), observation)
 
     @property
     def noise(self) -> Noise:

@@ -10,8 +10,7 @@ from ccbm_fd.common.prior import Prior
 from ccbm_fd.data.findings import Estimate
 from ccbm_fd.inference.term import Block, Intervals, Slopes, Term, Values
 from ccbm_fd.observation.observation import Observation
-from ccbm_fd.physics.forms import VARIATION_TERMS
-from ccbm_fd.physics.sheet_model import Coefficients
+from ccbm_fd.physics.sheet_model import VARIATION_TERMS, Coefficients
 
 
 class LogLength(Term):
@@ -110,7 +109,7 @@ class Drift(Term):
 
 
 class Variation(Term):
-    """The amplitudes of `forms.variation`. A reference would cancel them."""
+    """The amplitudes of the `variation_terms`. A reference would cancel them."""
 
     description = "variation of the sheet"
     tolerance, spread = "variation", 0.05

@@ -18,7 +18,7 @@ from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.fem.solver import SolverOptions
 from ccbm_fd.geometry.outline import outline_like
 from ccbm_fd.geometry.outline_models import MODELS
-from ccbm_fd.inference import terms, unknowns
+from ccbm_fd.inference import unknowns
 from ccbm_fd.inference.estimates import Estimates
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.problem import InverseProblem
@@ -72,8 +72,7 @@ class VectorProblem:
         self.names, self._offset, self._unit = _entries(first, scaling)
         self.start = self._offset + self._unit * first.vector
         self.measured = scaling.potential * observation.measured
-        varied = terms.VARIATION in first
-        self._problem = InverseProblem.of(observation, 1 / resolution, comm, options, 1.0, varied)
+        self._problem = InverseProblem.of(observation, 1 / resolution, comm, options)
         self._plans: list[MeshPlan] = []
         if self._posed(self.start) is None:
             raise InputError("the initial outlines, in this model, meet each other or the edge")

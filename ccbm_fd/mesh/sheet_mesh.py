@@ -53,7 +53,11 @@ class SheetMesh:
     @cached_property
     def cell_regions(self) -> Indices:
         """The region of each row of a piecewise constant Function's data on this rank."""
-        return self.cell_function(self.triangulation.regions).dat.data_ro.astype(np.int64)
+        return self.triangulation.regions[self._cell_of_row]
+
+    def cell_corners(self) -> Floats:
+        """Where the corners of those cells are now."""
+        return self.points[self.triangulation.cells[self._cell_of_row]]
 
     def node_regions(self, space: fd.FunctionSpace) -> Indices:
         """For each owned node of a P1 or P2 space, the contact that holds it, or 0.
@@ -98,6 +102,11 @@ class SheetMesh:
         element = space.finat_element.entity_dofs()[0]
         rows[corners] = space.cell_node_map().values_with_halo[:, [element[k][0] for k in range(3)]]
         return rows[: len(self.owned_vertices)]
+
+    @cached_property
+    def _cell_of_row(self) -> Indices:
+        numbers = self.cell_function(np.arange(len(self.triangulation.cells)))
+        return numbers.dat.data_ro.astype(np.int64)
 
     @cached_property
     def _vertices(self) -> Indices:

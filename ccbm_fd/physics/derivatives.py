@@ -5,16 +5,13 @@ changes by -a'(u, w), where a' is the change of the bilinear form. So one field 
 serves every reading and every parameter.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ccbm_fd.common.arrays import Floats, Indices
-from ccbm_fd.fem.cells import Cells, double_areas
-from ccbm_fd.physics import forms
+from ccbm_fd.fem.cells import Cells, double_areas, metrics
 from ccbm_fd.physics.metals import Potentials
-from ccbm_fd.physics.sheet_model import SheetModel
+from ccbm_fd.physics.sheet_model import SheetModel, variation_terms
 
 TAP_STEP = 1e-6
 SHARP_TURN = 0.2
@@ -48,12 +45,13 @@ class Derivatives:
         touched = (row[self._cells.vertices] >= 0).any(axis=1)
         cells = self._cells.only(touched)
         rates = np.pad(motions, ((0, 1), (0, 0), (0, 0)))[row[cells.vertices]]
-        corners = points[cells.vertices][:, None] + 1j * IMAGINARY_STEP * np.moveaxis(rates, -1, 1)
-        stiffness = cells.stiffness(corners, self._kappa(touched)).imag / IMAGINARY_STEP
-        along, across = cells.conduction(stiffness, model.fields.sheet), None
+        rates = rates.reshape(len(rates), 6, motions.shape[2]).swapaxes(1, 2) / IMAGINARY_STEP
+        corners = self._corners(cells) + 1j * IMAGINARY_STEP * np.eye(6).reshape(6, 3, 2)
+        slopes = (self._kappa(touched, corners)[..., None] * metrics(corners)).imag
+        along, across = cells.conduction(rates @ slopes, model.fields.sheet), None
         if not model.ideal:  # under an ideal contact no potential drops
             mu = model.mu_of_region[self._regions[touched], None]
-            weights = mu * double_areas(corners).imag / IMAGINARY_STEP
+            weights = mu * np.einsum("cmx,cx->cm", rates, double_areas(corners).imag)
             across = cells.transfer(weights, model.source_drops)
         return self._changes(cells, along, across)
 
@@ -73,15 +71,15 @@ class Derivatives:
 
     def variation(self) -> Floats:
         """Along each term of the sheet's variation."""
-        by_region = self._model.kappa_of_region[self._regions, None, None]
-        return self._along_kappa(
-            self._cells, lambda x, y: by_region * np.hstack(forms.variation_terms(x, y))
-        )
+        by_region = self._model.kappa_of_region[self._regions, None]
+        terms = variation_terms(self._corners(self._cells)[:, 0])
+        return self._along_kappa(self._cells, by_region * terms)
 
     def log_conductance_under_contacts(self) -> Floats:
         """As ln κ changes under all the contacts that have a μ."""
         under = self._model.mu_of_region[self._regions] > 0
-        return self._along_kappa(self._cells.only(under), self._kappa(under))
+        cells = self._cells.only(under)
+        return self._along_kappa(cells, self._kappa(under, self._corners(cells)))
 
     def pad_widths(self) -> Floats:
         """As both ends of every pad move outward along the edge, at the same total conductance."""
@@ -140,17 +138,17 @@ class Derivatives:
         inside = (patches == patch for patch in np.unique(patches))
         return -np.column_stack([self._model.read(sensed[c].T @ forced[c]) for c in inside])
 
-    def _kappa(self, chosen: np.ndarray) -> Callable[..., np.ndarray]:
-        """As a function of x and y in the `chosen` cells."""
-        model = self._model
-        by_region = model.kappa_of_region[self._regions[chosen], None, None]
-        return lambda x, y: (
-            by_region * (1 + np.tensordot(model.amplitudes, forms.variation_terms(x, y), 1))
-        )
+    def _kappa(self, chosen: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        """Of the `chosen` cells, for each variant of their corners."""
+        by_region = self._model.kappa_of_region[self._regions[chosen], None]
+        return by_region * (1 + variation_terms(corners) @ self._model.amplitudes)
 
-    def _along_kappa(self, cells: Cells, changes: Callable[..., Floats]) -> Floats:
-        corners = self._model.sheet_mesh.points[cells.vertices][:, None]
-        loads = cells.conduction(cells.stiffness(corners, changes), self._model.fields.sheet)
+    def _corners(self, cells: Cells) -> Floats:
+        """As the only variant."""
+        return self._model.sheet_mesh.points[cells.vertices][:, None]
+
+    def _along_kappa(self, cells: Cells, changes: Floats) -> Floats:
+        loads = cells.conduction(metrics(self._corners(cells)), self._model.fields.sheet, changes)
         return self._changes(cells, loads, None)
 
     def _changes(self, cells: Cells, along: Floats, across: Floats | None) -> Floats:

@@ -1,11 +1,7 @@
 """The equation of the sheet, term by term. The sheet model and the functionals share these."""
 
-from typing import Any
-
-from ufl import Form, Mesh, SpatialCoordinate, as_vector, dot, ds, dx, grad, inner
+from ufl import Form, ds, dx, grad, inner
 from ufl.core.expr import Expr
-
-VARIATION_TERMS = 5
 
 
 def conduction(u: Expr, v: Expr, kappa: Expr | float = 1.0) -> Form:
@@ -21,15 +17,6 @@ def transfer(u: Expr, v: Expr, mu: Expr) -> Form:
 def pad_transfer(u: Expr, v: Expr, conductance: Expr) -> Form:
     """∮ u v / z: the same for the pads, whose contact impedance is z."""
     return conductance * u * v * ds
-
-
-def variation_terms(x: Any, y: Any) -> list[Any]:
-    """Smooth relative changes of κ across a scaled sheet, with zero means over a square one."""
-    return [x, y, x * y, x * x - 1 / 12, y * y - 1 / 12]
-
-
-def variation(mesh: Mesh, amplitudes: Expr) -> Expr:
-    return dot(amplitudes, as_vector(variation_terms(*SpatialCoordinate(mesh))))
 
 
 def sheet_operator(u: Expr, v: Expr, kappa: Expr, mu: Expr) -> Form:

@@ -31,13 +31,12 @@ class Discretisation:
     mesh: DeformableMesh
     circuit: Circuit
     options: SolverOptions | None
-    varied: bool
     without_contacts: tuple[Floats, ...] = ()
     """The readings and the ports' potentials with the inclusions switched off, once asked for."""
 
     @cached_property
     def model(self) -> SheetModel:
-        return SheetModel(self.circuit, self.mesh, self.options, varied=self.varied)
+        return SheetModel(self.circuit, self.mesh, self.options)
 
     @cached_property
     def derivatives(self) -> Derivatives:
@@ -52,8 +51,6 @@ class MovingSheet:
     mesher: Mesher
     comm: MPI.Comm
     options: SolverOptions | None
-    varied: bool = False
-    """As in `SheetModel`."""
     _kept: OrderedDict[bytes, Discretisation] = field(default_factory=OrderedDict, init=False)
 
     @property
@@ -135,7 +132,7 @@ class MovingSheet:
                 self._kept.popitem(last=False)
             made = on_root(self.mesh_comm, lambda: self.mesher.triangulate(plan))
             self._kept[key] = Discretisation(
-                DeformableMesh(made, self.mesh_comm), self.circuit, self.options, self.varied
+                DeformableMesh(made, self.mesh_comm), self.circuit, self.options
             )
         self._kept.move_to_end(key)
         return self._kept[key]

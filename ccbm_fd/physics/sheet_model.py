@@ -19,6 +19,16 @@ from ccbm_fd.physics.metals import MetalNetwork, Potentials
 IDEAL = 1e10
 """The μ that stands for an infinite one, and likewise the conductance of an ideal pad. In scaled
 units it holds the sheet to within 1e-8 of its metal's potential."""
+VARIATION_TERMS = 5
+
+
+def variation_terms(corners: np.ndarray) -> np.ndarray:
+    """Smooth relative changes of κ across a scaled sheet, with zero means over a square one.
+
+    Each cell takes the values at its centroid. They replace the last two axes of its `corners`.
+    """
+    x, y = np.moveaxis(corners[..., 0, :] + corners[..., 1, :] + corners[..., 2, :], -1, 0) / 3
+    return np.stack([x, y, x * y, x * x - 1 / 12, y * y - 1 / 12], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +40,8 @@ class Coefficients:
     pad_impedances: Floats
     """The resistance of a unit length of each pad, over R_s; zero if it is ideal."""
     conductance_ratio: float = 1.0
-    variation: Floats = field(default_factory=lambda: np.zeros(forms.VARIATION_TERMS))
-    """The amplitudes of `forms.variation`, for a model that is `varied`."""
+    variation: Floats = field(default_factory=lambda: np.zeros(VARIATION_TERMS))
+    """The amplitudes of the `variation_terms`."""
     tap_shifts: Floats | float = 0.0
     """How far along the edge the circuit's `sensing_taps` have moved."""
     wired_mu: float = np.inf
@@ -50,8 +60,7 @@ class SheetModel:
     a metal are the contacts, the wired contacts and then the pads. A defect counts as a contact
     that has a κ of its own and no μ. Metal 0 is the contacts' common
     one; then come the circuit's electrodes, and the contacts if they float. The *sensors* are the
-    ports that are sensed or, if those are more, the edge's nodes. Only a `varied` model has a κ
-    that varies smoothly, as that doubles the cost of assembly.
+    ports that are sensed or, if those are more, the edge's nodes.
 
     Call `solve` first, and again after the mesh moves: the rest reuses its factorisation and its
     fields. All methods are collective, and what is not "owned" is the same on every rank.
@@ -63,7 +72,6 @@ class SheetModel:
         sheet_mesh: SheetMesh,
         options: SolverOptions | None = None,
         degree: int = 2,
-        varied: bool = False,
     ) -> None:
         self.circuit, self.sheet_mesh, self._options = circuit, sheet_mesh, options
         mesh = sheet_mesh.mesh
@@ -72,10 +80,7 @@ class SheetModel:
         self.contacts, pads = len(sheet_mesh.triangulation.interfaces), len(circuit.pads)
 
         cells = fd.FunctionSpace(mesh, "DG", 0)
-        self.mu, self.by_region = fd.Function(cells), fd.Function(cells)
-        self._variation = fd.Constant(np.zeros(forms.VARIATION_TERMS))
-        variation = forms.variation(mesh, self._variation) if varied else 0.0
-        self.kappa = self.by_region * (1 + variation)
+        self.mu, self.kappa = fd.Function(cells), fd.Function(cells)
         self._pad_conductance = fd.Function(fd.FunctionSpace(mesh, "DGT", 0)) if pads else None
 
         own_metals = 1 + circuit.electrodes + np.arange(self.contacts)
@@ -188,8 +193,8 @@ class SheetModel:
         conductances = np.where(mu > 0, coefficients.conductance_ratio, 1.0)
         conductances[len(coefficients.mu) : self.contacts] = defects
         self.kappa_of_region, self.amplitudes = np.append(1.0, conductances), coefficients.variation
-        self.by_region.dat.data_wo[:] = self.kappa_of_region[regions]
-        self._variation.assign(coefficients.variation)
+        variation = variation_terms(self.sheet_mesh.cell_corners()) @ self.amplitudes
+        self.kappa.dat.data_wo[:] = self.kappa_of_region[regions] * (1 + variation)
         if self._pad_conductance is not None:
             conductances = np.append(1 / np.maximum(impedances, 1 / IDEAL), 0)
             self._pad_conductance.dat.data_wo[:] = conductances[self._pad_of_facets]

@@ -90,7 +90,6 @@ def square_with(rows, **contact):
 
 def problem_on(case, outlines, blocks=None, size=0.1):
     problem = InverseProblem.of(observe(case), size, MPI.COMM_SELF)
-    problem = replace(problem, sheet=replace(problem.sheet, varied=True))
     parameters = unknowns.stated(case).with_outlines(outlines).with_blocks(blocks or {})
     return problem, parameters, problem.plan(parameters)
 
@@ -315,7 +314,7 @@ def test_the_jacobian_of_a_defect_equals_pyadjoints(name):
 
     def reading():
         u, v = fd.Function(model.space), fd.TestFunction(model.space)
-        form = model.by_region * fd.dot(fd.grad(u), fd.grad(v)) + model.mu * u * v
+        form = model.kappa * fd.dot(fd.grad(u), fd.grad(v)) + model.mu * u * v
         fd.solve(form * fd.dx - g * v * fd.ds == 0, u, solver_parameters={"snes_type": "ksponly"})
         return fd.assemble(weight * u * fd.ds)
 

@@ -59,8 +59,7 @@ def findings(
         scaling.reporting_to(callback)(step)
 
     start, nuisances = as_drawn(observation, align, fit_size)
-    varied = terms.VARIATION in start or terms.VARIATION in nuisances
-    coarse = InverseProblem.of(observation, span / (resolution // 2), comm, options, varied=varied)
+    coarse = InverseProblem.of(observation, span / (resolution // 2), comm, options)
     fitter = Fitter(
         STEPS_PER_MESH,
         callback=report,

@@ -66,7 +66,7 @@ class Surrogate:
         mesher = replace(problem.mesher, size=spacing, inner_growth=1.0)
         # Cut down to a few patterns, the model is not reciprocal, and so needs all the readings.
         observation = observe(case, reduced=False)
-        sheet = MovingSheet(observation.circuit, mesher, MPI.COMM_SELF, None, problem.sheet.varied)
+        sheet = MovingSheet(observation.circuit, mesher, MPI.COMM_SELF, None)
         empty, bench = InverseProblem(sheet, observation), fit.parameters.with_outlines(())
         baseline = empty.predict(bench, plan := empty.plan(bench))
         model = empty.solve(bench, plan)[0].model

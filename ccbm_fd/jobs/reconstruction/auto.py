@@ -88,14 +88,13 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
         }
     stated = not case.readings and case.mu0 is not None and not case.g_per_ohm
     by_sinks = stated and (patterns < MANY_PATTERNS or settings.until == "locate")
-    varied = terms.VARIATION in start or terms.VARIATION in nuisances
     resolution = settings.resolution
     size = case.sheet.size / resolution if resolution else COARSEST_CELL * case.sheet.span
     space = SearchSpace.of(case, _models(settings), settings.count)
     if settings.functional is not None:  # a functional's equations hold only contacts
         space = SearchSpace(space.models, space.count)
     growth = INNER_GROWTH if by_sinks and not space.defect_kinds else 1.0
-    problem = InverseProblem.of(observation, size, comm, options, growth, varied)
+    problem = InverseProblem.of(observation, size, comm, options, growth)
     fitter = Fitter(
         MOST_STEPS if settings.steps is None else settings.steps,
         Journal(settings.checkpoint, settings.resume),
