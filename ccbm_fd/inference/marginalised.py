@@ -88,8 +88,8 @@ def with_other_models(
                 continue
             spread = other.posterior.spread_factor
             draws = random.standard_normal((DRAWS, len(spread)))[picks == k] @ spread.T
-            for name, block in other.parameters.free.items():
-                shift = block.values - chosen.parameters.values(name)
+            for name in other.parameters.free.keys() & marginalised.parameters.free:
+                shift = other.parameters.values(name) - chosen.parameters.values(name)
                 own = draws[:, other.parameters.rows_of(name)]
                 departures[picks == k, marginalised.parameters.rows_of(name)] += shift + own
     return replace(marginalised, departures=departures)

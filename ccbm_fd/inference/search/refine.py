@@ -96,9 +96,10 @@ def refine(
         fit, noise = _on_adapted_mesh(best, floor, noise) if adapt else (best, noise)
         if fit is best and not changed:
             fit = select_nuisances(fitter, best, nuisances)
-            if fit.parameters.free.keys() == best.parameters.free.keys():
+            if fit.parameters.free.keys() <= best.parameters.free.keys():
+                hypothesis.best = fit  # the rivals lost even with the help of a dismissed error
                 break
-    noise = without_known_errors(noise, best, nuisances)
+    noise = without_known_errors(noise, hypothesis.best, nuisances)
     odds, chances = count_log_odds(best, fits), defect_probabilities(best, fits)
     return Refined(hypothesis, fits, odds, chances, noise, error, nuisances)
 
