@@ -69,9 +69,8 @@ class LayoutPosterior:
         fewest, most = observation.case.prior.count or (0, max(FARTHEST, found + EXTRA))
         counts = range(max(fewest, observation.circuit.needs_contacts), most + 1)
         surrogate, count_penalty = Surrogate.of(fit), FAULTY_ODDS * bool(fit.problem.noise.faults)
-        anchors, comm = anchors_of(fit), fit.problem.sheet.comm
         sampler = StratifiedSMC(
-            surrogate.likelihood, surrogate.device, anchors, counts, count_penalty, comm=comm
+            surrogate.likelihood, surrogate.device, anchors_of(fit), counts, count_penalty
         )
         return LayoutPosterior(surrogate, sampler, found, fitted_odds)
 

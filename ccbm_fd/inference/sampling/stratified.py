@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from mpi4py import MPI
 from scipy.special import logsumexp, softmax
 
 from ccbm_fd.common.arrays import Floats, Mask
-from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.findings import Sampling
 from ccbm_fd.geometry.kinds import CONTACT
 from ccbm_fd.inference import priors
@@ -110,7 +108,7 @@ class Stratum:
 
 
 class StratifiedSMC:
-    """Gives each stratum a pilot run as it is made, with the same result on any ranks of `comm`.
+    """Gives each stratum a pilot run as it is made.
 
     A fit's `anchors` give its surroundings strata of their own, which a sampler that starts from
     the prior could miss if the data are precise. `count_penalty` is further log odds
@@ -125,12 +123,10 @@ class StratifiedSMC:
         counts: range,
         count_penalty: float = 0.0,
         seed: int = 0,
-        comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
         self.likelihood, self.anchors, self._device = likelihood, anchors, device
         self._count_penalty = count_penalty
         self._seed, self._highest, self._work = seed, -np.inf, 0.0
-        self._comm = comm
         self._evaluations: list[int] = []
         """Of each run."""
         self.strata: list[Stratum] = []
@@ -139,21 +135,17 @@ class StratifiedSMC:
         self._caps: Mapping[int, float] = {}
         found = int(np.clip(len(anchors.reaches), counts[0], counts[-1]))
         last = max(FARTHEST, found + EXTRA)
-        waiting: list[Stratum] = []
         for count in sorted(counts, key=lambda count: abs(count - found - 0.1)):
             if count > ALWAYS and count != found:
-                self._add(waiting)
                 chances = self.count_probabilities
                 beside = max(chances.get(count - 1, 0), chances.get(count + 1, 0))
                 if count > last or beside <= CREDIBLE:
                     continue
-            waiting += self._strata_of(count)
-        self._add(waiting)
+            self._add(self._strata_of(count))
         # A ring shields its middle, so one more contact can hide there if the ring is credible.
-        for stratum, share in zip(self.strata, self.shares, strict=True):
+        for stratum, share in zip(tuple(self.strata), self.shares, strict=True):
             if share > CREDIBLE and stratum.family.count + 1 in counts:
-                waiting += self._with_middle(stratum)
-        self._add(waiting)
+                self._add(self._with_middle(stratum))
 
     def settle(self, caps: Mapping[int, float] | None = None, leader: int = 0) -> None:
         """Give thorough runs to the strata that matter most, in place of their pilots.
@@ -164,7 +156,7 @@ class StratifiedSMC:
         while self._has_time and (stratum := self._underrated() or self._least_precise()):
             if stratum.pace is PILOT:
                 stratum.pace, stratum.runs = THOROUGH, []
-            self._record(stratum, self._next_run(stratum))
+            self._run(stratum)
 
     @property
     def shares(self) -> Floats:
@@ -292,27 +284,17 @@ class StratifiedSMC:
         log_prior = plain.log_prior + np.log(share) - self._count_penalty
         return [Stratum(fuller, self.likelihood, log_prior, (*plain.seed, 1))]
 
-    def _add(self, waiting: list[Stratum]) -> None:
-        """Empty the list. Spare ranks run ahead, which counts unless the bar has since moved."""
-        while waiting:
-            bar = self._bar
-            for run in dealt(self._comm, self._next_run, waiting[: self._comm.size]):
-                if self._bar == bar:
-                    self.strata.append(stratum := waiting.pop(0))
-                    self._record(stratum, run)
+    def _add(self, strata: list[Stratum]) -> None:
+        for stratum in strata:
+            self._run(stratum)
+            self.strata.append(stratum)
 
-    @property
-    def _bar(self) -> tuple[float, float]:
-        """The best log mass and log likelihood so far, by which a run is given up."""
-        return max((s.log_mass for s in self.strata if s.has_draws), default=-np.inf), self._highest
-
-    def _next_run(self, stratum: Stratum) -> Run:
-        best, highest = self._bar
+    def _run(self, stratum: Stratum) -> None:
+        """One more run, which is given up if it cannot come near the best so far."""
+        best = max((s.log_mass for s in self.strata if s.has_draws), default=-np.inf)
         random = np.random.default_rng([*stratum.seed, stratum.pace.links, len(stratum.runs)])
         needed = best - NEGLIGIBLE - stratum.log_prior if stratum.log_prior > -np.inf else np.inf
-        return temper(stratum, stratum.pace, random, needed, highest + UNSEEN_GAIN)
-
-    def _record(self, stratum: Stratum, run: Run) -> None:
+        run = temper(stratum, stratum.pace, random, needed, self._highest + UNSEEN_GAIN)
         stratum.runs.append(run)
         self._evaluations.append(run.evaluations)
         self._highest = run.log_likelihoods.max(initial=self._highest)

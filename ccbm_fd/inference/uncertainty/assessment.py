@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_softmax, softmax
 
+from ccbm_fd.common.ranks import dealt
 from ccbm_fd.data.findings import (
     INSTRUMENT_LIMITED,
     UNEXPLAINED,
@@ -85,9 +86,10 @@ def with_intervals(
     outlines: Outlines, parts: list[Mixture], refined: Refined
 ) -> tuple[tuple[Contact, ...], tuple[Defect, ...]]:
     """The contacts and the defects among `outlines`, whose posteriors are the `parts`."""
-    random, count = np.random.default_rng(0), len(refined.hypothesis.best.parameters.contacts)
+    random, best = np.random.default_rng(0), refined.hypothesis.best
     draws = [mixture.shapes(mixture.weights, OUTLINE_DRAWS, random) for mixture in parts]
-    found = tuple(map(contact_with_intervals, outlines, parts, draws))
+    each, count = list(zip(outlines, parts, draws, strict=True)), len(best.parameters.contacts)
+    found = tuple(dealt(best.problem.sheet.comm, lambda one: contact_with_intervals(*one), each))
     kinds = (outline.kind for outline in outlines[count:])
     return found[:count], tuple(map(as_defect, found[count:], kinds, refined.defect_probabilities))
 
