@@ -12,7 +12,7 @@ from ccbm_fd.inference.posterior import Posterior
 Residuals: TypeAlias = Callable[[Floats], Floats | None]
 """The weighted residuals at some parameters, or None where the model is not allowed."""
 Constraints: TypeAlias = tuple[Floats, Floats]
-"""A and b, such that a step x must have A x ≥ b. No step at all must be allowed."""
+"""A and b, such that a step x must have A x ≥ b."""
 
 SETTLED = 0.02
 """A fall of the negative log posterior this small moves no parameter by over 0.2 of its error."""
@@ -103,11 +103,13 @@ class TrustedSteps:
         curvatures, directions = np.linalg.eigh(hessian)
         slopes = directions.T @ (scales * point.gradient)
         cost = point.cost(point.parameters, point.residuals)
-        for _ in range(ATTEMPTS):
+        for attempt in range(ATTEMPTS):
             damped = _damped(np.maximum(curvatures, 1e-12), slopes, self._radius)
             move = -slopes / damped
             if limits:
-                move += _least_change(limits[0] * scales @ directions, limits[1], move, damped)
+                # A broken constraint is mended by less as the step shrinks, as that has its cost.
+                least = np.minimum(limits[1], limits[1] / 4**attempt)
+                move += _least_change(limits[0] * scales @ directions, least, move, damped)
             promised = -(slopes @ move + curvatures @ move**2 / 2)
             straight = point.parameters + scales * (directions @ move)
             expected = point.residuals + point.jacobian @ (straight - point.parameters)
@@ -151,4 +153,6 @@ def _least_change(rows: Floats, limits: Floats, move: Floats, curvatures: Floats
     unit = (shortfalls / sizes).max()
     system, last = np.vstack([rows.T, shortfalls / unit]) / sizes, np.eye(len(move) + 1)[-1]
     left = system @ nnls(system, last, maxiter=50 * len(rows))[0] - last
+    if left[-1] > -np.finfo(float).eps:  # no step keeps to them all
+        return 0 * move
     return -unit * left[:-1] / left[-1] / np.sqrt(curvatures)
