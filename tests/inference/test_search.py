@@ -4,15 +4,18 @@ import importlib
 
 import numpy as np
 import pytest
+import shapely
 from paths import ROOT
 from sheets import disc, overlap
 
 import ccbm_fd as ccbm
 from benchmarks.benches import SIDE, Errors, bench
 from benchmarks.layouts import placed, shape
-from ccbm_fd.geometry.outline import outline_like
-from ccbm_fd.geometry.outline_models import FREE_FORM
+from ccbm_fd.geometry.outline import Outline, outline_like
+from ccbm_fd.geometry.outline_models import DISC, FREE_FORM
 from ccbm_fd.geometry.polygons import lobes
+from ccbm_fd.inference.clearances import LEAST_GAP, clearances
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.search.moves import splits
 
 
@@ -42,3 +45,16 @@ def test_a_square_is_weighed_though_its_rectangle_was_given_up():
     case = bench([square], np.array([5.73e-5]), errors, random, needles=True, sheet_resistance=100)
     (contact,) = ccbm.reconstruct(case, count=1).contacts
     assert contact.model_probabilities["rectangle"] > 0.01
+
+
+@pytest.mark.parametrize("gap", [0.003, 0.03])
+def test_a_step_leaves_two_outlines_their_least_gap(gap):
+    """Their nodes are farther apart than the gap, and do not face each other."""
+    along = np.array([0.8, 0.6])
+    pair = tuple(
+        Outline(DISC, np.append(place * along, np.log(radius)))
+        for place, radius in ((-0.2, 0.2), (0.15 + gap, 0.15))
+    )
+    rows, limits = clearances(Parameters(1.0).with_outlines(pair), shapely.box(-1, -1, 1, 1))
+    apart = rows @ [0, 0, 0, *along, 0]
+    assert (limits / apart).max() == pytest.approx(max(LEAST_GAP - gap, -gap / 2), abs=5e-4)
