@@ -33,7 +33,8 @@ class Candidate:
     parameters: Parameters
     plan: MeshPlan
     fitted: Floats
-    jacobian: Floats
+    responses: Floats
+    """The Jacobian, in the `rows` of the observation's span."""
     history: Floats = field(default_factory=lambda: np.empty(0))
     """The weighted mean square residual after each step that led here."""
     stop_reason: str = ""
@@ -42,11 +43,15 @@ class Candidate:
     def outlines(self) -> Outlines:
         return self.parameters.outlines
 
+    @property
+    def jacobian(self) -> Floats:
+        return self.problem.observation.span.expanded(self.responses)
+
     @cached_property
     def posterior(self) -> Posterior:
         noise, parameters = self.problem.noise, self.parameters
         residuals = noise.whiten(self.fitted - self.problem.observation.measured)
-        jacobian = noise.whiten_responses(self.jacobian[self.problem.observation.span.rows])
+        jacobian = noise.whiten_responses(self.responses)
         vector, prior = parameters.vector, parameters.prior
         return Posterior(vector, residuals, jacobian, prior, noise.inflations, counts=noise.counts)
 
@@ -134,7 +139,7 @@ class Candidate:
             at_ports = at_ports - solved.without_contacts[1]
         patches = solved.derivatives.patches(patches_of(self.problem.mesher.sheet, solved.mesh))
         return Sensitivities(
-            self.jacobian[observation.span.rows] @ self.parameters.prior.factor,
+            self.responses @ self.parameters.prior.factor,
             gain * patches,
             gain * observation.circuit.common_modes(at_ports),
             self.problem.added_by_instrument(self.parameters, solved),
@@ -143,8 +148,7 @@ class Candidate:
 
 def linearised(problem: InverseProblem, parameters: Parameters, plan: MeshPlan) -> Candidate:
     fitted = problem.predict(parameters, plan)
-    jacobian = problem.jacobian(parameters, plan, exact=False)
-    return Candidate(problem, parameters, plan, fitted, jacobian)
+    return Candidate(problem, parameters, plan, fitted, problem.responses(parameters, plan))
 
 
 def patches_of(sheet: Sheet, mesh: SheetMesh) -> Indices:

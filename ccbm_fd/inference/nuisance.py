@@ -111,11 +111,12 @@ def _held(parameters: Parameters, names: Collection[Term]) -> Parameters:
 def _linearly_held(fit: Candidate, names: Collection[Term]) -> Candidate:
     """The fit with these blocks `_held`, and its readings changed to first order."""
     parameters, held = fit.parameters, _held(fit.parameters, names)
-    fitted, kept = fit.fitted, np.ones(len(parameters.vector), bool)
+    change, kept = np.zeros(len(parameters.vector)), np.ones(len(parameters.vector), bool)
     for name in filter(names.__contains__, terms.TERMS):
-        rows, change = parameters.rows_of(name), name.removal(parameters.blocks[name])
-        fitted, kept[rows] = fitted + fit.jacobian[:, rows] @ change, False
-    return replace(fit, parameters=held, fitted=fitted, jacobian=fit.jacobian[:, kept])
+        rows = parameters.rows_of(name)
+        change[rows], kept[rows] = name.removal(parameters.blocks[name]), False
+    fitted = fit.fitted + fit.problem.observation.span.expanded(fit.responses @ change)
+    return replace(fit, parameters=held, fitted=fitted, responses=fit.responses[:, kept])
 
 
 def _with_spread_of_taps(fitter: Fitter, fit: Candidate) -> Candidate:

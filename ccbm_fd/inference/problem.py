@@ -132,8 +132,12 @@ class InverseProblem:
             return None
         return self.noise.whiten(self.predict(parameters, plan) - self.observation.measured)
 
-    def jacobian(self, parameters: Parameters, plan: MeshPlan, exact: bool = True) -> Floats:
-        """The derivative of the readings along each free parameter.
+    def jacobian(self, parameters: Parameters, plan: MeshPlan) -> Floats:
+        """The derivative of the readings along each free parameter."""
+        return self.observation.span.expanded(self.responses(parameters, plan, exact=True))
+
+    def responses(self, parameters: Parameters, plan: MeshPlan, exact: bool = False) -> Floats:
+        """The `jacobian`, in the `rows` of the observation's span.
 
         Unless it is `exact`, it leaves out how the mesh's error changes away from the outlines. It
         then takes a fraction of the time.
@@ -150,7 +154,7 @@ class InverseProblem:
         for term, block in parameters.free.items():
             if not term.moves_outlines and block.values.size:  # with no contacts, scatter is empty
                 jacobian[:, parameters.rows_of(term)] = term.columns(solution)
-        return self.observation.span.expanded(jacobian)
+        return jacobian
 
     def log_density(self, parameters: Parameters, plan: MeshPlan) -> float:
         """Of the posterior, up to a constant, at the likeliest inflation of the noise."""
