@@ -17,7 +17,9 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.normal import Z95
 from ccbm_fd.common.prior import posterior_factor
 from ccbm_fd.geometry.outline import OutlineModel
+from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
+from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.nuisance import widened
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.posterior import Posterior
@@ -69,21 +71,35 @@ def marginalised_nuisances(fit: Candidate, nuisances: Nuisances) -> Marginalised
     return MarginalisedNuisances(parameters, departures, effects @ amplitudes)
 
 
+def with_other_sheet_under_contacts(
+    fitter: Fitter, fit: Candidate, nuisances: Nuisances
+) -> Candidate | None:
+    """The fit with a dismissed R_sk free again, if both size and rho_c are fitted.
+
+    It trades against those along a curve, which a linearisation cannot follow.
+    """
+    parameters, block = fit.parameters, nuisances.get(terms.UNDER_CONTACT)
+    traded = parameters.contacts and terms.LOG_LENGTH in parameters.free
+    if not (block and traded) or terms.UNDER_CONTACT in parameters.free:
+        return None
+    return fitter.fit(parameters.with_blocks({terms.UNDER_CONTACT: block}), fit)
+
+
 def with_other_models(
-    marginalised: MarginalisedNuisances, fit: Candidate, variants: Variants
+    marginalised: MarginalisedNuisances, fit: Candidate, variants: Variants, freed: Candidate | None
 ) -> MarginalisedNuisances:
-    """With the choice of each outline's model drawn as well.
+    """With the choice of each outline's model drawn as well, and that between `fit` and `freed`.
 
     A contact of another shape has another area, and so another rho_c. The models are weighted by
     the roots of their probabilities, as they are for the area.
     """
     departures, random = marginalised.departures.copy(), np.random.default_rng(1)
-    for contact, fits in variants.items():
-        chosen = fits[fit.outlines[contact].model]
+    choices = [(fits[fit.outlines[k].model], [*fits.values()]) for k, fits in variants.items()]
+    for chosen, fits in choices + ([(fit, [fit, freed])] if freed else []):
         picks = random.choice(
-            len(fits), DRAWS, p=softmax([other.log_evidence / 2 for other in fits.values()])
+            len(fits), DRAWS, p=softmax([other.log_evidence / 2 for other in fits])
         )
-        for k, other in enumerate(fits.values()):
+        for k, other in enumerate(fits):
             if other is chosen:
                 continue
             spread = other.posterior.spread_factor

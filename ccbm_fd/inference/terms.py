@@ -12,9 +12,6 @@ from ccbm_fd.inference.term import Block, Intervals, Slopes, Term, Values
 from ccbm_fd.observation.observation import Observation
 from ccbm_fd.physics.sheet_model import VARIATION_TERMS, Coefficients
 
-FAVOURED = -1.0
-"""The log odds against an error that stays free unless the data speak against it."""
-
 
 class LogLength(Term):
     """ln(1 / √μ0), at the nominal R_s; -inf for ideal contacts, which are taken at their word.
@@ -149,7 +146,7 @@ class Offset(Term):
         If its size and its rho_c are both fitted, only the data can dismiss the offset.
         """
         lone = parameters.contact_count == len(parameters.contacts) == 1
-        return FAVOURED if lone and LOG_LENGTH in free else self.log_odds
+        return -1.0 if lone and LOG_LENGTH in free else self.log_odds
 
     def added(self, values: Floats, solution: Slopes) -> Floats | float:
         return values
@@ -251,13 +248,6 @@ class UnderContact(Term):
 
     def sound_values(self, observation: Observation, stated: Values) -> Floats | None:
         return np.zeros(1) if stated.length else None
-
-    def odds(self, parameters: Values, free: Collection[Term]) -> float:
-        """It trades against size and rho_c along a curve, which no linearisation can follow.
-
-        If both are fitted, only the data can dismiss it.
-        """
-        return FAVOURED if parameters.contacts and LOG_LENGTH in free else self.log_odds
 
     def applied(self, coefficients: Coefficients, values: Floats) -> Coefficients:
         ratio = coefficients.conductance_ratio * float(np.exp(-values[0]))

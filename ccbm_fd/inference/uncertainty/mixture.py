@@ -89,7 +89,11 @@ def mixtures(refined: Refined) -> list[Mixture]:
     contacts = range(len(best.outlines))
     biases = best.biases(np.column_stack([refined.error, refined.marginalised.columns]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
-    best_corrections = _curvature_corrections(best)
+    alike = [best, *filter(None, [refined.freed])]
+    shares, corrections = (
+        softmax([fit.log_evidence for fit in alike]),
+        [*map(_curvature_corrections, alike)],
+    )
     parts = []
     for contact in contacts:
         fits = refined.hypothesis.variants[contact]
@@ -100,19 +104,22 @@ def mixtures(refined: Refined) -> list[Mixture]:
             for fit, p in zip(fits.values(), chances, strict=True)
             if p > NEGLIGIBLE or fit is chosen
         ]
-        variants = []
-        probabilities = np.array([p for _, p in likely]) / sum(p for _, p in likely)
+        variants, probabilities = [], []
         for fit, probability in likely:
             if fit is chosen:
-                variants.append(_variant(best, contact, best_corrections))
+                variants += [
+                    _variant(f, contact, c) for f, c in zip(alike, corrections, strict=True)
+                ]
+                probabilities += [*(probability * shares)]
                 continue
             # The others may have changed model since these fits, and moved this contact a little.
             since = best.outlines[contact].placement - chosen.outlines[contact].placement
             variants.append(_variant(fit, contact, _curvature_corrections(fit), since))
+            probabilities.append(probability)
             for other in set(contacts) - {contact}:
                 shift = fit.outlines[other].placement - chosen.outlines[other].placement
                 drifts[other].append(np.sqrt(probability) * shift[:, None])
-        parts.append((tuple(variants), probabilities))
+        parts.append((tuple(variants), np.array(probabilities) / sum(probabilities)))
     return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
 
 

@@ -159,7 +159,9 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     final, fit, doubts = _finish(fitter, refined, settings, located.beta)
     found, warnings = assessed(outcome(contacts=(), fit=fit), final.outlines, refined, posterior)
     best = refined.hypothesis.best
-    marginalised = with_other_models(refined.marginalised, best, refined.hypothesis.variants)
+    marginalised = with_other_models(
+        refined.marginalised, best, refined.hypothesis.variants, refined.freed
+    )
     estimates = Estimates.of(settings.original, settings.scaling, best, refined.error, marginalised)
     found = replace(
         found,
