@@ -42,7 +42,7 @@ def test_draws_table_and_fields_agree_with_the_result(tmp_path):
         tmp_path, figures=False, paraview=True
     )
     result = ccbm.load_result(tmp_path)
-    draws, table = result.draws(20_000), result.table()
+    draws, table = result.draws(200_000), result.table()
     assert table["x"] == pytest.approx([80, 30], abs=1)
     for name, k in [("x", 0), ("y", 1), ("area", 0), ("area", 1)]:
         low, high = table[f"{name}_low"][k], table[f"{name}_high"][k]
