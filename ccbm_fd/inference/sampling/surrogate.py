@@ -100,13 +100,13 @@ def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]
 
     With it comes the change of the readings if those errors were at their priors' means.
     """
-    parameters, noise = fit.parameters, fit.problem.noise
+    parameters, noise, jacobian = fit.parameters, fit.problem.noise, fit.jacobian
     slopes, shift = [np.empty((len(fit.fitted), 0))], np.zeros(len(fit.fitted))
     for k, defect in enumerate(parameters.defects, len(parameters.contacts)):
-        slopes.append(fit.jacobian[:, parameters.rows_of(k)] * DEFECT_FREEDOM * defect.scales)
+        slopes.append(jacobian[:, parameters.rows_of(k)] * DEFECT_FREEDOM * defect.scales)
     for name, block in parameters.free.items():
         if block.prior and name not in SAMPLED:
-            columns = fit.jacobian[:, parameters.rows_of(name)]
+            columns = jacobian[:, parameters.rows_of(name)]
             slopes.append(columns @ block.prior.factor)
             if name is not terms.UNDER_CONTACT:  # which the scatterer takes as it was fitted
                 shift += columns @ np.nan_to_num(block.prior.mean - block.values)
