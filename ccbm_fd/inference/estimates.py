@@ -15,10 +15,7 @@ from ccbm_fd.data.findings import Estimate, Outcome
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.marginalised import (
-    MarginalisedNuisances,
-    half_width,
-)
+from ccbm_fd.inference.marginalised import MarginalisedNuisances, reach
 from ccbm_fd.inference.parameters import SHORTEST_LENGTH, Parameters
 from ccbm_fd.inference.term import Term
 
@@ -196,18 +193,23 @@ class Estimates:
         return self.linear(lambda parameters: parameters.values(name)[index], factor, unit)
 
     def linear(self, quantity: Quantity, factor: float, unit: str) -> Estimate:
-        value, margin = factor * quantity(self.parameters), abs(factor) * self.margin(quantity)
-        return Estimate(float(value), _interval(value - margin, value + margin), unit)
+        value = quantity(self.parameters)
+        return _estimate(factor * value, factor * (value + self._reaches(quantity)), unit)
 
     def margin(self, quantity: Quantity) -> float:
-        """The half-width of its 95% interval."""
+        """How far the farther end of its 95% interval lies."""
+        return float(np.abs(self._reaches(quantity)).max())
+
+    def _reaches(self, quantity: Quantity) -> Floats:
+        """The ends of its 95% interval, less its value."""
         if self.margins is None:
-            return 0.0
+            return np.zeros(2)
         own = float(np.linalg.norm(self._slopes.of(quantity) @ self.margins))
-        if self.marginalised is None:
-            return own
-        departures = self.marginalised.departures @ self._wide_slopes.of(quantity)
-        return half_width(own, departures) if np.abs(departures).max() > CANCELLED else own
+        if self.marginalised is not None:
+            departures = self.marginalised.departures @ self._wide_slopes.of(quantity)
+            if np.abs(departures).max() > CANCELLED:
+                return np.array([-reach(own, -departures), reach(own, departures)])
+        return np.array([-own, own])
 
     def all_margins(self, fit: Candidate) -> Floats:
         """`margins`, with columns for the errors that were dismissed from this `fit`."""
@@ -231,8 +233,7 @@ class Estimates:
 
     def exponential(self, logarithm: Quantity, factor: float, unit: str) -> Estimate:
         value = factor * np.exp(logarithm(self.parameters))
-        reach = np.exp(min(self.margin(logarithm), 100))
-        return Estimate(float(value), _interval(value / reach, value * reach), unit)
+        return _estimate(value, value * np.exp(self._reaches(logarithm).clip(-100, 100)), unit)
 
     def _power(self, length: Quantity, power: int, factor: float, unit: str) -> Estimate:
         """factor x length^power, with an interval that is Gaussian in the length's own block."""
@@ -242,10 +243,8 @@ class Estimates:
         factor *= self.scaling.length**power
         if terms.LENGTH not in self.parameters:
             return self.exponential(lambda p: power * np.log(length(p)), factor, unit)
-        margin = self.margin(length)
-        shortest = max(value - margin, min(value, SHORTEST_LENGTH) / 10)
-        estimate, *ends = (factor * np.array([value, shortest, value + margin]) ** power).tolist()
-        return Estimate(estimate, _interval(min(ends), max(ends)), unit)
+        ends = np.maximum(value + self._reaches(length), min(value, SHORTEST_LENGTH) / 10)
+        return _estimate(factor * value**power, factor * ends**power, unit)
 
 
 class _Slopes:
@@ -262,5 +261,6 @@ class _Slopes:
         return changes / self._steps
 
 
-def _interval(low: float, high: float) -> tuple[float, float] | None:
-    return (float(low), float(high)) if low < high else None
+def _estimate(value: float, ends: Floats, unit: str) -> Estimate:
+    low, high = sorted(ends.tolist())
+    return Estimate(float(value), (low, high) if low < high else None, unit)

@@ -22,6 +22,8 @@ LONGEST_STEP = 0.5
 PROGRESS_TO_COME = 4
 """A fit may yet gain this many times the log evidence of its last step, whatever its linearisation
 says: a curve that is far from its goal can bend in ways that it cannot foresee."""
+LOOSE_TOLERANCE = 10.0
+"""For fits that only start the search, or only widen its intervals."""
 NO_ROOM = "the contacts that the data call for do not fit in the sheet: check mu0 and the currents"
 
 Origin: TypeAlias = Candidate | InverseProblem

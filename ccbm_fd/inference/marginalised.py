@@ -17,12 +17,11 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.common.normal import Z95
 from ccbm_fd.common.prior import posterior_factor
 from ccbm_fd.geometry.outline import OutlineModel
-from ccbm_fd.inference import terms
 from ccbm_fd.inference.candidate import Candidate
-from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.nuisance import widened
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.posterior import Posterior
+from ccbm_fd.inference.profile import Profile
 from ccbm_fd.inference.term import Term
 from ccbm_fd.inference.unknowns import Nuisances
 
@@ -71,58 +70,50 @@ def marginalised_nuisances(fit: Candidate, nuisances: Nuisances) -> Marginalised
     return MarginalisedNuisances(parameters, departures, effects @ amplitudes)
 
 
-def with_other_sheet_under_contacts(
-    fitter: Fitter, fit: Candidate, nuisances: Nuisances
-) -> Candidate | None:
-    """The fit with a dismissed R_sk free again, if both size and rho_c are fitted.
-
-    It trades against those along a curve, which a linearisation cannot follow.
-    """
-    parameters, block = fit.parameters, nuisances.get(terms.UNDER_CONTACT)
-    traded = parameters.contacts and terms.LOG_LENGTH in parameters.free
-    if not (block and traded) or terms.UNDER_CONTACT in parameters.free:
-        return None
-    return fitter.fit(parameters.with_blocks({terms.UNDER_CONTACT: block}), fit)
-
-
 def with_other_models(
-    marginalised: MarginalisedNuisances, fit: Candidate, variants: Variants, freed: Candidate | None
+    marginalised: MarginalisedNuisances, variants: Variants, profile: Profile
 ) -> MarginalisedNuisances:
-    """With the choice of each outline's model drawn as well, and that between `fit` and `freed`.
+    """With the choice of each outline's model drawn as well, and that of a fit of the `profile`.
 
-    A contact of another shape has another area, and so another rho_c. The models are weighted by
+    A contact of another shape has another area, and so another rho_c. The fits are weighted by
     the roots of their probabilities, as they are for the area.
     """
     departures, random = marginalised.departures.copy(), np.random.default_rng(1)
-    choices = [(fits[fit.outlines[k].model], [*fits.values()]) for k, fits in variants.items()]
-    for chosen, fits in choices + ([(fit, [fit, freed])] if freed else []):
-        picks = random.choice(
-            len(fits), DRAWS, p=softmax([other.log_evidence / 2 for other in fits])
-        )
+    best = profile.fits[0]
+    choices = [
+        (fits[best.outlines[k].model], [*fits.values()], [f.log_evidence for f in fits.values()])
+        for k, fits in variants.items()
+    ]
+    for chosen, fits, log_odds in [*choices, (best, profile.fits, profile.log_odds)]:
+        picks = random.choice(len(fits), DRAWS, p=softmax(np.divide(log_odds, 2)))
         for k, other in enumerate(fits):
             if other is chosen:
                 continue
-            spread = other.posterior.spread_factor
+            parameters, spread = other.parameters, other.posterior.spread_factor
             draws = random.standard_normal((DRAWS, len(spread)))[picks == k] @ spread.T
-            for name in other.parameters.free.keys() & marginalised.parameters.free:
-                shift = other.parameters.values(name) - chosen.parameters.values(name)
-                own = draws[:, other.parameters.rows_of(name)]
+            for name in parameters.blocks.keys() & marginalised.parameters.free:
+                shift = parameters.values(name) - chosen.parameters.values(name)
+                own = draws[:, parameters.rows_of(name)] if name in parameters.free else 0.0
                 departures[picks == k, marginalised.parameters.rows_of(name)] += shift + own
     return replace(marginalised, departures=departures)
 
 
-def half_width(margin: float, departures: Floats) -> float:
-    """Of the 95% interval about zero, for a Gaussian of this `margin` plus one of `departures`."""
+def reach(margin: float, departures: Floats) -> float:
+    """The upper 95% limit of a Gaussian of this `margin` plus one of `departures`; or else zero."""
     if not departures.any():
         return margin
     deviation = max(margin / Z95, FAINT * float(departures.std()), FAINT * abs(departures.mean()))
 
     def excess(limit: float) -> float:
-        inside = ndtr((limit - departures) / deviation) - ndtr((-limit - departures) / deviation)
-        return float(inside.mean()) - 0.95
+        return float(ndtr((limit - departures) / deviation).mean()) - 0.975
 
     most = np.abs(departures).max() + 2 * deviation
-    return float(brentq(excess, 0.0, most, xtol=1e-12 * most))
+    return float(brentq(excess, 0.0, most, xtol=1e-12 * most)) if excess(0.0) < 0 else 0.0
+
+
+def half_width(margin: float, departures: Floats) -> float:
+    """Of the 95% interval that is centred on zero."""
+    return reach(margin, np.append(departures, -departures))
 
 
 def _prior_factor(parameters: Parameters, name: Term) -> Floats:

@@ -10,12 +10,9 @@ from ccbm_fd.common.arrays import Floats
 from ccbm_fd.geometry.outline import Outlines
 from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
-from ccbm_fd.inference.marginalised import (
-    MarginalisedNuisances,
-    marginalised_nuisances,
-    with_other_sheet_under_contacts,
-)
+from ccbm_fd.inference.marginalised import MarginalisedNuisances, marginalised_nuisances
 from ccbm_fd.inference.nuisance import select_nuisances, without_known_errors
+from ccbm_fd.inference.profile import Profile, profile_of
 from ccbm_fd.inference.search.model_choice import Hypothesis
 from ccbm_fd.inference.search.selection import count_log_odds, defect_probabilities, select
 from ccbm_fd.inference.search.space import SearchSpace
@@ -57,8 +54,7 @@ class Refined:
     error: Floats
     """The discretisation error of the best fit in each reading."""
     nuisances: Nuisances
-    freed: Candidate | None
-    """The best fit with a dismissed R_sk free again, for the intervals."""
+    profile: Profile
 
     @cached_property
     def marginalised(self) -> MarginalisedNuisances:
@@ -107,8 +103,8 @@ def refine(
                 break
     noise = without_known_errors(noise, hypothesis.best, nuisances)
     odds, chances = count_log_odds(best, fits), defect_probabilities(best, fits)
-    freed = with_other_sheet_under_contacts(fitter, hypothesis.best, nuisances)
-    return Refined(hypothesis, fits, odds, chances, noise, error, nuisances, freed)
+    profile = profile_of(fitter, hypothesis.best, nuisances)
+    return Refined(hypothesis, fits, odds, chances, noise, error, nuisances, profile)
 
 
 def _on_adapted_mesh(fit: Candidate, floor: Floats, noise: Noise) -> tuple[Candidate, Noise]:

@@ -89,11 +89,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
     contacts = range(len(best.outlines))
     biases = best.biases(np.column_stack([refined.error, refined.marginalised.columns]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
-    alike = [best, *filter(None, [refined.freed])]
-    shares, corrections = (
-        softmax([fit.log_evidence for fit in alike]),
-        [*map(_curvature_corrections, alike)],
-    )
+    shares, corrections = softmax(refined.profile.log_odds), _curvature_corrections(best)
     parts = []
     for contact in contacts:
         fits = refined.hypothesis.variants[contact]
@@ -107,9 +103,7 @@ def mixtures(refined: Refined) -> list[Mixture]:
         variants, probabilities = [], []
         for fit, probability in likely:
             if fit is chosen:
-                variants += [
-                    _variant(f, contact, c) for f, c in zip(alike, corrections, strict=True)
-                ]
+                variants += [_variant(each, contact, corrections) for each in refined.profile.fits]
                 probabilities += [*(probability * shares)]
                 continue
             # The others may have changed model since these fits, and moved this contact a little.

@@ -17,7 +17,7 @@ from ccbm_fd.inference.calibration import calibrated
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.contradictions import contradictions
 from ccbm_fd.inference.estimates import Estimates
-from ccbm_fd.inference.fitter import NO_ROOM, Fitter
+from ccbm_fd.inference.fitter import LOOSE_TOLERANCE, NO_ROOM, Fitter
 from ccbm_fd.inference.journal import Journal
 from ccbm_fd.inference.locate.location import locate
 from ccbm_fd.inference.marginalised import with_other_models
@@ -47,8 +47,6 @@ from ccbm_fd.published.one_shot import OneShot, one_shot
 GRADIENT_RESOLUTION = 50
 """δJ is only reported, not used, so a coarse mesh will do."""
 MOST_STEPS = 30
-LOCATING_TOLERANCE = 10.0
-"""Fits that only start the search need not converge as far as its own."""
 INNER_GROWTH = 2.5
 """Of the cells away from the edge and the outlines, unless the search has to look there."""
 MANY_PATTERNS = 4
@@ -160,7 +158,7 @@ def run(case: Case, settings: Settings) -> tuple[Outcome, tuple[str, ...]]:
     found, warnings = assessed(outcome(contacts=(), fit=fit), final.outlines, refined, posterior)
     best = refined.hypothesis.best
     marginalised = with_other_models(
-        refined.marginalised, best, refined.hypothesis.variants, refined.freed
+        refined.marginalised, refined.hypothesis.variants, refined.profile
     )
     estimates = Estimates.of(settings.original, settings.scaling, best, refined.error, marginalised)
     found = replace(
@@ -225,7 +223,7 @@ def _by_fits(
     if settings.until:
         space = replace(space, models=(DISC,))
     else:
-        fitter = replace(fitter, tolerance=LOCATING_TOLERANCE)
+        fitter = replace(fitter, tolerance=LOOSE_TOLERANCE)
     first = fitter.refit(start, problem)
     fit = rough_search(fitter, first, space, FIRST_ERROR * observation.typical)
     return Located(
