@@ -13,6 +13,7 @@ from ccbm_fd.inference.candidate import Candidate, linearised
 from ccbm_fd.inference.fitter import Fitter
 from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.posterior import Posterior
+from ccbm_fd.inference.profile import DEEPEST_SADDLE
 from ccbm_fd.inference.term import Term
 from ccbm_fd.inference.unknowns import Nuisances
 from ccbm_fd.observation.noise import Noise
@@ -31,6 +32,8 @@ def select_nuisances(fitter: Fitter, fit: Candidate, nuisances: Nuisances) -> Ca
     if not nuisances:
         return fit
     chosen = _chosen(fitter, start := fit.under(fit.problem.noise.strict()), nuisances)
+    if terms.UNDER_CONTACT in nuisances.keys() & chosen.parameters.free:
+        chosen = _unless_as_stated(fitter, chosen, nuisances, terms.UNDER_CONTACT)
     return fit if chosen is start else replace(chosen, problem=fit.problem)
 
 
@@ -51,6 +54,21 @@ def _chosen(fitter: Fitter, fit: Candidate, nuisances: Nuisances) -> Candidate:
         else:
             rejected.add(chosen)
     return fit
+
+
+def _unless_as_stated(fitter: Fitter, fit: Candidate, nuisances: Nuisances, term: Term) -> Candidate:
+    """Choose again without a `term` along which the readings bend too much for a linearisation."""
+
+    def log_odds(each: Candidate) -> float:
+        present = frozenset(nuisances).intersection(each.parameters.free)
+        return _merit(each.posterior) - _odds(each, present, nuisances)
+
+    to_beat = fit.log_evidence - DEEPEST_SADDLE
+    held = fitter.fit(_held(fit.parameters, {term}), fit, to_beat)
+    if held is None or held.log_evidence < to_beat:
+        return fit
+    others = {name: block for name, block in nuisances.items() if name is not term}
+    return max(fit, _chosen(fitter, held, others), key=log_odds)
 
 
 def _merit(point: Posterior) -> float:

@@ -140,8 +140,9 @@ class TerminalNoise(Noise):
         return replace(self, unevenness=0.0, may_be_uneven=False)
 
     def change_from(self, other: Noise) -> float:
+        """An unevenness too faint to count as a fault comes and goes by chance, and is left out."""
         change = super().change_from(other)
-        if self.uneven_sheet and isinstance(other, TerminalNoise):
+        if self.uneven_sheet and isinstance(other, TerminalNoise) and (self.faults or other.faults):
             now, before = (np.hypot(1, noise._spreads[:LEADING]) for noise in (self, other))
             change = max(
                 change, float(np.abs(np.log(now).mean() - np.log(before).sum() / len(now)))

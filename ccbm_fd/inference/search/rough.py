@@ -6,7 +6,7 @@ a layout is scored by its misfit alone.
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import shapely
@@ -40,15 +40,22 @@ def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floa
     # A crack can stand in for a void and whatever lies behind it, so it must wait for the evidence.
     space = replace(space, defect_kinds=tuple(k for k in space.defect_kinds if not k.thin))
 
+    @cache
+    def settled(fit: Candidate) -> bool:
+        """Not while the residuals show faults: those may be what a better layout would explain."""
+        if not fit.explains or space.excess(fit.parameters):
+            return False
+        return not (fit.problem.noise.faults and fit.estimate_noise(error).faults)
+
     def grown(fit: Candidate) -> list[Parameters]:
-        dispersed = [] if _settled(space, fit) else space.dispersed(fit, 1)
+        dispersed = [] if settled(fit) else space.dispersed(fit, 1)
         return _newcomers_simple(space, [*space.added(fit, LEAST_FALL), *dispersed], fit)
 
     def dispersed_further(fit: Candidate) -> list[Parameters]:
         return _newcomers_simple(space, space.dispersed(fit, 2), fit)
 
     def while_unsettled(move: Move) -> Move:
-        return lambda fit: [] if _settled(space, fit) else move(fit)
+        return lambda fit: [] if settled(fit) else move(fit)
 
     def fits(starts: list[Parameters], best: Candidate) -> list[Candidate | None]:
         return fitter.fit_all(starts, best, space.to_beat(best))
@@ -63,14 +70,9 @@ def rough_search(fitter: Fitter, fit: Candidate, space: SearchSpace, error: Floa
     for _ in range(MOST_WEIGHTINGS):
         start = fitter.refit(fit.parameters, fit.under(fit.estimate_noise(error).plain()))
         fit, _ = run(start, moves)
-        if fit is start or _settled(space, fit):
+        if fit is start or settled(fit):
             break
     return fit
-
-
-def _settled(space: SearchSpace, fit: Candidate) -> bool:
-    """Not if the noise allows for faults: those may be what a better layout would explain."""
-    return fit.explains and not (fit.problem.noise.faults or space.excess(fit.parameters))
 
 
 def _newcomers_simple(
