@@ -12,6 +12,8 @@ from ccbm_fd.inference.search.space import PRUNE_LOG_BAYES_FACTOR, SearchSpace
 
 LEAST_OVERLAP = 0.75
 """A model that cannot overlap the most flexible fit by this much (IoU) is not tried."""
+CLOSE = 3.0
+"""A lead in log evidence that a change in the form of another outline can undo."""
 MOST_PASSES = 3
 
 
@@ -27,7 +29,7 @@ class Hypothesis:
 def choose_models(fitter: Fitter, space: SearchSpace, hypothesis: Hypothesis) -> None:
     """One outline at a time. An outline is looked at again if the others have changed much."""
     for k in [*range(len(hypothesis.best.outlines))] * MOST_PASSES:
-        if not any(_alike(fit, hypothesis.best) for fit in hypothesis.variants.get(k, {}).values()):
+        if k not in hypothesis.variants or not _stands(hypothesis, k):
             _choose_model(fitter, space, hypothesis, k)
 
 
@@ -50,6 +52,17 @@ def _with_model(source: Candidate, k: int, model: OutlineModel) -> Parameters | 
     if overlap(outlines[k].polygon, source.outlines[k].polygon) < LEAST_OVERLAP:
         return None
     return source.parameters.with_outlines(tuple(outlines))
+
+
+def _stands(hypothesis: Hypothesis, k: int) -> bool:
+    """Whether the choice for this outline still holds, now that the others may have changed."""
+    best, fits = hypothesis.best, hypothesis.variants[k]
+    chosen = fits[best.outlines[k].model]
+    rivals = (fit for model, fit in fits.items() if fit is not chosen and not model.is_free_form)
+    close = any(fit.log_evidence > chosen.log_evidence - CLOSE for fit in rivals)
+    if close and [o.model for o in chosen.outlines] != [o.model for o in best.outlines]:
+        return False
+    return any(_alike(fit, best) for fit in fits.values())
 
 
 def _alike(earlier: Candidate, best: Candidate) -> bool:
