@@ -9,6 +9,7 @@ from ccbm_fd.geometry.outline import Outline, outline_like
 from ccbm_fd.geometry.polygons import overlap
 from ccbm_fd.inference.candidate import Candidate
 from ccbm_fd.inference.fitter import Fitter
+from ccbm_fd.inference.parameters import Parameters
 from ccbm_fd.inference.sampling.posterior import DRAWS, Draws, LayoutPosterior, anchors_of, size
 from ccbm_fd.inference.search.refine import Refined
 from ccbm_fd.inference.search.space import PRUNE_LOG_BAYES_FACTOR, SearchSpace
@@ -42,15 +43,14 @@ def reviewed(
         posterior.surrogate.limits_precision or best.parameters.defects or best.problem.noise.faults
     )
     if fits_see_more and found in posterior.sampler.count_probabilities:
-        fits = []
-        for rival in _rivals(posterior):
-            allowance = PRUNE_LOG_BAYES_FACTOR + posterior.sampler.pattern_log_odds(
-                rival.layouts.count
-            )
-            if fit := _fit(fitter, best, rival, space, best.log_evidence - allowance):
-                if search_again and fit.log_evidence > best.log_evidence + OTHER_MODES:
-                    return reviewed(fitter, search_again(fit), space, None)
-                fits.append(fit)
+        rivals = _rivals(posterior)
+        designed = (posterior.sampler.pattern_log_odds(rival.layouts.count) for rival in rivals)
+        to_beat = best.log_evidence - PRUNE_LOG_BAYES_FACTOR - max(designed, default=0.0)
+        starts = [_start(best, rival, space) for rival in rivals]
+        fits = list(filter(None, fitter.fit_all(starts, best, to_beat)))
+        leader = max([best, *fits], key=lambda fit: fit.log_evidence)
+        if search_again and leader.log_evidence > best.log_evidence + OTHER_MODES:
+            return reviewed(fitter, search_again(leader), space, None)
         posterior = _held_to(posterior, refined, fits)
         if not best.explains:  # then the sampler's model does so still less
             return refined, posterior
@@ -61,7 +61,7 @@ def reviewed(
     likeliest = max(chances, key=chances.__getitem__)
     overruled = chances[likeliest] > OVERRULE * chances.get(found, 0.0)
     groups = posterior.with_count(likeliest) if overruled else []
-    if search_again and groups and (fit := _fit(fitter, best, groups[0], space)):
+    if search_again and groups and (fit := fitter.fit(_start(best, groups[0], space), best)):
         other = search_again(fit)
         if other.hypothesis.best.explains or not best.explains or found not in chances:
             return replace(other, fits=[]), posterior
@@ -106,13 +106,7 @@ def _held_to(
     return replace(posterior, fitted_odds=odds, other_places=other_places)
 
 
-def _fit(
-    fitter: Fitter,
-    best: Candidate,
-    rival: Draws,
-    space: SearchSpace,
-    to_beat: float = -float("inf"),
-) -> Candidate | None:
+def _start(best: Candidate, rival: Draws, space: SearchSpace) -> Parameters:
     """From the sampler's example. The defects, and the contacts that `best` has too, are kept."""
 
     def start(polygon: Floats) -> Outline:
@@ -120,4 +114,4 @@ def _fit(
         return next(same, None) or outline_like(space.simple_model(CONTACT), polygon)
 
     outlines = (*map(start, rival.example()[1]), *best.parameters.defects)
-    return fitter.fit(best.parameters.with_outlines(outlines), best, to_beat)
+    return best.parameters.with_outlines(outlines)

@@ -89,32 +89,33 @@ def mixtures(refined: Refined) -> list[Mixture]:
     contacts = range(len(best.outlines))
     biases = best.biases(np.column_stack([refined.error, refined.marginalised.columns]))
     drifts = [[biases[best.parameters.rows_of(k)][:PLACEMENT]] for k in contacts]
-    shares, corrections = softmax(refined.profile.log_odds), _curvature_corrections(best)
-    parts = []
+    likely = [_likely(refined, contact) for contact in contacts]
+    chosen = [refined.hypothesis.variants[k][best.outlines[k].model] for k in contacts]
+    fits = [best, *(fit for k in contacts for fit in likely[k] if fit is not chosen[k])]
+    solved = dealt(best.problem.sheet.spare_ranks, _curvature_corrections, fits)
+    corrections, parts = dict(zip(fits, solved, strict=True)), []
     for contact in contacts:
-        fits = refined.hypothesis.variants[contact]
-        chosen = fits[best.outlines[contact].model]
-        chances = softmax([fit.log_evidence for fit in fits.values()])
-        likely = [
-            (fit, p)
-            for fit, p in zip(fits.values(), chances, strict=True)
-            if p > NEGLIGIBLE or fit is chosen
-        ]
-        variants, probabilities = [], []
-        for fit, probability in likely:
-            if fit is chosen:
-                variants += [_variant(each, contact, corrections) for each in refined.profile.fits]
-                probabilities += [*(probability * shares)]
-                continue
-            # The others may have changed model since these fits, and moved this contact a little.
-            since = best.outlines[contact].placement - chosen.outlines[contact].placement
-            variants.append(_variant(fit, contact, _curvature_corrections(fit), since))
+        variants = [_variant(each, contact, corrections[best]) for each in refined.profile.fits]
+        own, before = likely[contact], chosen[contact].outlines
+        probabilities = [*(own.pop(chosen[contact]) * softmax(refined.profile.log_odds))]
+        # The others may have changed model since these fits, and moved this contact a little.
+        since = best.outlines[contact].placement - before[contact].placement
+        for fit, probability in own.items():
+            variants.append(_variant(fit, contact, corrections[fit], since))
             probabilities.append(probability)
             for other in set(contacts) - {contact}:
-                shift = fit.outlines[other].placement - chosen.outlines[other].placement
+                shift = fit.outlines[other].placement - before[other].placement
                 drifts[other].append(np.sqrt(probability) * shift[:, None])
         parts.append((tuple(variants), np.array(probabilities) / sum(probabilities)))
     return [Mixture(*part, np.hstack(drift)) for part, drift in zip(parts, drifts, strict=True)]
+
+
+def _likely(refined: Refined, contact: int) -> dict[Candidate, float]:
+    """The fits with each model of this outline that matter, and their probabilities."""
+    fits = refined.hypothesis.variants[contact]
+    chosen = fits[refined.hypothesis.best.outlines[contact].model]
+    chances = zip(fits.values(), softmax([fit.log_evidence for fit in fits.values()]), strict=True)
+    return {fit: chance for fit, chance in chances if chance > NEGLIGIBLE or fit is chosen}
 
 
 def _variant(
@@ -137,7 +138,7 @@ def _curvature_corrections(fit: Candidate) -> Floats:
     A wave on an outline that the probes cannot see still lowers the contact's resistance, whichever
     its sign. So a wavy contact must be smaller, and a linear model does not know.
     """
-    point, sheet = fit.posterior, fit.problem.sheet
+    point = fit.posterior
 
     def correction(normal: Floats) -> Floats | None:
         step = CURVATURE_REACH * point.spread_factor @ normal
@@ -147,6 +148,6 @@ def _curvature_corrections(fit: Candidate) -> Floats:
         return point.shifts(departure[:, None])[:, 0]
 
     solves = CURVATURE_SOLVES * (3 if any(o.model.is_free_form for o in fit.outlines) else 1)
-    normals = list(np.random.default_rng(0).standard_normal((solves, len(point.parameters))))
-    corrections = [c for c in dealt(sheet.spare_ranks, correction, normals) if c is not None]
+    normals = np.random.default_rng(0).standard_normal((solves, len(point.parameters)))
+    corrections = [c for c in map(correction, normals) if c is not None]
     return np.array(corrections or [np.zeros_like(point.parameters)])
