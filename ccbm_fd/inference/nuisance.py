@@ -56,7 +56,9 @@ def _chosen(fitter: Fitter, fit: Candidate, nuisances: Nuisances) -> Candidate:
     return fit
 
 
-def _unless_as_stated(fitter: Fitter, fit: Candidate, nuisances: Nuisances, term: Term) -> Candidate:
+def _unless_as_stated(
+    fitter: Fitter, fit: Candidate, nuisances: Nuisances, term: Term
+) -> Candidate:
     """Choose again without a `term` along which the readings bend too much for a linearisation."""
 
     def log_odds(each: Candidate) -> float:
