@@ -30,7 +30,7 @@ class Cells:
         return Cells(self.space, self.vertices[chosen], self.numbers[chosen], self.first_owned)
 
     def conduction(self, metrics: Floats, fields: Floats, kappas: Floats | None = None) -> Floats:
-        """The loads ∫ κ ∇u·∇v, in the shape (nodes of these cells, fields, variants).
+        """The loads ∫ κ ∇u·∇v, in the shape (nodes of these cells, variants, fields).
 
         The variants are those of the `metrics`, or of `kappas`, which has a row for each cell.
         """
@@ -43,6 +43,8 @@ class Cells:
     def gather(self, owned: Floats) -> Floats:
         """The rows of the nodes of these cells, from those that each rank owns."""
         mine, rows = self._owned
+        if self.space.mesh().comm.size == 1:  # a copy less, which counts on a large mesh
+            return owned[rows]
         return gather_rows(self.space.mesh().comm, owned[rows], mine, len(self._nodes[0]))
 
     def scatter(self, loads: Floats) -> Floats:
@@ -63,7 +65,7 @@ class Cells:
         entries = weights, targets.ravel(), np.arange(0, targets.size + 1, each)
         adder = sparse.csc_array(entries, (variants * len(nodes), targets.size // each))
         summed = adder @ loads.reshape(-1, count)
-        return summed.reshape(len(nodes), variants, count).swapaxes(1, 2)
+        return summed.reshape(len(nodes), variants, count)
 
     @property
     def _element(self) -> FIAT.FiniteElement:

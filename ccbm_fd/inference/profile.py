@@ -1,7 +1,7 @@
 """The posterior along R_sk, from fits that hold it at other values.
 
 A smaller contact with a lower R_sk and a lower rho_c can give nearly the same readings. That ridge
-is long, curved and one-sided, and may have a second peak, so a Gaussian at one fit misses most of it.
+is long, curved and one-sided, and may have a second peak, so one Gaussian misses most of it.
 """
 
 from dataclasses import dataclass, replace

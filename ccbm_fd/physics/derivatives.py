@@ -156,8 +156,8 @@ class Derivatives:
 
         A sweep of probes has more sensors than loads. Then it is cheaper to solve for the loads.
         """
-        model, (nodes, sources, parameters) = self._model, along.shape
-        along = along.reshape(nodes, sources * parameters)
+        model, (nodes, parameters, sources) = self._model, along.shape
+        along = along.reshape(nodes, parameters * sources)
         across = None if across is None else across.reshape(along.shape)
         if self._by_loads(parameters):
             owned = (None if load is None else cells.scatter(load) for load in (along, across))
@@ -166,7 +166,7 @@ class Derivatives:
             changes = cells.gather(model.sensor_fields.sheet).T @ along
             if across is not None:
                 changes += cells.gather(model.sensor_drops).T @ across
-        return -model.read(changes.reshape(-1, sources, parameters))
+        return -model.read(changes.reshape(-1, parameters, sources).swapaxes(1, 2))
 
     def _by_loads(self, parameters: int) -> bool:
         return self._model.sensor_solves > parameters * len(self._model.circuit.sources)

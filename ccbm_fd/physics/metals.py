@@ -9,6 +9,9 @@ from scipy import sparse
 from ccbm_fd.common.arrays import Floats
 from ccbm_fd.fem.solver import BlockSolver
 
+LOADS_AT_ONCE = 16
+"""A solve holds several copies of its loads, which on a large mesh would set the peak of memory."""
+
 
 @dataclass(frozen=True, eq=False)
 class Potentials:
@@ -46,9 +49,10 @@ class MetalNetwork:
     def solve(self, into_sheet: Floats, into_metals: Floats) -> Potentials:
         """The fields of loads on the owned nodes, and of currents into the metals."""
         sheet = np.zeros(into_sheet.shape, order="F")
-        loaded = self._comm.allreduce(into_sheet.any(axis=0).astype(int)) > 0
-        if loaded.any():
-            sheet[:, loaded] = self._solver.solve(into_sheet[:, loaded])
+        loaded = np.flatnonzero(self._comm.allreduce(into_sheet.any(axis=0).astype(int)))
+        for start in range(0, len(loaded), LOADS_AT_ONCE):
+            some = loaded[start : start + LOADS_AT_ONCE]
+            sheet[:, some] = self._solver.solve(into_sheet[:, some])
         metals = np.zeros((self._count, into_sheet.shape[1]))
         if len(self._unknown):
             arriving = self._comm.allreduce(self._unit_fields.T @ into_sheet)

@@ -15,7 +15,7 @@ from ccbm_fd.data.edge_view import edge_view
 from ccbm_fd.data.scaling import Scaling
 from ccbm_fd.inference import terms, unknowns
 from ccbm_fd.inference.candidate import linearised
-from ccbm_fd.inference.marginalised import half_width
+from ccbm_fd.inference.marginalised import half_width, reach
 from ccbm_fd.inference.problem import InverseProblem
 from ccbm_fd.inference.resistivity.drains import _drains, _slopes
 from ccbm_fd.inference.term import gaussian
@@ -98,6 +98,20 @@ def test_an_interval_holds_95_percent_of_the_noise_plus_the_dismissed_errors():
     assert half_width(3 * Z95, 4 * normal) == pytest.approx(5 * Z95, rel=1e-3)
     one_in_ten = 100.0 * (np.arange(4000) < 400)
     assert half_width(Z95, one_in_ten) == pytest.approx(100, rel=1e-3)
+    assert reach(Z95, one_in_ten) == pytest.approx(100 + ndtri(0.75), rel=1e-3)
+    assert reach(Z95, -one_in_ten) == pytest.approx(ndtri(0.875 / 0.9), rel=1e-3)
+
+
+def test_a_low_r_sk_that_passes_for_a_larger_contact_is_within_the_intervals():
+    errors = Errors(offset=3e-4, taps=0.3, under_contact=0.45)
+    case = made([ONE], [RHO], errors, needles=False, sheet_resistance=100)
+    result = ccbm.reconstruct(case, count=1, **QUICK)
+    (contact,), area = result.contacts, np.pi * 13**2
+    assert contact.area > 1.5 * area
+    assert contact.area_interval[0] < area
+    assert holds(contact.contact_resistivity, RHO)
+    assert holds(result.sheet_resistance_under_contact, 45)
+    assert "neither show nor rule out another sheet resistance" in result.summary()
 
 
 def test_unlike_contacts_get_their_own_resistivities_with_nothing_stated():

@@ -113,9 +113,8 @@ def extract(
     nuisances = {n: b for n, b in nuisances.items() if n in still_open or n in later}
     fit = _approached(fitter, coarse, parameters, 0.0)
 
-    fine = coarse.resized(size)
     parameters = _rounded(fit.parameters)
-    error = fine.predict(parameters, fine.plan(parameters)) - coarse.predict(parameters, fit.plan)
+    error = _readings(coarse.resized(size), parameters) - coarse.predict(parameters, fit.plan)
     floor = coarse.observation.error_floor(error, fit.fitted)
     rough = np.hypot(floor, FINEST_READING * coarse.observation.typical)
     fit = fitter.reweighted(fit, rough)
@@ -128,7 +127,7 @@ def extract(
             break
         fit = _approached(fitter, chosen.problem, chosen.parameters, rough, chosen.plan)
 
-    fitter, fine = replace(fitter, tolerance=LAST_TOLERANCE), fine.with_noise(fit.problem.noise)
+    fitter, fine = replace(fitter, tolerance=LAST_TOLERANCE), fit.problem.resized(size)
     best = _refitted(fitter, fine, _linear_in_length(fit.parameters), floor, fit.plan)
     best = best.under(without_known_errors(best.estimate_noise(floor), best, nuisances))
     own = best if terms.SCATTER in best.parameters else None
@@ -220,6 +219,10 @@ def _linear_in_length(parameters: Parameters) -> Parameters:
         return parameters
     length = max(np.exp(parameters.values(terms.LOG_LENGTH)[0]), SHORTEST_LENGTH / 2)
     return parameters.with_blocks({terms.LOG_LENGTH: None, terms.LENGTH: _flat(length, 1.4)})
+
+
+def _readings(problem: InverseProblem, parameters: Parameters) -> Floats:
+    return problem.predict(parameters, problem.plan(parameters))
 
 
 def _rounded(parameters: Parameters) -> Parameters:
