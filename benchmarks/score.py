@@ -110,7 +110,8 @@ def main() -> None:
     for group in [*sorted({s.group for s in scores}), ""]:
         rows = [s for s in scores if group in (s.group, "")]
         print(
-            f"{group or 'together':8} right count {sum(s.found == s.expected for s in rows)} of {len(rows)}  "
+            f"{group or 'together':8} "
+            f"right count {sum(s.found == s.expected for s in rows)} of {len(rows)}  "
             f"mean IoU {np.mean([s.iou for s in rows]):.3f}  "
             f"consistent {sum(s.consistent for s in rows)}  "
             f"median {np.median([s.seconds for s in rows]):.1f} s"

@@ -100,6 +100,7 @@ class _Fit(ABC):
     """The posterior of the weights of all columns, each standard normal a priori."""
 
     _amplitudes: Mapping[str, float]
+    _residuals: Floats
 
     def updated(self, amplitudes: dict[str, float], may_drop: bool) -> dict[str, float]:
         """Likelier amplitudes, for which this is then solved."""
@@ -118,6 +119,12 @@ class _Fit(ABC):
     def family(self, name: str) -> Family:
         return Family(self._amplitudes[name], self.effect(name), self.log_evidence(name))
 
+    def log_evidence(self, name: str) -> float:
+        """Without the family all else would be taken to be larger, which lessens what it gains."""
+        fall, volume = self._gain(name)
+        count = len(self._residuals)
+        return float(count * np.log1p(fall / count) / 2 - volume)
+
     @abstractmethod
     def solve(self, amplitudes: Mapping[str, float]) -> None:
         """A family that is not named is left out."""
@@ -129,7 +136,8 @@ class _Fit(ABC):
     def growth(self, name: str) -> float: ...
 
     @abstractmethod
-    def log_evidence(self, name: str) -> float: ...
+    def _gain(self, name: str) -> tuple[float, float]:
+        """How far a family lowers χ², and raises half the log determinant of the covariance."""
 
 
 class _DiagonalFit(_Fit):
@@ -140,7 +148,7 @@ class _DiagonalFit(_Fit):
 
     def solve(self, amplitudes: Mapping[str, float]) -> None:
         self._amplitudes = amplitudes
-        self._pulls, self._precisions, self._log_density = self._given(amplitudes)
+        self._pulls, self._precisions, self._misfit, self._volume = self._given(amplitudes)
 
     def effect(self, name: str) -> Floats:
         return self._variances(name) * self._pulls
@@ -150,14 +158,15 @@ class _DiagonalFit(_Fit):
         freedom = max(float(variances @ self._precisions), 1e-9)
         return float(np.sqrt(variances @ self._pulls**2 / freedom))
 
-    def log_evidence(self, name: str) -> float:
-        return self._log_density - self._given({**self._amplitudes, name: 0.0})[2]
+    def _gain(self, name: str) -> tuple[float, float]:
+        _, _, misfit, volume = self._given({**self._amplitudes, name: 0.0})
+        return misfit - self._misfit, self._volume - volume
 
     def _variances(self, name: str) -> Floats:
         return (self._amplitudes[name] * self._families[name]) ** 2
 
-    def _given(self, amplitudes: Mapping[str, float]) -> tuple[Floats, Floats, float]:
-        """With P the inverse covariance: P r, the diagonal of P, and the log density of r."""
+    def _given(self, amplitudes: Mapping[str, float]) -> tuple[Floats, Floats, float, float]:
+        """With P the inverse covariance: P r, the diagonal of P, rᵀ P r, and -ln(det P) / 2."""
         parts = ((value * self._families[name]) ** 2 for name, value in amplitudes.items())
         deviations = np.sqrt(np.sum([np.ones(len(self._residuals)), *parts], axis=0))
         design, residuals = self._free / deviations[:, None], self._residuals / deviations
@@ -166,8 +175,8 @@ class _DiagonalFit(_Fit):
         weights = factor @ (residuals @ gains)
         left = residuals - design @ weights
         volume = np.log(deviations).sum() - np.log(factor.diagonal()).sum()
-        log_density = float(-(left @ left + weights @ weights) / 2 - volume)
-        return left / deviations, (1 - (gains**2).sum(axis=1)) / deviations**2, log_density
+        misfit = float(left @ left + weights @ weights)
+        return left / deviations, (1 - (gains**2).sum(axis=1)) / deviations**2, misfit, volume
 
 
 class _LinearFit(_Fit):
@@ -209,9 +218,9 @@ class _LinearFit(_Fit):
         weights, factor = self._weights[self._rows[name]], self._factor[self._rows[name]]
         return float(np.sqrt(weights @ weights / max(len(weights) - (factor**2).sum(), 1e-9)))
 
-    def log_evidence(self, name: str) -> float:
-        """The ratio of the prior and the posterior density at zero weights."""
+    def _gain(self, name: str) -> tuple[float, float]:
+        """From the ratio of the prior and the posterior density at zero weights."""
         weights, factor = self._weights[self._rows[name]], self._factor[self._rows[name]]
         root = qr(factor.T, mode="r")[0][: len(factor)]
         distance = solve_triangular(root, weights, trans="T")
-        return float(distance @ distance / 2 + np.log(np.abs(root.diagonal())).sum())
+        return float(distance @ distance), -float(np.log(np.abs(root.diagonal())).sum())

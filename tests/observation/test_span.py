@@ -135,3 +135,10 @@ def test_diagonal_families_are_weighed_as_any_others():
     assert found.keys() == expected.families.keys() == {"steep"}
     for name, value in vars(expected.families["steep"]).items():
         np.testing.assert_allclose(getattr(found["steep"], name), value, rtol=1e-6, atol=1e-9)
+
+
+def test_a_family_is_weighed_against_more_noise_and_not_against_the_same():
+    residuals, first = np.append(10.0, np.ones(19)), np.eye(20)[0]
+    (family,) = diagonal_families(residuals, {"first": first}, np.zeros((20, 1))).values()
+    scaled_up = -20 / 2 * np.log(np.mean(residuals**2))
+    assert family.log_evidence == pytest.approx(-np.log(10) - scaled_up, rel=1e-3)
