@@ -24,6 +24,7 @@ def main(argv):
 
     if COMM_WORLD.rank == 0:
         print(scores.HEADER)
+    wrong = {}
     for name in options.only:
         trials = EXPERIMENTS[name][: 2 if options.small else None]
         pairs = [runs.both(trial, size, store) for trial in trials]
@@ -31,6 +32,9 @@ def main(argv):
             for title, figure in plots.figures(name, trials, pairs).items():
                 figure.savefig(options.out / f"{title}.png", dpi=110)
             print(scores.table_row(name, trials, pairs), flush=True)
+            wrong |= scores.wrong_counts(trials, pairs)
+    if wrong:
+        print(f"\n{scores.WRONG_HEADER}", *wrong.values(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -73,3 +73,21 @@ def table_row(name, trials, pairs):
         else:
             cells.append(f"{np.mean([each.overlap for each in scores]):.2f}")
     return "| " + " | ".join(map(str, cells)) + " |"
+
+
+WRONG_HEADER = (
+    "| Layout | Noise | Contacts | Found | Probability of that count | Of the true count |\n"
+    "|---|---|---|---|---|---|"
+)
+
+
+def wrong_counts(trials, pairs):
+    """A row for each set of data on which the default method has the count wrong."""
+    rows = {}
+    for trial, (_, result) in zip(trials, pairs, strict=True):
+        each, chances = score(trial, result), result.count_probabilities
+        if chances and each.found != each.expected:
+            cells = [f"`{trial.data.layout}`", f"{trial.data.noise:.0%}", each.expected, each.found]
+            cells += [f"{chances.get(count, 0):.0%}" for count in (each.found, each.expected)]
+            rows[trial.data] = "| " + " | ".join(map(str, cells)) + " |"
+    return rows
