@@ -99,7 +99,10 @@ def with_other_models(
 
 
 def reach(margin: float, departures: Floats) -> float:
-    """The upper 95% limit of a Gaussian of this `margin` plus one of `departures`; or else zero."""
+    """The upper 95% limit of a Gaussian of this `margin` plus one of `departures`.
+
+    It is never below `margin`: departures to one side only do not show the fit itself to be wrong.
+    """
     if not departures.any():
         return margin
     deviation = max(margin / Z95, FAINT * float(departures.std()), FAINT * abs(departures.mean()))
@@ -108,7 +111,7 @@ def reach(margin: float, departures: Floats) -> float:
         return float(ndtr((limit - departures) / deviation).mean()) - 0.975
 
     most = np.abs(departures).max() + 2 * deviation
-    return float(brentq(excess, 0.0, most, xtol=1e-12 * most)) if excess(0.0) < 0 else 0.0
+    return float(brentq(excess, margin, most, xtol=1e-12 * most)) if excess(margin) < 0 else margin
 
 
 def half_width(margin: float, departures: Floats) -> float:

@@ -99,7 +99,7 @@ def test_an_interval_holds_95_percent_of_the_noise_plus_the_dismissed_errors():
     one_in_ten = 100.0 * (np.arange(4000) < 400)
     assert half_width(Z95, one_in_ten) == pytest.approx(100, rel=1e-3)
     assert reach(Z95, one_in_ten) == pytest.approx(100 + ndtri(0.75), rel=1e-3)
-    assert reach(Z95, -one_in_ten) == pytest.approx(ndtri(0.875 / 0.9), rel=1e-3)
+    assert reach(Z95, -one_in_ten) == Z95
 
 
 def test_a_low_r_sk_that_passes_for_a_larger_contact_is_within_the_intervals():
