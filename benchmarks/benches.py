@@ -132,5 +132,5 @@ def _voltages(case: ccbm.Case, scatter: Floats, rise: tuple[float, float]) -> Fl
     problem = InverseProblem.of(observation, 1 / RESOLUTION, MPI.COMM_SELF)
     blocks = {terms.SCATTER: Block(scatter), terms.VARIATION: Block(-np.append(rise, np.zeros(3)))}
     parameters = replace(unknowns.stated(scaled), drawn=scaled.outlines).with_blocks(blocks)
-    readings = problem.predict(parameters, problem.plan(parameters))
+    readings = problem.predict(parameters)
     return scaling.potential * readings[observation.reading_of_row]

@@ -82,7 +82,7 @@ def _levelled(problem: InverseProblem, parameters: Parameters) -> Parameters:
     observation, case = problem.observation, problem.observation.case
     if not (case.readings or case.fits_sheet_resistance):
         return parameters
-    fitted = problem.predict(parameters, problem.plan(parameters))
+    fitted = problem.predict(parameters)
     if np.sign(fitted * observation.measured) @ np.abs(fitted) < -np.abs(fitted).sum() / 2:
         raise InputError(
             f"{case.source or 'the case'}: the voltages have the wrong sign for their currents. I "

@@ -105,13 +105,15 @@ class InverseProblem:
         discretisation = self.sheet.on(parameters.shapes, plan)
         return discretisation, discretisation.model.solve(coefficients)
 
-    def predict(self, parameters: Parameters, plan: MeshPlan) -> Floats:
-        """The readings.
+    def predict(self, parameters: Parameters, plan: MeshPlan | None = None) -> Floats:
+        """The readings; on a new mesh, if there is no `plan`.
 
         With a reference the model supplies only the change that the contacts make. What the
         instrument adds then cancels, and so does most of the mesh's error.
         """
-        solution = Solution(self, parameters, *self.solve(parameters, plan))
+        solution = Solution(
+            self, parameters, *self.solve(parameters, plan or self.plan(parameters))
+        )
         added = sum(term.added(block.values, solution) for term, block in parameters.blocks.items())
         by_instrument = self.added_by_instrument(parameters, solution.discretisation)
         modelled = parameters.gain * solution.readings + added

@@ -148,7 +148,7 @@ def verdict_on(
         return Fit(False, None, *reached, patterns, UNEXPLAINED), ()
     problem = InverseProblem.of(observation, case.sheet.span / JUDGING_RESOLUTION, comm, options)
     parameters = replace(unknowns.stated(case), drawn=tuple(outlines))
-    fitted = problem.predict(parameters, problem.plan(parameters))
+    fitted = problem.predict(parameters)
     freedom = max(len(fitted) - 3 * len(outlines), 1)
     judged = verdict(observation, observation.estimate_noise(fitted), fitted, freedom, progress)
     if judged[0].consistent or not (functional and has_own_equations(functional)):

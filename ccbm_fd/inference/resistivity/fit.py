@@ -114,7 +114,7 @@ def extract(
     fit = _approached(fitter, coarse, parameters, 0.0)
 
     parameters = _rounded(fit.parameters)
-    error = _readings(coarse.resized(size), parameters) - coarse.predict(parameters, fit.plan)
+    error = coarse.resized(size).predict(parameters) - coarse.predict(parameters, fit.plan)
     floor = coarse.observation.error_floor(error, fit.fitted)
     rough = np.hypot(floor, FINEST_READING * coarse.observation.typical)
     fit = fitter.reweighted(fit, rough)
@@ -219,10 +219,6 @@ def _linear_in_length(parameters: Parameters) -> Parameters:
         return parameters
     length = max(np.exp(parameters.values(terms.LOG_LENGTH)[0]), SHORTEST_LENGTH / 2)
     return parameters.with_blocks({terms.LOG_LENGTH: None, terms.LENGTH: _flat(length, 1.4)})
-
-
-def _readings(problem: InverseProblem, parameters: Parameters) -> Floats:
-    return problem.predict(parameters, problem.plan(parameters))
 
 
 def _rounded(parameters: Parameters) -> Parameters:

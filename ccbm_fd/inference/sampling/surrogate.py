@@ -92,7 +92,7 @@ def _of_defects(fit: Candidate) -> Floats | float:
     if not fit.parameters.defects:
         return 0.0
     problem, without = fit.problem, fit.parameters.with_outlines(fit.parameters.contacts)
-    return fit.fitted - problem.predict(without, problem.plan(without))
+    return fit.fitted - problem.predict(without)
 
 
 def _without_errors(fit: Candidate) -> tuple[Callable[[Floats], Floats], Floats]:
