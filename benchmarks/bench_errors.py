@@ -16,8 +16,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from benches import SHEET_RESISTANCE, SIDE, Errors, bench, square
-from calibration import covers, nearest
+from calibration import covers
 from layouts import random_layout
+from score import nearest
 
 import ccbm_fd as ccbm
 from ccbm_fd.common.arrays import Points

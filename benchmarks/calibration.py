@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from layouts import exact_case, placed, shape, with_noise
 from scipy.stats import chi2
+from score import nearest
 
 import ccbm_fd as ccbm
 from ccbm_fd.common.arrays import Floats, Points
@@ -40,10 +41,6 @@ def covers(contact: Contact, outline: Points) -> tuple[bool, bool]:
     return miss @ np.linalg.solve(contact.centroid_covariance, miss) <= chi2.ppf(
         1 - ALPHA, 2
     ), low <= truth.area <= high
-
-
-def nearest(result: ccbm.Reconstruction, outline: Points) -> Contact:
-    return min(result.contacts, key=lambda c: np.linalg.norm(c.centroid - outline.mean(axis=0)))
 
 
 def intervals(draws: int, seed: int) -> None:

@@ -22,6 +22,7 @@ import shapely
 
 import ccbm_fd as ccbm
 from ccbm_fd.common.arrays import Points
+from ccbm_fd.data.findings import Contact
 
 CASES = Path(__file__).parent / "cases"
 SPECIAL = ("absx", "currents", "repeats", "domain", "probes")
@@ -61,14 +62,16 @@ def score(name: str, outlines: Sequence[Points], result: ccbm.Reconstruction) ->
     )
 
 
+def nearest(result: ccbm.Reconstruction, outline: Points) -> Contact:
+    return min(result.contacts, key=lambda c: np.linalg.norm(c.centroid - outline.mean(axis=0)))
+
+
 def resistivity_error(folder: Path, result: ccbm.Reconstruction) -> float:
     """The largest relative one, or NaN if the truth gives no rho_c."""
     errors = []
     truth = json.loads((folder / "truth.json").read_text()).get("contact_resistivity", [])
     for outline, true in zip(true_outlines(folder), truth, strict=False):
-        centre = outline.mean(axis=0)
-        found = min(result.contacts, key=lambda c: np.linalg.norm(c.centroid - centre))
-        errors.append(abs(found.contact_resistivity.value / true - 1))
+        errors.append(abs(nearest(result, outline).contact_resistivity.value / true - 1))
     return max(errors, default=np.nan)
 
 
